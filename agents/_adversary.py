@@ -1,0 +1,68 @@
+"""Robust training: rewards from the distribution that an adversary finds worst for the agent."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorWrapper
+from stable_baselines3.common.callbacks import BaseCallback
+
+from osud_env._progress import listening
+from osud_env._vector_env import VectorStep
+from osud_env.baselines import as_policy
+from osud_env.baselines._formulas import expected_steps
+from osud_env.scoring._worst_case import worst_case_curve
+
+import os
+_GAMES = 100
+_RATE = float(os.environ.get("RATE", 3))
+_SHARP = float(os.environ.get("SHARP", 30))
+
+
+class Adversary(VectorWrapper):
+    """Pays threshold actions their expected share of OPT on a mixture of two-point distributions.
+
+    Each has the value 1 with some chance v, else 0. Every distribution is such a mixture.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._view, self._core = env.view, env.unwrapped
+        rules = self._core._rules
+        self._chances = np.geomspace(0.2 * rules.picks / rules.n / min(rules.n, 50) / 5, 1, _GAMES)
+        self._optima = self._chances * expected_steps(rules.p * self._chances, rules.n)
+        self.scores = np.zeros(_GAMES)  # the logarithm of each one's weight
+        self._collected = np.zeros(_GAMES)
+
+    def respond(self, model: Any) -> None:
+        """Multiplicative weights: move towards the distributions where the agent's ratio is low."""
+        problem = self._core.problem
+        with listening(None):
+            curve = worst_case_curve(as_policy(model, problem), problem)
+        ratios = np.interp(self._chances, *curve)
+        self.scores -= _RATE * ratios
+        self.scores = np.maximum(self.scores - self.scores.max(), -12)
+        weights = np.exp(self.scores - _SHARP * (ratios - ratios.min()))
+        steps = weights / weights.sum() / self._optima
+        self._collected = np.minimum.outer(self._chances, self._chances) @ steps
+
+    def step(self, actions: Any) -> VectorStep:
+        rules, step = self._core._rules, self._core._step
+        share = self._view._shares(rules, actions, self.num_envs)
+        arrivals = expected_steps(rules.p * share, self._view._last_step(rules, step) - step + 1)
+        collected = np.interp(share, np.append(0, self._chances), np.append(0, self._collected))
+        observations, _, ended, cut, info = self.env.step(actions)
+        return observations, arrivals * collected, ended, cut, info
+
+
+class AdversaryMoves(BaseCallback):
+    """Lets the adversary respond before each rollout."""
+
+    def __init__(self, adversary: Adversary) -> None:
+        super().__init__()
+        self._adversary = adversary
+
+    def _on_rollout_start(self) -> None:
+        self._adversary.respond(self.model)
+
+    def _on_step(self) -> bool:
+        return True

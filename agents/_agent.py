@@ -1,0 +1,54 @@
+"""A trained network as a policy, in NumPy."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from osud_env._problem import Problem
+from osud_env._types import Array
+from osud_env.baselines._adapt import ViewPolicy
+from osud_env.wrappers import View
+
+# Where each algorithm's actor lies among SB3's weights: (hidden layers, output layer).
+_ACTORS = {
+    "ppo": ("mlp_extractor.policy_net", "action_net"),
+    "a2c": ("mlp_extractor.policy_net", "action_net"),
+    "dqn": ("q_net.q_net", None),
+    "sac": ("actor.latent_pi", "actor.mu"),
+}
+ALGORITHMS = tuple(_ACTORS)
+
+
+class Agent(ViewPolicy):
+    """A trained agent, acting greedily. It takes base observations and applies its own `view`."""
+
+    def __init__(self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array]) -> None:
+        super().__init__(problem, view)
+        self._algo, self._weights = algo, dict(weights)
+        hidden, output = _ACTORS[algo]
+        count = sum(key.startswith(f"{hidden}.") for key in weights) // 2
+        names = [f"{hidden}.{2 * index}" for index in range(count)] + ([output] if output else [])
+        self._layers = [(weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names]
+        inputs = view._observation_space(self._rules).shape[0]
+        if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
+            raise ValueError("The network's weights are not finite: its training diverged.")
+
+    def _forward(self, signal: Array) -> Array:
+        for weight, bias in self._layers[:-1]:
+            signal = signal @ weight
+            signal += bias
+            if self._algo in ("ppo", "a2c"):
+                np.tanh(signal, out=signal)
+            else:
+                np.maximum(signal, 0, out=signal)
+        weight, bias = self._layers[-1]
+        output: Array = signal @ weight + bias
+        return output
+
+    def _act(self, seen: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):  # raw values reach float32's limit
+            output = self._forward(seen)
+        if self.view._is_threshold:
+            return np.tanh(output) if self._algo == "sac" else output
+        accept: Array = output[:, 1] > output[:, 0]
+        return accept

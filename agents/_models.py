@@ -1,0 +1,122 @@
+"""Build the SB3 model that a recipe describes."""
+
+import inspect
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+
+from osud_env._checks import brief, known_keys
+from osud_env._files import make_folder, replacing
+from osud_env._types import Array
+from osud_env.agents._adversary import Adversary
+from osud_env.agents._recipe import FIELDS
+from osud_env.agents._run import Run, Setup
+from osud_env.agents._vec_env import OSUDVecEnv
+
+GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
+
+_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
+# Arguments that we set, that are not plain data, or that stored runs could not rebuild.
+_RESERVED = {
+    *("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs"),
+    *("rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs"),
+    *("action_noise", "use_sde", "sde_sample_freq", "use_sde_at_warmup", "optimize_memory_usage"),
+    "_init_setup_model",
+}
+_MAX_BUFFER = 20_000_000
+
+
+class BatchedDQN(DQN):
+    """DQN with an exploration coin for each environment. SB3 tosses one for the whole batch."""
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[Array, Array]:
+        assert isinstance(self._last_obs, np.ndarray)
+        rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
+        explores, accepts = (torch.rand(2, n_envs) < torch.tensor([[rate], [0.5]])).numpy()
+        actions = np.where(explores, accepts, self.predict(self._last_obs, deterministic=True)[0])
+        return actions, actions
+
+
+def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> BaseAlgorithm:
+    """A fresh model with its environment. Each `start` step has its own stream of episodes."""
+    recipe, problem = setup.recipe, setup.problem
+    _check_settings(setup)
+    env = OSUDVecEnv(
+        problem,
+        recipe.num_envs,
+        view=recipe._view(problem),
+        expected_reward=recipe.expected_reward and not recipe.robust,
+        scaled_reward=not recipe.robust,
+    )
+    if recipe.robust:
+        env._envs = Adversary(env._envs)
+    network: dict[str, Any] = {"net_arch": list(recipe.hidden)}
+    if recipe.algo in ("ppo", "a2c"):
+        network["log_std_init"] = recipe.log_std
+    algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else _CLASSES[recipe.algo]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
+            model: BaseAlgorithm = algorithm(
+                "MlpPolicy",
+                env,
+                learning_rate=LinearSchedule(recipe.learning_rate, 0.0, 1.0),
+                policy_kwargs=network,
+                seed=int(np.random.SeedSequence([setup.seed, start]).generate_state(1)[0]),
+                device="cpu",
+                **{"gamma": GAMMA} | recipe.sb3,
+            )
+    except (AssertionError, TypeError, ValueError, ArithmeticError) as error:
+        raise ValueError(f"Stable-Baselines3 refuses the settings {recipe.sb3}: {error}") from None
+    return model
+
+
+def weights_of(model: BaseAlgorithm) -> dict[str, Array]:
+    return {name: tensor.numpy().copy() for name, tensor in model.policy.state_dict().items()}
+
+
+def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
+    """Write the agent as a standard SB3 zip, for `PPO.load` and the like.
+
+    The model acts on `wrappers.wrap(env, run.agent.view)`. An existing file is not replaced.
+    """
+    path = Path(path)
+    if path.exists():
+        raise ValueError(f"{path} exists already. Remove it, or choose another name.")
+    make_folder(path.parent)
+    model = build_model(run, standard=True)
+    model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in run.agent._weights.items()})
+    model.num_timesteps = run.steps
+    with replacing(path) as file:
+        model.save(file)  # type: ignore[arg-type]
+
+
+def _check_settings(setup: Setup) -> None:
+    recipe = setup.recipe
+    if recipe.robust and setup.problem.variant != "sum":
+        raise ValueError(
+            f"Robust training covers the plain sum objective, not the {setup.problem.variant!r} "
+            "variant, which has no worst-case certificate."
+        )
+    if recipe.robust and setup.problem._rules.kept_share == 0:
+        raise ValueError("With p = 1 and zeta = 0 no ratio exists, so there is none to make robust.")
+    parameters = inspect.signature(_CLASSES[recipe.algo]).parameters
+    known_keys(f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED))
+    for key, value in recipe.sb3.items():
+        usual = parameters[key].default
+        if isinstance(usual, bool | int | float):
+            kinds = (int, float) if isinstance(usual, float) else (type(usual),)
+            lowest = -1 if key == "gradient_steps" else int(type(usual) is int and key != "learning_starts")
+            if type(value) not in kinds or value < lowest:
+                raise ValueError(f"{key} must be a value like SB3's default, {usual}, not {brief(value)}.")
+    rollout = recipe.num_envs * recipe.sb3.get("n_steps", 1)
+    if (size := max(rollout, recipe.sb3.get("buffer_size", 0))) > _MAX_BUFFER:
+        raise ValueError(f"A buffer of {size:,} steps is over the limit of {_MAX_BUFFER:,}.")

@@ -1,0 +1,107 @@
+"""Training settings as data: the tuned recipes, the choice among them, and overrides."""
+
+import dataclasses
+import functools
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+from osud_env._checks import brief, choice, integer, number
+from osud_env._problem import Problem, check_problem
+from osud_env._types import Json
+from osud_env.agents._agent import ALGORITHMS
+from osud_env.wrappers import View
+
+_LONG_HORIZON = 200
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. `choose_recipe` gives a tuned one, and `replace` changes it."""
+
+    name: str
+    algo: str
+    steps: int  # agent steps, over all environments
+    num_envs: int
+    learning_rate: float  # falls linearly to 0
+    view: str = "features"
+    decisions: int = 50  # threshold view: the blocks into which the horizon is cut
+    span: float = 3.0  # threshold view: see `View`
+    log_std: float = -1.0  # threshold view: the first exploration noise of PPO and A2C
+    hidden: tuple[int, ...] = (32, 32)
+    expected_reward: bool = True
+    robust: bool = False  # rewards come from an adversary's distribution
+    evaluations: int = 20  # points on the learning curve
+    sb3: Json = field(default_factory=dict)  # further arguments of the algorithm
+
+    def __post_init__(self) -> None:
+        choice("algorithm", self.algo, ALGORITHMS)
+        if not isinstance(self.hidden, list | tuple) or not 0 < len(self.hidden) <= 16:
+            raise ValueError(f"hidden must list the layers' sizes, not {brief(self.hidden)}.")
+        for name in ("expected_reward", "robust"):
+            if not isinstance(getattr(self, name), bool):
+                raise ValueError(f"{name} must be true or false, not {brief(getattr(self, name))}.")
+        vars(self).update(
+            steps=integer("steps", self.steps),
+            num_envs=integer("num_envs", self.num_envs, 1, 65_536),
+            learning_rate=number("learning_rate", self.learning_rate, 1e-12, 1),
+            decisions=integer("decisions", self.decisions),
+            log_std=number("log_std", self.log_std, -20, 2),
+            hidden=tuple(integer("hidden", size, 1, 4096) for size in self.hidden),
+            evaluations=integer("evaluations", self.evaluations, 0, 10_000),
+        )
+        try:
+            vars(self)["sb3"] = json.loads(json.dumps(dict(self.sb3), allow_nan=False))
+        except (TypeError, ValueError):
+            raise ValueError(f"A recipe holds plain JSON data, not {brief(self.sb3)}.") from None
+        is_threshold = View(self.view, span=self.span)._is_threshold
+        if not is_threshold and (self.decisions, self.log_std) != (Recipe.decisions, Recipe.log_std):
+            raise ValueError(f"decisions and log_std need the threshold view, not {self.view!r}.")
+        if self.algo == "dqn" and is_threshold:
+            raise ValueError("DQN needs discrete actions, so it cannot use the threshold view.")
+        if (self.algo == "sac" or self.robust) and not is_threshold:
+            raise ValueError(f"SAC and robust training need the threshold view, not {self.view!r}.")
+        if self.robust and self.algo != "ppo":
+            raise ValueError(f"Robust training uses PPO, not {self.algo!r}. Leave out --algo.")
+
+    def replace(self, **overrides: Any) -> "Recipe":
+        """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""
+        own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
+        if not isinstance(nested := own.pop("sb3", {}), Mapping):
+            raise ValueError(f"sb3 must be a table of the algorithm's arguments, not {brief(nested)}.")
+        if own.get("view", "threshold") != "threshold":  # the threshold view's settings go with it
+            own = {key: getattr(Recipe, key) for key in ("decisions", "span", "log_std")} | own
+        return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
+
+    def _view(self, problem: Problem) -> View:
+        hold = math.ceil(problem.n / self.decisions) if self.view == "threshold" else 1
+        return View(self.view, hold, self.span)
+
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
+
+
+@functools.cache
+def tuned_recipes() -> dict[str, Recipe]:
+    text = (resources.files("osud_env.agents") / "recipes.toml").read_text(encoding="utf-8")
+    recipes: dict[str, Recipe] = {}
+    for name, settings in tomllib.loads(text).items():
+        base = recipes.get(settings.pop("base", ""))
+        recipes[name] = base.replace(name=name, **settings) if base else Recipe(name, **settings)
+    return recipes
+
+
+def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
+    """The tuned recipe for this problem.
+
+    `name` is an algorithm, or "robust", which picks its form for a long horizon or a variant where
+    it has one; or it is the full name of such a form, as "ppo-long".
+    """
+    recipes, problem = tuned_recipes(), check_problem(problem)
+    choice("algorithm or recipe", name, recipes)
+    forms = ["long"] * (problem.n > _LONG_HORIZON) + [problem.variant]
+    return next((recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name])

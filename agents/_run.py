@@ -1,0 +1,151 @@
+"""A training run, and its folder: versioned JSON plus arrays, read without unpickling.
+
+    run.json        the problem, the recipe and the seed; once finished, the progress too
+    weights.npz     the final network
+    checkpoint.npz  the latest whole state of training, and the progress at that point
+"""
+
+import dataclasses
+import json
+import os
+import shlex
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from osud_env._checks import integer
+from osud_env._files import is_file, read_settings, replacing, write_json
+from osud_env._problem import Problem
+from osud_env._types import Array, Json
+from osud_env.agents._agent import Agent
+from osud_env.agents._recipe import Recipe
+
+FORMAT = 1
+RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
+POLICY_PREFIX = "policy/"  # of the network's arrays in a checkpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What is settled before training starts."""
+
+    problem: Problem
+    recipe: Recipe
+    seed: int
+    command: str | None  # the command line that started it, if one did
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Setup):
+    """A trained agent with its origin. `train` and `load_run` return one."""
+
+    agent: Agent
+    steps: int
+    seconds: float
+    curve: list[Json] = field(repr=False)  # steps, value, ratio and of_optimal at each evaluation
+    folder: Path | None = None
+
+    @property
+    def finished(self) -> bool:
+        """False for a run that was stopped early; its agent is the last checkpoint's."""
+        return self.steps >= self.recipe.steps
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run's folder. It needs no other file, no torch, and unpickles nothing."""
+    folder = Path(folder)
+    setup, progress = read_record(folder)
+    if progress is None and not is_file(folder / CHECKPOINT):
+        raise ValueError(f"The run in {folder} has no checkpoint yet. {resume_advice(folder)}")
+    with reading(folder / (WEIGHTS if progress else CHECKPOINT)) as path:
+        if progress:
+            weights = read_arrays(path)
+        else:
+            state, arrays = read_checkpoint(path)
+            progress = state["progress"]
+            weights = {
+                key.removeprefix(POLICY_PREFIX): array
+                for key, array in arrays.items()
+                if key.startswith(POLICY_PREFIX)
+            }
+        return assemble(setup, weights, progress, folder)
+
+
+def assemble(setup: Setup, weights: Mapping[str, Array], progress: Json, folder: Path | None) -> Run:
+    agent = Agent(setup.problem, setup.recipe._view(setup.problem), setup.recipe.algo, weights)
+    return Run(**vars(setup), agent=agent, folder=folder, **progress)
+
+
+def resume_advice(folder: Path) -> str:
+    return f"Go on with: osud train --resume --out {shlex.quote(str(folder))}"
+
+
+def write_record(folder: Path, setup: Setup, progress: Json | None) -> None:
+    record = {
+        "format": FORMAT,
+        "command": setup.command,
+        "versions": setup.versions,
+        "seed": setup.seed,
+        "recipe": dataclasses.asdict(setup.recipe),
+        "progress": progress,
+        "problem": setup.problem.to_dict(),
+    }
+    write_json(folder / RECORD, record)
+
+
+def read_record(folder: Path) -> tuple[Setup, Json | None]:
+    """The set-up, and the progress if the run has finished."""
+    if not is_file(folder / RECORD):
+        raise ValueError(f"{folder} is not a run's folder: it has no {RECORD}.")
+    with reading(folder / RECORD) as path:
+        record = read_settings(path)
+        stored_format = integer("format", record["format"])
+    if stored_format > FORMAT:
+        raise ValueError(
+            f"The run in {folder} has format {stored_format}, newer than the format {FORMAT} that "
+            "this version reads. Upgrade osud-env."
+        )
+    with reading(path):
+        problem, recipe = Problem.from_dict(record["problem"]), Recipe(**record["recipe"])
+        seed, progress = integer("seed", record["seed"], 0), record["progress"]
+        if progress is not None:
+            curve = [{"steps": int(at["steps"]), "value": float(at["value"])} | at for at in progress["curve"]]
+            progress = {"steps": int(progress["steps"]), "seconds": float(progress["seconds"]), "curve": curve}
+        return Setup(problem, recipe, seed, record["command"], dict(record["versions"])), progress
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    with replacing(path) as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    """Every array is read in full, so that the archive's checksums are verified."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def write_checkpoint(path: Path, state: Json, arrays: Mapping[str, Array]) -> None:
+    write_arrays(path, {**arrays, "state": np.frombuffer(json.dumps(state).encode(), np.uint8)})
+
+
+def read_checkpoint(path: Path) -> tuple[Json, dict[str, Array]]:
+    arrays = read_arrays(path)
+    return json.loads(arrays.pop("state").tobytes()), arrays
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Path]:
+    """Turn whatever a damaged file causes into one message."""
+    try:
+        yield path
+    except (OSError, EOFError, LookupError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split(". ")[0]
+        raise ValueError(
+            f"{path} is damaged ({cause.rstrip('.')}). Restore it from a copy, or train again."
+        ) from None

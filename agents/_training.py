@@ -1,0 +1,177 @@
+"""Train, keep checkpoints, and go on from one."""
+
+import dataclasses
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
+from threadpoolctl import threadpool_limits
+
+from osud_env._checks import integer
+from osud_env._extras import versions
+from osud_env._files import is_file, make_folder
+from osud_env._problem import Problem, check_problem
+from osud_env._progress import report
+from osud_env._types import Json
+from osud_env.agents import _run, _state
+from osud_env.agents._adversary import AdversaryMoves
+from osud_env.agents._callback import ExactScoreCallback
+from osud_env.agents._models import build_model, weights_of
+from osud_env.agents._recipe import Recipe, choose_recipe
+from osud_env.agents._run import Run, Setup
+from osud_env.baselines._dp import solve
+
+CHECKPOINT_SECONDS = 2.0
+
+
+def train(
+    problem: Problem,
+    recipe: Recipe | str = "ppo",
+    *,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    command: str | None = None,
+    **overrides: Any,
+) -> Run:
+    """Train an agent from rewards alone, and return the final model. A seed fixes the result.
+
+    Args:
+        problem: The problem to learn.
+        recipe: A `Recipe`, or a name for `choose_recipe`.
+        seed: Fixes the network, the exploration and the episodes.
+        out: A folder for the run, its checkpoints and TensorBoard logs. It must hold no run yet.
+        command: The command line, to be recorded with the run.
+        overrides: Changes to the recipe, such as `steps=500_000`.
+    """
+    if not isinstance(recipe, Recipe):
+        recipe = choose_recipe(problem, recipe)
+    seed = integer("seed", seed, 0)
+    setup = Setup(check_problem(problem), recipe.replace(**overrides), seed, command, versions())
+    folder = None if out is None else Path(out)
+    if folder and any(is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)):
+        raise ValueError(
+            f"{folder} holds a run already. Choose another --out, or add --resume to go on with it."
+        )
+    solve(problem)  # a problem that cannot be scored is refused before any training
+    with _one_thread():
+        return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+
+
+def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
+    """Go on from a run's last checkpoint, to its own step count or to a larger `steps`.
+
+    The step count, the schedules, the optimiser and the replay buffer continue; the episodes are
+    new. A finished run is returned as it is, unless `steps` extends it.
+    """
+    folder = Path(folder)
+    setup, finished = _run.read_record(folder)
+    steps = setup.recipe.steps if steps is None else integer("steps", steps, setup.recipe.steps)
+    if finished and steps <= finished["steps"]:
+        return _run.load_run(folder)
+    setup = dataclasses.replace(setup, recipe=setup.recipe.replace(steps=steps))
+    with _one_thread():
+        if not finished and not is_file(folder / _run.CHECKPOINT):
+            return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+        with _run.reading(folder / _run.CHECKPOINT) as path:
+            state, arrays = _run.read_checkpoint(path)
+            model = build_model(setup, state["progress"]["steps"])
+            _state.restore(model, state, arrays)
+        return _learn(setup, model, state["progress"], folder)
+
+
+def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run:
+    recipe, writers = setup.recipe, list[KVWriter]()
+    if folder:
+        make_folder(folder)
+        _run.write_record(folder, setup, None)
+        writers.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
+    model.set_logger(Logger(None, writers))
+    scores = ExactScoreCallback(max(1, recipe.steps // max(1, recipe.evaluations)))
+    scores.curve = progress["curve"]
+    keeper = _Keeper(recipe.steps, folder, progress)
+    callbacks: list[BaseCallback] = [scores, keeper] if recipe.evaluations else [keeper]
+    if adversary := _state.adversary_of(model):
+        callbacks.append(AdversaryMoves(adversary))
+    try:
+        with keeper.catching_signals():
+            left = recipe.steps - model.num_timesteps  # SB3 adds the budget to the steps so far
+            model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
+            run = _run.assemble(setup, weights_of(model), keeper.progress(), folder)
+            if folder:
+                keeper.save(folder)
+                _run.write_arrays(folder / _run.WEIGHTS, run.agent._weights)
+                _run.write_record(folder, setup, keeper.progress())
+    finally:
+        model.logger.close()
+        report("Training", 1.0)
+    return run
+
+
+class _Keeper(BaseCallback):
+    """Between updates, when the state is whole: report, keep a checkpoint, and heed Ctrl-C."""
+
+    def __init__(self, total: int, folder: Path | None, progress: Json) -> None:
+        super().__init__()
+        self._total, self._folder, self._curve = total, folder, progress["curve"]
+        self._began = time.monotonic() - progress["seconds"]
+        self._save_at = 0.0
+        self._must_stop = False
+
+    def progress(self) -> Json:
+        seconds = time.monotonic() - self._began
+        return {"steps": self.model.num_timesteps, "seconds": seconds, "curve": self._curve}
+
+    def save(self, folder: Path) -> None:
+        began = time.monotonic()
+        state, arrays = _state.capture(self.model)
+        _run.write_checkpoint(folder / _run.CHECKPOINT, state | {"progress": self.progress()}, arrays)
+        self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Put off Ctrl-C and a scheduler's SIGTERM until a checkpoint. A second one stops at once."""
+
+        def handle(*_: Any) -> None:
+            if self._must_stop:
+                raise KeyboardInterrupt
+            self._must_stop = True
+
+        is_main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM) if is_main and self._folder else ()
+        previous = {number: signal.signal(number, handle) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def _on_rollout_start(self) -> None:
+        steps = self.model.num_timesteps
+        report("Training", steps / self._total)
+        if self._folder and (self._must_stop or time.monotonic() >= self._save_at):
+            self.save(self._folder)
+            if self._must_stop:
+                raise KeyboardInterrupt(f"Saved at step {steps:,}. {_run.resume_advice(self._folder)}")
+
+    def _on_step(self) -> bool:
+        return True
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Small networks gain nothing from threads, and one thread makes a seed's result repeat."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,139 @@
+"""Make a `Policy` of a user's function or model."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from osud_env import _spaces
+from osud_env._checks import brief
+from osud_env._problem import Problem, check_problem
+from osud_env._types import Array, Floats
+from osud_env.baselines._policy import Policy, Segments
+from osud_env.wrappers import View
+from osud_env.wrappers._wrap import as_view
+
+
+class ViewPolicy(Policy):
+    """A policy that acts through a `View`, with the wrapper's own functions."""
+
+    def __init__(self, problem: Problem, view: View) -> None:
+        super().__init__(problem)
+        self.view = view
+        if view.kind in ("quantile", "threshold"):
+            self._reads_value = False
+
+    @abstractmethod
+    def _act(self, seen: Array) -> Any:
+        """Actions, or acceptance probabilities, for a batch of the view's observations."""
+
+    def _probabilities(self, observations: Array) -> Floats:
+        if self.view._is_threshold:
+            accept = observations[:, _spaces.QUANTILE] <= self._shares(observations)
+            return accept.astype(np.float64)
+        output = self._act(self.view._observe(self._rules, observations))
+        return checked_probabilities(output, observations)
+
+    def _segments(self, step: Array, memory: Floats) -> Segments | None:
+        if not self.view._is_threshold:
+            return None
+        observations = _spaces.observe_at(self._rules, step, memory, np.ones(len(step)))
+        shares = self._shares(observations)
+        require_repeatable(shares, self._shares(observations))
+        return Segments.top(shares)
+
+    def _shares(self, observations: Array) -> Floats:
+        actions = self._act(self.view._observe(self._rules, observations))
+        return self.view._shares(self._rules, actions, len(observations))
+
+
+class Foreign(ViewPolicy):
+    """A function of a batch, or anything with Stable-Baselines3's `predict`."""
+
+    def __init__(self, source: Any, problem: Problem, view: View) -> None:
+        super().__init__(problem, view)
+        self._source = source
+        self._normaliser = getattr(source, "get_vec_normalize_env", lambda: None)()
+
+    def step(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
+        """(actions, next state). The copy lets the source change its input."""
+        seen = self._normaliser.normalize_obs(seen) if self._normaliser else seen.copy()
+        if not hasattr(self._source, "predict"):
+            return self._source(seen), None
+        output = self._source.predict(seen, state=state, episode_start=starts, deterministic=True)
+        if not isinstance(output, tuple) or len(output) != 2:
+            raise ValueError(f"predict must return (actions, state), not {brief(output)}.")
+        return output
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether `predict` returns a state, as a recurrent network does."""
+        first = _spaces.observe_at(self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2)
+        seen = self.view._observe(self._rules, first)
+        return self.step(seen, None, np.ones(2, dtype=bool))[1] is not None
+
+    def _act(self, seen: Array) -> Any:
+        actions, state = self.step(seen, None, np.ones(len(seen), dtype=bool))
+        if state is not None:
+            raise ValueError(
+                "This policy has memory (its predict returns a state), so only "
+                "score(..., method='simulate') applies to it."
+            )
+        return actions
+
+
+def as_policy(source: Any, problem: Problem, view: Any = None) -> Policy:
+    """A `Policy` from a function of a batch, or from a model with SB3's `predict`.
+
+    `view` is the wrapper that it was trained through: a `View`, its kind, or the wrapped
+    environment. An SB3 model that still has its environment needs none.
+    """
+    check_problem(problem)
+    if isinstance(source, Policy):
+        if view is not None:
+            raise ValueError("This policy carries its own view. Leave the view argument out.")
+        return source
+    if not (callable(source) or hasattr(source, "predict")):
+        raise ValueError(
+            f"{brief(source)} is not a policy. Give make_policy(name, problem), a function of a "
+            "batch of observations, or a model with predict()."
+        )
+    env = getattr(source, "get_env", lambda: None)()
+    view = as_view(next(given for given in (view, env, "raw") if given is not None))
+    space = getattr(source, "observation_space", None)
+    if space is not None and space != view._observation_space(problem._rules):
+        raise ValueError(
+            f"The model observes {space}, which is not the {view.kind!r} view of this problem. "
+            "Name the wrapper that it was trained through, as in view='features'."
+        )
+    return Foreign(source, problem, view)
+
+
+def checked_probabilities(output: Any, observations: Array) -> Floats:
+    """A policy's output as probabilities, or a message that says what is wrong with it."""
+    try:
+        array = np.asarray(output.detach() if hasattr(output, "detach") else output)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"The policy returned {brief(output)}, not an array of probabilities.")
+    if array.shape != (len(observations),):
+        raise ValueError(
+            f"The policy returned shape {array.shape} for {len(observations)} observations. It "
+            f"must return one acceptance probability for each: shape ({len(observations)},)."
+        )
+    if len(bad := np.flatnonzero(~((array >= 0) & (array <= 1)))):
+        found = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
+        raise ValueError(
+            f"The policy returned {found} for the observation {observations[bad[0]]}. An "
+            "acceptance probability must be in [0, 1]."
+        )
+    return array.astype(np.float64)
+
+
+def require_repeatable(first: Floats, second: Floats) -> None:
+    if not np.allclose(first, second, rtol=1e-5, atol=1e-9):
+        raise ValueError(
+            "The policy gave two answers for one observation, so its integral does not converge. "
+            "Return probabilities instead of drawing actions, or use method='simulate'."
+        )

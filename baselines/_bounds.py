@@ -1,0 +1,102 @@
+"""The proved bounds on a policy's ratio."""
+
+import functools
+import math
+
+from scipy import integrate, optimize, special
+
+from osud_env._checks import integer, number
+from osud_env._problem import MAX_N, Problem, check_problem
+from osud_env.baselines._bands import accepts_all, solve_bands
+from osud_env.baselines._formulas import expected_steps
+
+
+@functools.cache
+def theta_star() -> float:
+    """θ* = 1/β, where ∫₀¹ dy/(y − y·ln y + β − 1) = 1: the best guarantee as n grows.
+
+    >>> round(theta_star(), 12)
+    0.745440332114
+    """
+
+    def excess(beta: float) -> float:
+        def height(y: float) -> float:
+            return 1 / (y - y * math.log(y) + beta - 1)
+
+        return float(integrate.quad(height, 0, 1, epsabs=1e-13, epsrel=1e-13)[0]) - 1
+
+    return 1 / float(optimize.brentq(excess, 1.2, 1.5, xtol=1e-15))
+
+
+def non_adaptive_guarantee(n: int, p: float) -> float:
+    """η = (1 − (1−pq)^n)/p · min(p/(1 − (1−p)^n), 1/(qn)) at q = min(1, 1/(np))."""
+    n, p = checked(n, p)
+    share = single_share(n, p)
+    return float(expected_steps(p * share, n) * min(share / expected_steps(p, n), 1 / n))
+
+
+def adaptive_guarantee(n: int, p: float) -> float:
+    """θ_n·(1 − n·p·(1−p)^(n−1)/(1 − (1−p)^n)), the guarantee of the paper's adaptive policy."""
+    n, p = checked(n, p)
+    if accepts_all(n, p):
+        return 1.0
+    # The bracket is P(Bin(n, p) ≥ 2)/P(Bin(n, p) ≥ 1), which does not cancel for a small np.
+    bracket = special.betainc(2, n - 1, p) / (p * expected_steps(p, n))
+    return float(solve_bands(n, p, to_zero=False).theta * bracket)
+
+
+def minimax_ratio(n: int, p: float) -> float:
+    """γ(n, p): the best ratio that any policy can guarantee on every distribution, in O(n).
+
+    >>> round(minimax_ratio(n=50, p=0.1), 6)
+    0.75024
+    """
+    n, p = checked(n, p)
+    return 1.0 if accepts_all(n, p) else solve_bands(n, p, to_zero=True).theta
+
+
+def largest_value_guarantee(n: int, p: float) -> float:
+    """min((1 − e^(−pλ))/(pλ), 1 − e^(−λ)) at λ = min(n, λ(p)); proved for ζ = 0 and ζ = 1."""
+    n, p = checked(n, p)
+    rate = min(n, balanced_rate(p))
+    return min(float(special.exprel(-p * rate)), -math.expm1(-rate))
+
+
+def bounds(problem: Problem) -> dict[str, float]:
+    """The bounds that hold for this problem: guarantees by policy name, and their limits."""
+    rules = check_problem(problem)._rules
+    n, p = rules.n, rules.p
+    if problem.variant == "non-iid":
+        return {"dp": 0.5, "contention": 0.5}
+    if problem.variant == "max" and problem.zeta in (0, 1):
+        return dict.fromkeys(["dp", "non-adaptive", "best-single"], largest_value_guarantee(n, p))
+    if problem.variant != "sum":
+        return {}
+    single, best = non_adaptive_guarantee(n, p), minimax_ratio(n, p)
+    found = {"dp": best, "minimax": best, "adaptive": adaptive_guarantee(n, p)}
+    found |= {"non-adaptive": single, "best-single": single}
+    if n * p <= 1:
+        found["accept-all"] = float(special.exprel(-n * p))
+    return found | {"one_minus_1_over_e": -math.expm1(-1), "theta_star": theta_star()}
+
+
+def single_share(n: int, p: float) -> float:
+    """The non-adaptive policy's quantile, min(1, 1/(np))."""
+    return 1 / max(1.0, n * p)
+
+
+def balanced_rate(p: float) -> float:
+    """λ(p) > 0, which solves 1 − e^(−pλ) = pλ(1 − e^(−λ))."""
+    if p == 0:
+        return math.inf
+
+    def imbalance(rate: float) -> float:
+        x = p * rate
+        shortfall = x / 2 - x * x / 6 if x < 1e-5 else 1 - float(special.exprel(-x))
+        return math.exp(-rate) - shortfall
+
+    return float(optimize.brentq(imbalance, 0.5, 2 - math.log(p), xtol=1e-14))
+
+
+def checked(n: int, p: float) -> tuple[int, float]:
+    return integer("n", n, 1, MAX_N), number("p", p, 0, 1)

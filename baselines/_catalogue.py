@@ -1,0 +1,77 @@
+"""The baselines by name, and the variants that each applies to."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from osud_env._checks import choice, integer
+from osud_env._problem import Problem, check_problem
+from osud_env.baselines._bands import BandPolicy, accepts_all
+from osud_env.baselines._bounds import balanced_rate, single_share
+from osud_env.baselines._contention import clairvoyant_chances
+from osud_env.baselines._dp import DPPolicy
+from osud_env.baselines._policy import Policy
+from osud_env.baselines._single import TopShare, best_share
+
+Maker = Callable[[Problem, int | None], Policy]
+
+
+def _non_adaptive(problem: Problem, seed: int | None) -> Policy:
+    return TopShare(problem, seed, single_share(problem.n, problem._rules.p))
+
+
+def _non_adaptive_largest(problem: Problem, seed: int | None) -> Policy:
+    return TopShare(problem, seed, min(1.0, balanced_rate(problem._rules.p) / problem.n))
+
+
+def _best_single(problem: Problem, seed: int | None) -> Policy:
+    return TopShare(problem, seed, best_share(problem._rules))
+
+
+def _banded(*, to_zero: bool) -> Maker:
+    def make(problem: Problem, seed: int | None) -> Policy:
+        if accepts_all(problem.n, problem._rules.p):
+            return TopShare(problem, seed, 1.0)
+        return BandPolicy(problem, seed, to_zero=to_zero)
+
+    return make
+
+
+def _contention(problem: Problem, seed: int | None) -> Policy:
+    """Consider item t with probability 1/(2 − p·Σ_{k<t} z_k), and then accept the top z_t."""
+    shares = clairvoyant_chances(problem._rules)
+    chances = 1 / np.maximum(2 - problem._rules.p * (np.cumsum(shares) - shares), 1)
+    return TopShare(problem, seed, shares, chances)
+
+
+_ANY = "any"
+_MAKERS: dict[str, dict[str, Maker]] = {
+    "dp": {_ANY: DPPolicy},
+    "adaptive": {"sum": _banded(to_zero=False)},
+    "minimax": {"sum": _banded(to_zero=True)},
+    "non-adaptive": {"sum": _non_adaptive, "max": _non_adaptive_largest},
+    "best-single": dict.fromkeys(["sum", "max", "penalty"], _best_single),
+    "contention": {"non-iid": _contention},
+    "accept-all": {_ANY: lambda problem, seed: TopShare(problem, seed, 1.0)},
+    "random": {_ANY: lambda problem, seed: TopShare(problem, seed, 1.0, 0.5)},
+}
+
+
+def policy_names(problem: Problem | None = None) -> list[str]:
+    """The baselines that apply to `problem`, or all of them."""
+    if problem is None:
+        return list(_MAKERS)
+    variant = check_problem(problem).variant
+    return [name for name, makers in _MAKERS.items() if variant in makers or _ANY in makers]
+
+
+def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Policy:
+    """The baseline of this name. `seed` sets the coins of a randomised one's `predict`."""
+    makers = _MAKERS[choice("policy", name, _MAKERS)]
+    maker = makers.get(check_problem(problem).variant) or makers.get(_ANY)
+    if maker is None:
+        raise ValueError(
+            f"The policy {name!r} does not apply to the {problem.variant!r} variant. Choose "
+            f"from: {', '.join(policy_names(problem))}."
+        )
+    return maker(problem, None if seed is None else integer("seed", seed, 0))

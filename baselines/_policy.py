@@ -1,0 +1,90 @@
+"""The one policy interface: a batch of base observations to acceptance probabilities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from osud_env import _spaces
+from osud_env._problem import Problem, check_problem
+from osud_env._types import Array, Floats
+
+
+class Segments(NamedTuple):
+    """A policy in some states: quantiles in (low, high] are accepted with this probability."""
+
+    state: Array  # an index into the states that were asked for
+    low: Floats
+    high: Floats
+    probability: Floats
+
+    @classmethod
+    def top(cls, share: Floats, probability: ArrayLike = 1.0) -> "Segments":
+        """Each state accepts its top `share`."""
+        ones = np.ones(len(share))
+        return cls(np.arange(len(share)), 0 * ones, share, ones * np.asarray(probability))
+
+    @classmethod
+    def join(cls, parts: Sequence["Segments"]) -> "Segments":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def total(self, amounts: Floats, states: int) -> Floats:
+        """For each state, the sum of its segments' amounts, weighted by their probabilities."""
+        return np.bincount(self.state, self.probability * amounts, states).astype(np.float64)
+
+
+class Policy(ABC):
+    """Call it on a batch of base observations for acceptance probabilities, or use `predict`."""
+
+    _reads_value: bool | None = None  # None where only trying it can tell
+
+    def __init__(self, problem: Problem, seed: int | None = None) -> None:
+        self.problem = check_problem(problem)
+        self._rules = problem._rules
+        # A child stream: the env's own, under the same seed, would tie the coins to the values.
+        self._generator = np.random.default_rng(seed).spawn(1)[0]
+
+    def __call__(self, observations: ArrayLike) -> Floats:
+        return self._probabilities(self._batch(observations))
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Array, None]:
+        """Stable-Baselines3's interface, for one observation or a batch.
+
+        A randomised policy tosses its coin even when `deterministic`: its guarantee needs that.
+        """
+        probabilities = self(np.atleast_2d(observation))
+        actions = (self._generator.random(len(probabilities)) < probabilities).astype(np.int64)
+        return actions.reshape(np.shape(observation)[:-1]), None
+
+    @abstractmethod
+    def _probabilities(self, observations: Array) -> Floats: ...
+
+    def _segments(self, step: Array, memory: Floats) -> Segments | None:
+        """What it accepts in these states of its own problem, if it can say without a search."""
+        return None
+
+    def _known_value(self) -> float | None:
+        """Its value on its own problem, if that is already known or has a formula."""
+        return None
+
+    def _batch(self, observations: ArrayLike) -> Array:
+        batch, width = np.asarray(observations, dtype=np.float32), _spaces.width(self._rules)
+        if batch.ndim != 2 or batch.shape[1] != width:
+            raise ValueError(
+                f"This policy takes base observations of shape (batch, {width}), not "
+                f"{batch.shape}. Was it made for another variant?"
+            )
+        if not (batch >= 0).all():
+            raise ValueError(
+                "This policy takes base observations, which are never negative or NaN. Does the "
+                "environment have an observation wrapper?"
+            )
+        return batch

@@ -1,0 +1,91 @@
+"""Policies that accept a fixed top share of each step's distribution."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from osud_env import _spaces
+from osud_env._problem import Problem
+from osud_env._rules import Rules
+from osud_env._types import Array, Floats
+from osud_env.baselines._formulas import expected_steps
+from osud_env.baselines._policy import Policy, Segments
+from osud_env.baselines._quadrature import integrate, value_cuts
+
+
+class TopShare(Policy):
+    """With probability `chance`, accept the top `share`. Each is one number or one per step."""
+
+    _reads_value = False
+
+    def __init__(
+        self, problem: Problem, seed: int | None, share: ArrayLike, chance: ArrayLike = 1.0
+    ) -> None:
+        super().__init__(problem, seed)
+        self._share = np.broadcast_to(np.asarray(share, dtype=np.float64), problem.n)
+        self._chance = np.broadcast_to(np.asarray(chance, dtype=np.float64), problem.n)
+
+    def _probabilities(self, observations: Array) -> Floats:
+        step = _spaces.step_of(observations, self._rules.n)
+        is_top = observations[:, _spaces.QUANTILE] <= self._share[step].astype(np.float32)
+        probabilities: Floats = is_top * self._chance[step]
+        return probabilities
+
+    def _segments(self, step: Array, memory: Floats) -> Segments:
+        return Segments.top(self._share[step], self._chance[step])
+
+    def _known_value(self) -> float | None:
+        if self._rules.memory != "best" or np.ptp(self._share) or np.ptp(self._chance):
+            return None
+        return _largest_kept(self._rules, self._share[0], self._chance[0])
+
+
+def best_share(rules: Rules) -> float:
+    """The single quantile of the highest value. That value has several peaks, so search widely."""
+
+    def values(shares: Floats) -> Floats:
+        if rules.memory == "best":
+            return np.array([_largest_kept(rules, share, 1.0) for share in shares])
+        per_step = rules.kept_share * rules.dist.top_sum(shares) - rules.p * rules.penalty * shares
+        total: Floats = per_step * expected_steps(rules.p * shares, rules.n)
+        return total
+
+    is_cheap = rules.memory is None
+    # Below ε/n a smaller share gains a factor of 1 + ε at most.
+    deep = np.geomspace(1e-9 / rules.n, 0.1 / rules.n, 2000 if is_cheap else 9)
+    shares = np.union1d(deep, np.geomspace(0.1 / rules.n, 1, 4000 if is_cheap else 40))
+    edges = rules.dist._edges if rules.dist._is_discrete else np.zeros(1)
+    shares = np.union1d(shares, edges if is_cheap else edges[:100])
+    found = values(shares)
+    padded = np.pad(found, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((found >= padded[:-2]) & (found >= padded[2:]))
+    candidates = [(float(found.max()), float(shares[found.argmax()]))]
+    for peak in peaks[np.argsort(-found[peaks])[:3]]:
+        for side in (shares[max(peak - 1, 0) : peak + 1], shares[peak : peak + 2]):
+            result = optimize.minimize_scalar(
+                lambda share: -values(np.array([share]))[0],
+                bounds=(side[0], side[-1]),
+                options={"xatol": 1e-5 * side[-1]},
+            )
+            candidates.append((-float(result.fun), float(result.x)))
+    return max(candidates)[1]
+
+
+def _largest_kept(rules: Rules, share: float, chance: float) -> float:
+    """∫ P(the largest value kept exceeds x) dx.
+
+    With v = min(S(x), q), a step keeps more than x with probability (1−p)·v + p·min(S(x/ζ), q),
+    and settles the matter with probability p·q + (1−p)·v.
+    """
+    dist, p, zeta = rules.dist, rules.p, rules.zeta
+
+    def exceeds(x: Floats) -> Floats:
+        whole = (1 - p) * np.minimum(dist.survival(x), share)
+        partial = p * np.minimum(dist.survival(x / zeta), share) if zeta > 1e-100 else 0.0
+        steps = expected_steps(chance * (p * share + whole), rules.n)
+        probability: Floats = chance * (whole + partial) * steps
+        return probability
+
+    lowest, cuts = float(dist.quantile(share)), value_cuts([dist])
+    cuts = np.append([0.0, lowest], cuts[cuts > lowest])
+    return integrate(exceeds, np.union1d(cuts, zeta * cuts))

@@ -1,0 +1,19 @@
+"""Online Selection with Uncertain Disruption. Importing this registers the environments."""
+
+from pathlib import Path as _Path
+
+from osud_env._distributions import Distribution
+from osud_env._env import OSUDEnv
+from osud_env._files import read_values
+from osud_env._problem import Problem
+from osud_env._registration import register_all as _register_all
+from osud_env._vector_env import OSUDVectorEnv
+from osud_env._version import __version__
+
+__all__ = ["Distribution", "OSUDEnv", "OSUDVectorEnv", "Problem", "__version__", "read_values"]
+
+# In a checkout the subpackages lie beside this folder; in a wheel they lie inside it.
+if not (_Path(__file__).parent / "baselines").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+_register_all()

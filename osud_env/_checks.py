@@ -1,0 +1,59 @@
+"""Checks on users' arguments. Each raises a ValueError that names the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+
+def brief(value: Any, width: int = 60) -> str:
+    """The value's repr, cut to fit in a message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and low <= value <= high and abs(value) < math.inf):
+        span = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise ValueError(f"{name} must be a finite number {span}, not {brief(value)}.")
+    return float(value)
+
+
+def integer(name: str, value: Any, low: int = 1, high: int = 2**62) -> int:
+    """`value` as an int from `low` to `high`. A whole float such as 1e5 passes."""
+    is_whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    if isinstance(value, bool) or not is_whole or not low <= value <= high:
+        span = f"from {low} to {high:,}" if high < 2**62 else f"of at least {low}"
+        raise ValueError(f"{name} must be a whole number {span}, not {brief(value)}.")
+    return int(value)
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> ValueError:
+    """The error for an unknown name, with the nearest known one."""
+    names = list(known)
+    message = f"Unknown {kind} {brief(name)}."
+    if nearest := difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5):
+        message += f" Did you mean {nearest[0]!r}?"
+    if len(names) <= 30:
+        message += f" Choose from: {', '.join(names)}."
+    return ValueError(message)
+
+
+def choice(kind: str, name: Any, known: Iterable[str]) -> str:
+    """`name`, if it is one of `known`."""
+    names = list(known)
+    if not isinstance(name, str) or name not in names:
+        raise unknown(kind, name, names)
+    return name
+
+
+def known_keys(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of `given` that is not in `known`."""
+    names = list(known)
+    for key in given:
+        choice(kind, key, names)

@@ -1,0 +1,218 @@
+"""The one representation of a value distribution."""
+
+import copy
+import hashlib
+import math
+from bisect import bisect_left
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from osud_env._distributions.lookup import Lookup, horner
+from osud_env._types import Array, Floats, Json
+
+MEAN_RANGE = (1e-30, 1e30)  # observations are float32
+
+
+class Distribution:
+    """A distribution of non-negative values, as found in `Problem.dist`.
+
+    It is held as Q(u), the value at upper quantile u: a polynomial on each of a list of pieces of
+    (0, 1]. An atom is a constant piece, so ties are exact. `Problem` builds these; the
+    constructor is not public.
+    """
+
+    def __init__(self, edges: Floats, coefficients: Floats, spec: str | Json, label: str) -> None:
+        self._edges = edges  # (pieces + 1,), rising from 0 to 1
+        self._coefficients = np.ascontiguousarray(coefficients)  # (degree + 1, pieces), on [−1, 1]
+        self._spec = spec
+        self._label = label
+        ends = polynomial.polyval(np.array([-1.0, 1.0]), coefficients)
+        ends = np.maximum(np.minimum.accumulate(ends.ravel()), 0.0)
+        self._tops, self._bottoms = ends[0::2].copy(), ends[1::2].copy()
+        self._areas = polynomial.polyint(coefficients, lbnd=-1) * (np.diff(edges) / 2)
+        self._totals = np.concatenate([[0.0], np.cumsum(self._areas.sum(axis=0))])
+        if self.mean != 0 and not MEAN_RANGE[0] <= self.mean <= MEAN_RANGE[1]:
+            raise ValueError(
+                f"The mean of {label} is {self.mean:g}, outside {MEAN_RANGE[0]:g} to "
+                f"{MEAN_RANGE[1]:g}. Give the values in another unit."
+            )
+
+    @property
+    def mean(self) -> float:
+        """E[X]."""
+        return float(self._totals[-1])
+
+    def quantile(self, u: ArrayLike) -> Floats:
+        """Q(u), the value at upper quantile u: a small u is a large value."""
+        return self._sample(np.maximum(_quantiles(u), 1e-300)).reshape(np.shape(u))
+
+    def survival(self, x: ArrayLike) -> Floats:
+        """S(x) = P(X > x)."""
+        values = np.asarray(x, dtype=np.float64).ravel()
+        piece = self._rising_bottoms.searchsorted(-values)
+        result: Floats = self._edges[piece]
+        inside = np.flatnonzero(piece < len(self._tops))
+        inside = inside[self._tops[piece[inside]] > values[inside]]
+        if len(inside):
+            piece = piece[inside]
+            width = self._edges[piece + 1] - self._edges[piece]
+            result[inside] += width * (self._invert(piece, values[inside]) + 1) / 2
+        return np.minimum(result, 1.0).reshape(np.shape(x))
+
+    def top_sum(self, q: ArrayLike) -> Floats:
+        """G(q) = ∫₀^q Q(u) du, the expected value collected by accepting the top q."""
+        flat = _quantiles(q)
+        piece = self._lookup.piece(flat)
+        if len(self._coefficients) == 1:
+            partial = self._tops[piece] * (flat - self._edges[piece])
+        else:
+            partial = horner(self._areas, piece, self._lookup.position(flat, piece))
+        total: Floats = np.where(flat > 0, self._totals[piece] + partial, 0.0)
+        return total.reshape(np.shape(q))
+
+    def _sample(self, u: Floats) -> Floats:
+        """`quantile` for a flat array known to be in range."""
+        return self._lookup(u)
+
+    def _value_at(self, u: float) -> float:
+        """`quantile` for one number, without NumPy's overhead."""
+        edges, _, _, _, coefficients, _ = self._scalar
+        piece = bisect_left(edges, u, 1) - 1
+        position = 2 * (u - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1
+        value = 0.0
+        for row in coefficients:
+            value = value * position + row[piece]
+        return max(value, 0.0)
+
+    def _excess(self, x: float) -> float:
+        """E[(X − x)⁺] = max over q of G(q) − q·x, for one number: the DP's inner loop."""
+        edges, rising_bottoms, tops, totals, coefficients, areas = self._scalar
+        piece = bisect_left(rising_bottoms, -x)
+        if piece == len(tops) or tops[piece] <= x:
+            return float(totals[piece] - edges[piece] * x)
+        position = 2 * (tops[piece] - x) / (tops[piece] + rising_bottoms[piece]) - 1
+        for _ in range(40):
+            value = slope = 0.0
+            for row in coefficients:
+                slope = slope * position + value
+                value = value * position + row[piece]
+            move = (x - value) / slope if slope < 0 else 0.0
+            position = min(1.0, max(-1.0, position + move))
+            if abs(move) < 1e-4:  # Newton squares this error, and the maximum squares it again
+                break
+        area = 0.0
+        for row in areas:
+            area = area * position + row[piece]
+        q = edges[piece] + (edges[piece + 1] - edges[piece]) * (position + 1) / 2
+        return max(float(totals[piece] + area - q * x), 0.0)
+
+    def _at_least(self, x: ArrayLike) -> Floats:
+        """P(X ≥ x)."""
+        return self.survival(np.nextafter(np.asarray(x, dtype=np.float64), -np.inf))
+
+    @cached_property
+    def _atoms(self) -> Floats:
+        """The value of each constant piece, largest first."""
+        atoms: Floats = self._tops[self._tops == self._bottoms]
+        return atoms
+
+    def _atom_mass(self, x: Floats) -> Floats:
+        """P(X = x)."""
+        total = np.append(0.0, np.cumsum(np.diff(self._edges)[self._tops == self._bottoms]))
+        rising = -self._atoms
+        return total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
+
+    def _invert(self, piece: Array, values: Floats) -> Floats:
+        """Where each piece takes its value: Newton's method, kept inside a bracket."""
+        top, bottom = self._tops[piece], self._bottoms[piece]
+        position = 2 * (top - values) / (top - bottom) - 1
+        low, high = np.full(len(piece), -1.0), np.ones(len(piece))
+        slopes = polynomial.polyder(self._coefficients)
+        result, active = position.copy(), np.arange(len(piece))
+        for _ in range(64):
+            miss = horner(self._coefficients, piece, position) - values
+            low, high = np.where(miss > 0, position, low), np.where(miss > 0, high, position)
+            with np.errstate(all="ignore"):
+                better = position - miss / horner(slopes, piece, position)
+            better = np.where((better >= low) & (better <= high), better, (low + high) / 2)
+            result[active] = better
+            moving = np.abs(better - position) > 1e-11
+            if not moving.any():
+                break
+            active, piece, values = active[moving], piece[moving], values[moving]
+            position, low, high = better[moving], low[moving], high[moving]
+        return result
+
+    @property
+    def _is_discrete(self) -> bool:
+        return len(self._coefficients) == 1
+
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup([(self._edges, self._coefficients)])
+
+    @cached_property
+    def _rising_bottoms(self) -> Floats:
+        return -self._bottoms
+
+    @cached_property
+    def _scalar(self) -> tuple[Any, ...]:
+        """The table as memoryviews, which index to Python floats without a copy."""
+        flat = (self._edges, self._rising_bottoms, self._tops, self._totals)
+        rows = (self._coefficients, np.ascontiguousarray(self._areas))
+        return (*(a.data for a in flat), *([row.data for row in a[::-1]] for a in rows))
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(self._edges.tobytes() + self._coefficients.tobytes()).digest()
+
+    def _to_spec(self) -> str | Json:
+        """Text or JSON from which `as_distribution` rebuilds this, with no file."""
+        if isinstance(self._spec, str):
+            return self._spec
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in self._spec.items()}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __str__(self) -> str:
+        return self._label
+
+    def __repr__(self) -> str:
+        return f"<Distribution {self._label!r}>"
+
+    def __getstate__(self) -> Json:
+        return {k: v for k, v in vars(self).items() if k not in ("_scalar", "_lookup")}
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return copy.copy(self)
+
+
+class Exponential(Distribution):
+    """The default distribution, whose formula is faster to sample than its table."""
+
+    location = 0.0
+    scale = 1.0
+
+    def _sample(self, u: Floats) -> Floats:
+        values: Floats = np.log(u)
+        values *= -self.scale
+        values += self.location
+        return values
+
+    def _value_at(self, u: float) -> float:
+        return self.location - self.scale * math.log(u)
+
+
+def _quantiles(u: ArrayLike) -> Floats:
+    flat = np.asarray(u, dtype=np.float64).ravel()
+    if not ((flat >= 0) & (flat <= 1)).all():
+        raise ValueError("A quantile must be from 0 to 1.")
+    return flat

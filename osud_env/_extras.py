@@ -1,0 +1,27 @@
+"""The optional dependencies, and the versions that a result was made with."""
+
+import platform
+from importlib import metadata, util
+
+from osud_env._version import __version__
+
+_EXTRAS = {"train": ["torch", "stable_baselines3", "tensorboard"], "cluster": ["distributed"]}
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(extra: str) -> None:
+    if missing := [name for name in _EXTRAS[extra] if util.find_spec(name) is None]:
+        raise MissingExtraError(
+            f"This needs the {extra!r} extra, osud-env[{extra}] ({', '.join(missing)} not found). "
+            f'In a clone of osud-env, run: pip install ".[{extra}]"'
+        )
+
+
+def versions() -> dict[str, str]:
+    found = {"osud-env": __version__, "python": platform.python_version()}
+    for name in ("gymnasium", "numpy", "scipy", "stable-baselines3", "torch"):
+        found |= {name: package.version for package in metadata.distributions(name=name)}
+    return found

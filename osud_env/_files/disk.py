@@ -1,0 +1,92 @@
+"""Bytes in and out, with errors that name the file."""
+
+import codecs
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+MAX_BYTES = 500_000_000
+
+_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def is_file(path: Path) -> bool:
+    try:
+        return path.expanduser().is_file()
+    except (OSError, RuntimeError):  # a name that is too long, or an unknown ~user
+        return False
+
+
+def read_bytes(path: Path) -> bytes:
+    chunks: list[bytes] = []
+    try:
+        with path.expanduser().open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which is counted as it comes
+            while size <= MAX_BYTES and (chunk := file.read(2**22)):
+                chunks.append(chunk)
+                size = max(size, file.tell() if file.seekable() else sum(map(len, chunks)))
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Save the one column "
+            "that you need, or a sample of the rows."
+        )
+    return b"".join(chunks)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with Unix line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and (head := data[:4096]).count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    if "\0" in text:
+        raise ValueError(f"{path} is not text that can be read. Save it as CSV in UTF-8.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def make_folder(folder: Path) -> None:
+    """Create `folder` and prove that it takes files, before any long work."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"probe")
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write in the folder {folder}: {error.strerror}. Choose another with --out."
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write a file that takes the place of `path` only once it is whole and on the disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        if is_file(partial):
+            partial.unlink()
+
+
+def write_json(path: Path, data: Any) -> None:
+    with replacing(path) as file:
+        file.write(json.dumps(data, indent=1, allow_nan=False).encode() + b"\n")

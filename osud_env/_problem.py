@@ -1,0 +1,254 @@
+"""`Problem`: one validated instance, shared by environments, baselines, scoring and runs."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from osud_env import _rules
+from osud_env._checks import brief, choice, integer, known_keys, number
+from osud_env._distributions import Distribution, as_distribution
+from osud_env._files import read_settings
+from osud_env._types import Json
+
+MAX_N = 1_000_000  # the float32 share of the horizon still tells steps apart
+MAX_DISTINCT = 2000
+
+# The field that switches each variant on, and its value when off.
+_SWITCHES: dict[str, tuple[Any, type[_rules.Rules]]] = {
+    "objective": ("sum", _rules.LargestValue),
+    "dists": (None, _rules.DifferentDistributions),
+    "p_by_accepts": (None, _rules.Wear),
+    "p_by_step": (None, _rules.RiskByStep),
+    "penalty": (0.0, _rules.Penalty),
+    "penalty_rate": (0.0, _rules.Penalty),
+}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Problem:
+    """An instance of Online Selection with Uncertain Disruption.
+
+    The fields are also `gym.make`'s keyword arguments. Those after `dist` switch on a variant;
+    variants do not combine.
+
+    Args:
+        n: How many values arrive. Default 50, or the length of `dists` or `p_by_step`.
+        p: The probability that an acceptance is disrupted. Default 0.1.
+        zeta: The share of a disrupted value that is kept.
+        dist: Text such as "lognorm:s=1.5", a SciPy distribution, or samples. Default "expon".
+        objective: "sum", or "max" for the largest value kept.
+        dists: One distribution per step, in place of `dist`.
+        p_by_accepts: The risk of the k-th acceptance, in place of `p`. The last entry repeats.
+        p_by_step: The risk at each step, in place of `p`.
+        penalty: A fixed cost of a disruption.
+        penalty_rate: A cost of a disruption, per unit of the disrupted value.
+
+    >>> problem = Problem(n=30, dist="gamma:a=2")
+    >>> Problem.from_json(problem.to_json()) == problem
+    True
+    """
+
+    n: int
+    p: float | None
+    zeta: float
+    dist: Distribution | None
+    objective: str
+    dists: tuple[Distribution, ...] | None
+    p_by_accepts: tuple[float, ...] | None
+    p_by_step: tuple[float, ...] | None
+    penalty: float
+    penalty_rate: float
+
+    def __init__(
+        self,
+        n: int | None = None,
+        p: float | None = None,
+        zeta: float = 0.0,
+        dist: Any = None,
+        *,
+        objective: str = "sum",
+        dists: Sequence[Any] | None = None,
+        p_by_accepts: Sequence[float] | None = None,
+        p_by_step: Sequence[float] | None = None,
+        penalty: float = 0.0,
+        penalty_rate: float = 0.0,
+    ) -> None:
+        fields: Json = {
+            "zeta": number("zeta", zeta, 0, 1),
+            "objective": choice("objective", objective, ["sum", "max"]),
+            "dists": _sequence("dists", dists),
+            "p_by_accepts": _risks("p_by_accepts", p_by_accepts),
+            "p_by_step": _risks("p_by_step", p_by_step),
+            "penalty": number("penalty", penalty),
+            "penalty_rate": number("penalty_rate", penalty_rate),
+        }
+        _rules_class(fields)
+        fields["n"] = _horizon(n, fields)
+        fields["p"] = fields["dist"] = None
+        if not _replaced("p", p, ("p_by_accepts", "p_by_step"), fields):
+            fields["p"] = number("p", 0.1 if p is None else p, 0, 1)
+        if _replaced("dist", dist, ("dists",), fields):
+            fields["dists"] = _distributions(fields["dists"], Path())
+        else:
+            fields["dist"] = as_distribution("expon" if dist is None else dist)
+        vars(self).update(fields)
+
+    @property
+    def variant(self) -> str:
+        """One of "sum", "max", "non-iid", "wear", "risk-by-step" and "penalty"."""
+        return self._rules.variant
+
+    @cached_property
+    def _rules(self) -> _rules.Rules:
+        dists = self.dists or (self.dist,)
+        return _rules_class(vars(self))(
+            n=self.n,
+            dists=[dist for dist in dists if dist is not None],
+            risks=np.array(self.p_by_accepts or self.p_by_step or [self.p]),
+            zeta=self.zeta,
+            salvage=self.zeta - self.penalty_rate,
+            penalty=self.penalty,
+        )
+
+    def _fields(self) -> Json:
+        """The fields that are in use."""
+        return {
+            name: value
+            for name in FIELDS
+            if (value := getattr(self, name)) != _SWITCHES.get(name, (None,))[0]
+        }
+
+    def to_dict(self) -> Json:
+        """The fields as JSON data. A file's values are included, so it stands alone."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return [plain(item) for item in value]
+            return value._to_spec() if isinstance(value, Distribution) else value
+
+        return {name: plain(value) for name, value in self._fields().items()}
+
+    def to_json(self) -> str:
+        """`to_dict` as text."""
+        return json.dumps(self.to_dict())
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Problem":
+        """The inverse of `to_dict`. An unknown key is refused with the nearest valid one."""
+        return problem_in(Path(), fields)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Problem":
+        """The inverse of `to_json`."""
+        return cls.from_dict(json.loads(text))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Problem":
+        """Read a JSON or TOML file. Data files that it names are relative to its folder."""
+        return problem_in(Path(path).parent, read_settings(Path(path)))
+
+    def __str__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, tuple):
+                rest = [f"... {len(value)} in all"] if len(value) > 6 else []
+                return f"[{', '.join([*map(show, value[: 3 if rest else 6]), *rest])}]"
+            return f"{value:g}" if isinstance(value, float) else str(value)
+
+        return ", ".join(f"{name}={show(value)}" for name, value in self._fields().items())
+
+    def __repr__(self) -> str:
+        return f"Problem({self})"
+
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
+
+
+def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
+    """A problem from its fields, with data files looked up in `folder`."""
+    if not isinstance(fields, Mapping):
+        raise ValueError(f"A problem must be a table of fields, not {brief(fields)}.")
+    known_keys("problem field", fields, FIELDS)
+    fields = dict(fields)
+    if fields.get("dist") is not None:
+        fields["dist"] = as_distribution(fields["dist"], folder)
+    if dists := _sequence("dists", fields.get("dists")):
+        fields["dists"] = _distributions(dists, folder)
+    return Problem(**fields)
+
+
+def resolve_problem(problem: Problem | None, fields: Mapping[str, Any]) -> Problem:
+    """The problem of a function that takes either a `Problem` or its fields."""
+    if problem is None:
+        return Problem.from_dict(fields)
+    if fields:
+        raise ValueError(f"Give either a problem or its fields ({', '.join(fields)}), not both.")
+    return check_problem(problem)
+
+
+def check_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"Expected a Problem, not {brief(problem)}. An environment's is env.unwrapped.problem."
+        )
+    return problem
+
+
+def _rules_class(fields: Json) -> type[_rules.Rules]:
+    on = {name: rules for name, (off, rules) in _SWITCHES.items() if fields[name] != off}
+    if len(set(on.values())) > 1:
+        raise ValueError(f"Variants do not combine: keep one of {' and '.join(on)}.")
+    return next(iter(on.values()), _rules.Rules)
+
+
+def _horizon(n: Any, fields: Json) -> int:
+    name = next((name for name in ("dists", "p_by_step") if fields[name]), None)
+    horizon = integer("n", (len(fields[name]) if name else 50) if n is None else n, 1, MAX_N)
+    if name and len(fields[name]) != horizon:
+        raise ValueError(
+            f"{name} has {len(fields[name])} entries, but n is {horizon}. Give one per step."
+        )
+    return horizon
+
+
+def _replaced(name: str, given: Any, rivals: tuple[str, ...], fields: Json) -> bool:
+    rival = next((rival for rival in rivals if fields[rival]), None)
+    if rival and given is not None:
+        raise ValueError(f"{rival} takes the place of {name}. Give only one of them.")
+    return rival is not None
+
+
+def _sequence(name: str, given: Any) -> tuple[Any, ...] | None:
+    if given is None:
+        return None
+    is_list = isinstance(given, Sequence) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    if not is_list or isinstance(given, str) or not 0 < len(given) <= MAX_N:
+        raise ValueError(f"{name} must be a list of 1 to {MAX_N:,} entries, not {brief(given)}.")
+    return tuple(given)
+
+
+def _risks(name: str, given: Any) -> tuple[float, ...] | None:
+    risks = _sequence(name, given)
+    return risks and tuple(number(f"{name}[{i}]", risk, 0, 1) for i, risk in enumerate(risks))
+
+
+def _distributions(given: Sequence[Any], folder: Path) -> tuple[Distribution, ...]:
+    keys = [d if isinstance(d, str | Distribution) else _identity(d) for d in given]
+    distinct = dict(zip(keys, given, strict=True))
+    if len(distinct) > MAX_DISTINCT:
+        raise ValueError(
+            f"dists has {len(distinct):,} different distributions; the limit is {MAX_DISTINCT:,}."
+        )
+    built = {key: as_distribution(dist, folder) for key, dist in distinct.items()}
+    return tuple(built[key] for key in keys)
+
+
+def _identity(dist: Any) -> Any:
+    """A key that is equal for repeats of a JSON table, or of one object."""
+    return json.dumps(dist, default=id) if isinstance(dist, dict) else id(dist)

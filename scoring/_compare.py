@@ -1,0 +1,64 @@
+"""Score policies beside every baseline that applies."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from osud_env._problem import Problem
+from osud_env._types import Json
+from osud_env.baselines import (
+    as_policy,
+    bounds,
+    clairvoyant_value,
+    make_policy,
+    offline_value,
+    policy_names,
+)
+from osud_env.scoring._score import Score, score
+from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The table that `osud solve` prints."""
+
+    problem: Problem
+    clairvoyant: float | None
+    offline: float | None
+    bounds: dict[str, float]
+    scores: dict[str, Score]
+    worst_cases: dict[str, float | None]
+
+    def to_dict(self) -> Json:
+        """As JSON data: the output of `--json`."""
+        return {
+            "problem": self.problem.to_dict(),
+            "clairvoyant": self.clairvoyant,
+            "offline": self.offline,
+            "bounds": self.bounds,
+            "policies": {
+                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
+                for name, found in self.scores.items()
+            },
+        }
+
+
+def compare(problem: Problem, policies: Mapping[str, Any] | None = None, **options: Any) -> Comparison:
+    """Score `policies`, by name, and then the baselines. `options` go to `score`."""
+    everyone = {name: as_policy(policy, problem) for name, policy in (policies or {}).items()}
+    for name in policy_names(problem):
+        if name in everyone:
+            raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")
+        everyone[name] = make_policy(name, problem)
+    return Comparison(
+        problem=problem,
+        clairvoyant=clairvoyant_value(problem),
+        offline=offline_value(problem),
+        bounds=bounds(problem),
+        scores={name: score(policy, problem, **options) for name, policy in everyone.items()},
+        worst_cases={
+            name: None if why_no_worst_case(policy, problem) else worst_case_ratio(policy, problem).ratio
+            for name, policy in everyone.items()
+        },
+    )

@@ -1,0 +1,93 @@
+"""Where a policy departs from the DP, and what that costs it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from osud_env import _spaces
+from osud_env._problem import Problem
+from osud_env._types import Array, Floats
+from osud_env.baselines import DPPolicy, Policy, as_policy
+from osud_env.scoring._exact import follow
+from osud_env.scoring._scan import Scanner
+
+_MAP_STEPS = 100
+_MAP_QUANTILES = 120
+_MAP_MEMORIES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A policy beside the DP. The maps have a row for each of `steps`, a column for each quantile."""
+
+    step_costs: Floats  # (n,), the expected loss from each step's decisions
+    thresholds: Floats  # (n,), the value threshold that would accept as often as the policy does
+    optimal_thresholds: Floats  # (n,), the same for the DP; NaN where nothing is accepted
+    steps: Array  # at most 100, counted from 0
+    quantiles: Floats
+    departure: Floats  # P(wrongly accepts) − P(wrongly rejects), for a policy that gets there
+    regret: Floats  # the expected loss per unit of quantile: its integral is the step's cost
+
+    @property
+    def gap(self) -> float:
+        """The DP's value minus the policy's: the sum of the step costs."""
+        return float(self.step_costs.sum())
+
+
+def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
+    """Split a Markov policy's gap to the DP by step and by quantile.
+
+    A step's cost is the DP's value of the states before it, less its reward and the DP's value of
+    the states after it. These terms telescope to the gap.
+    """
+    policy, optimum, n = as_policy(policy, problem, view), DPPolicy(problem), problem.n
+    steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
+    quantiles = np.geomspace(problem._rules.picks / n / 100, 1, _MAP_QUANTILES)
+    rows = {int(step): row for row, step in enumerate(steps)}
+    departure, regret = np.zeros((2, len(steps), len(quantiles)))
+    to_come = np.zeros(n + 1)
+
+    def visit(step: int, levels: Floats, chances: Floats) -> None:
+        to_come[step] = chances @ optimum._solution.value_at(step, levels)
+        if step in rows and (total := np.cumsum(chances))[-1] > 0:
+            typical = total.searchsorted((np.arange(_MAP_MEMORIES) + 0.5) / _MAP_MEMORIES * total[-1])
+            wrong, loss = _mistakes(policy, optimum, step, levels[typical], quantiles)
+            departure[rows[step]], regret[rows[step]] = wrong, loss * total[-1]
+
+    rewards, thresholds = _trace(policy, problem, visit)
+    return Diagnosis(
+        step_costs=to_come[:-1] - rewards - to_come[1:],
+        thresholds=thresholds,
+        optimal_thresholds=_trace(optimum, problem, lambda *_: None)[1],
+        steps=steps,
+        quantiles=quantiles,
+        departure=departure,
+        regret=regret,
+    )
+
+
+def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Floats, Floats]:
+    """Each step's expected reward, and the threshold that matches its rate of acceptance."""
+    reach, step = np.zeros(problem.n), np.arange(problem.n)
+
+    def count(step: int, levels: Floats, chances: Floats) -> None:
+        reach[step] = chances.sum()
+        visit(step, levels, chances)
+
+    flow = follow(Scanner(policy, problem), count)
+    share = np.clip(flow.accepted / np.maximum(reach, 1e-300), 0, 1)
+    inside = share * (1 - 1e-6)  # so that rounding does not reach the next atom
+    return flow.rewards, np.where(share > 0, problem._rules.values(step, inside + 1e-300), np.nan)
+
+
+def _mistakes(
+    policy: Policy, optimum: DPPolicy, step: int, memories: Floats, quantiles: Floats
+) -> tuple[Floats, Floats]:
+    """The signed chance of a wrong decision, and its loss, averaged over `memories`."""
+    memory, quantile = (grid.ravel() for grid in np.meshgrid(memories, quantiles, indexing="ij"))
+    seen = _spaces.observe_at(optimum._rules, np.full(len(memory), step), memory, quantile)
+    advantage = np.diff(optimum.action_values(seen))[:, 0]
+    wrong = (policy(seen) - (advantage > 0)) * (advantage != 0)
+    shape = (len(memories), len(quantiles))
+    return wrong.reshape(shape).mean(axis=0), np.abs(wrong * advantage).reshape(shape).mean(axis=0)

@@ -1,0 +1,107 @@
+"""Follow the probability of each best-so-far through an episode, for the largest value.
+
+The best is tracked on a fine ladder of levels. The policy is read at some of them, and between
+those it is interpolated; more are read wherever interpolation would be off.
+"""
+
+import numpy as np
+
+from osud_env._progress import track
+from osud_env._types import Array, Floats
+from osud_env.baselines._dp_largest import Levels, levels_of
+from osud_env.baselines._policy import Segments
+from osud_env.scoring._flow import Flow, Visitor, check_states
+from osud_env.scoring._scan import Scanner
+
+_LEVELS = 16_384
+_FIRST_READ = 64
+_TOLERANCE = 2e-5  # per interval, over all steps, as a share of the typical total
+_REWARD, _ACCEPTED, _LEAVING = range(3)
+
+
+def flow_with_best(scanner: Scanner, visit: Visitor | None) -> Flow:
+    rules = scanner.problem._rules
+    levels = levels_of(rules.dist, rules.n, _LEVELS, _LEVELS)
+    check_states(rules.n * min(len(levels.values), 200), scanner)
+    flow = Flow(np.zeros(rules.n), np.zeros(rules.n))
+    chances = np.zeros(len(levels.values))
+    chances[-1] = 1.0
+    for step in track("Scoring", range(rules.n)):
+        if chances.sum() < 1e-14:
+            break
+        if visit:
+            visit(step, levels.values, chances)
+        read, rates, improving = _read_policy(scanner, step, levels, chances)
+        order = read.argsort()
+        place = np.interp(-levels.values, -levels.values[read[order]], np.arange(len(read)))
+        lower = place.astype(np.intp)
+        further = chances * (place - lower)
+        weights = np.empty(len(read))  # each level's probability, split between its two neighbours
+        weights[order] = np.bincount(lower, chances - further, len(read))
+        weights[order[1:]] += np.bincount(lower, further, len(read))[:-1]
+        flow.rewards[step], flow.accepted[step] = rates[[_REWARD, _ACCEPTED]] @ weights
+        leaving = np.interp(place, np.arange(len(read)), rates[_LEAVING, order])
+        arriving = _spread(improving, weights, levels.edges)
+        chances = np.maximum(chances * (1 - leaving) + (1 - rules.p) * arriving, 0.0)
+    return flow
+
+
+def _read_policy(
+    scanner: Scanner, step: int, levels: Levels, chances: Floats
+) -> tuple[Array, Floats, Segments]:
+    """(the levels read, their rates, the segments on which each improves its best)."""
+    rules, best = scanner.problem._rules, levels.values
+    total, reached = np.cumsum(chances), np.flatnonzero(chances)
+    read = reached
+    if len(reached) > 4 * _FIRST_READ:
+        spaced = total.searchsorted(np.linspace(0, total[-1], _FIRST_READ)[1:-1])
+        read = np.union1d(spaced, reached[np.linspace(0, len(reached) - 1, 8).astype(np.intp)])
+    rates, improving = _rates(scanner, step, best[read], 0)
+    table, found = np.zeros((3, len(best))), [improving]
+    table[:, read] = rates
+    left, right = read[:-1], read[1:]
+    unit = np.array([rules.total_scale, np.inf, 1.0])[:, None]
+    while (is_open := total[right - 1] > total[left]).any():
+        left, right = left[is_open], right[is_open]
+        middle = (left + right) // 2
+        table[:, middle], improving = _rates(scanner, step, best[middle], len(read))
+        read = np.append(read, middle)
+        found.append(improving)
+        along = (best[left] - best[middle]) / (best[left] - best[right])
+        guess = table[:, left] + along * (table[:, right] - table[:, left])
+        error = (np.abs(table[:, middle] - guess) / unit).sum(axis=0)
+        is_off = error * (total[right - 1] - total[left]) > _TOLERANCE / rules.n
+        left, right = np.append(left[is_off], middle[is_off]), np.append(middle[is_off], right[is_off])
+    return read, table[:, read], Segments.join(found)
+
+
+def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floats, Segments]:
+    rules = scanner.problem._rules
+    dist, p = rules.dist, rules.p
+    parts = scanner.batches(np.full(len(best), step), best)
+    segments = Segments.join([found._replace(state=found.state + part.start) for part, found in parts])
+
+    def beating(factor: float) -> tuple[Segments, Floats]:
+        """Where factor·X beats the best, and E[the margin]."""
+        end = dist.survival(best / factor)[segments.state]
+        low, high = np.minimum(segments.low, end), np.minimum(segments.high, end)
+        margin = factor * (dist.top_sum(high) - dist.top_sum(low)) - best[segments.state] * (high - low)
+        return segments._replace(low=low, high=high), segments.total(margin, len(best))
+
+    improving, gain = beating(1.0)
+    reward = (1 - p) * gain + (p * beating(rules.zeta)[1] if rules.zeta > 1e-100 else 0.0)
+    accepted = segments.total(segments.high - segments.low, len(best))
+    improved = improving.total(improving.high - improving.low, len(best))
+    rates = np.array([reward, accepted, p * accepted + (1 - p) * improved])
+    return rates, improving._replace(state=improving.state + offset)
+
+
+def _spread(segments: Segments, weights: Floats, edges: Floats) -> Floats:
+    """The weighted probability that the segments put between each pair of `edges`."""
+    height = weights[segments.state] * segments.probability
+    points, jumps = np.append(segments.low, segments.high), np.append(height, -height)
+    cell = np.clip(edges.searchsorted(points) - 1, 0, len(edges) - 2)
+    entering = np.append(0.0, np.cumsum(np.bincount(cell, jumps, len(edges) - 1))[:-1])
+    inside = np.bincount(cell, jumps * (edges[cell + 1] - points), len(edges) - 1)
+    spread: Floats = entering * np.diff(edges) + inside
+    return spread

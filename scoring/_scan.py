@@ -1,0 +1,114 @@
+"""Find what a black-box policy accepts in each state, without assuming a threshold."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from osud_env import _spaces
+from osud_env._distributions import Distribution
+from osud_env._problem import Problem
+from osud_env._types import Array, Floats
+from osud_env.baselines._adapt import require_repeatable
+from osud_env.baselines._policy import Policy, Segments
+
+_BATCH = 2**14  # observations for one call of the policy
+_MAX_CELLS = 4_000_000
+_QUARTERS = np.linspace(0, 1, 5)
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
+# Simpson's rule, as a constant for each quarter: that form serves any measure of the quantile.
+_SIMPSON = np.array([[3, 4, -1, 0, 0], [-1, 4, 3, 0, 0], [0, 0, 3, 4, -1], [0, 0, -1, 4, 3]]).T / 6
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """Reads a policy's segments on a problem: from the policy if it knows them, else by search."""
+
+    policy: Policy
+    problem: Problem
+    resolution: int | None = None
+
+    @property
+    def must_search(self) -> bool:
+        return self._told(np.zeros(1, np.intp), np.zeros(1)) is None
+
+    def batches(self, step: Array, memory: Floats) -> Iterator[tuple[slice, Segments]]:
+        """The segments of these states, some states at a time, in order."""
+        size = max(1, 2**17 // self._resolution) if self.must_search else 2**15
+        for start in range(0, len(step), size):
+            part = slice(start, start + size)
+            told = self._told(step[part], memory[part])
+            yield part, self._search(step[part], memory[part]) if told is None else told
+
+    def _told(self, step: Array, memory: Floats) -> Segments | None:
+        return self.policy._segments(step, memory) if self.policy.problem == self.problem else None
+
+    @property
+    def _resolution(self) -> int:
+        is_small = self.problem.n <= 2000 and not self.problem._rules.memory
+        return self.resolution or (1024 if is_small else 128)
+
+    def _grid(self, dist: Distribution) -> Floats:
+        """Even steps, even factors down to 1/(1000n), then wider ones as far as float32 goes."""
+        size, knee = self._resolution, 1e-3 / self.problem.n
+        parts = [
+            np.geomspace(1e-37, 1e-16, 8),
+            np.geomspace(1e-15, knee, size // 16 + 2),
+            np.geomspace(knee, 1, int(size * -np.log(knee) / 20)),
+            np.linspace(0, 1, size + 1)[1:],
+        ]
+        if dist._is_discrete and len(dist._atoms) <= size:
+            parts.append((dist._edges[:-1] + dist._edges[1:]) / 2)
+        return np.unique(np.concatenate(parts))
+
+    def _ask(self, step: Array, memory: Floats, quantiles: Floats) -> Floats:
+        """The policy at each state (a row) and each of that row's quantiles."""
+        width, flat = quantiles.shape[1], quantiles.ravel()
+        step, memory = np.repeat(step, width), np.repeat(memory, width)
+        answers = np.empty(len(flat))
+        for start in range(0, len(flat), _BATCH):
+            part = slice(start, start + _BATCH)
+            seen = _spaces.observe_at(self.problem._rules, step[part], memory[part], flat[part])
+            answers[part] = self.policy(seen)
+        return answers.reshape(quantiles.shape)
+
+    def _search(self, step: Array, memory: Floats) -> Segments:
+        found, unsettled = [], []
+        for dist, chosen in self.problem._rules.by_dist(step):
+            states, grid = np.arange(len(step))[chosen], self._grid(dist)
+            answers = self._ask(step[states], memory[states], np.tile(grid, (len(states), 1)))
+            changes = answers[:, 1:] != answers[:, :-1]
+            rows, first = np.nonzero(np.pad(changes, ((0, 0), (1, 0)), constant_values=True))
+            last = np.nonzero(np.pad(changes, ((0, 0), (0, 1)), constant_values=True))[1]
+            low = np.where(first > 0, grid[first], 0.0)
+            found.append(Segments(states[rows], low, grid[last], answers[rows, first]))
+            rows, cell = np.nonzero(changes)
+            ends = answers[rows, cell], answers[rows, cell + 1]
+            unsettled.append((states[rows], grid[cell], grid[cell + 1], *ends))
+        probe = step[:16], memory[:16], np.tile(grid[:: len(grid) // 64 + 1], (len(step[:16]), 1))
+        require_repeatable(self._ask(*probe), self._ask(*probe))
+        found += self._refine(step, memory, *map(np.concatenate, zip(*unsettled, strict=True)))
+        segments = Segments.join(found)
+        matters = (segments.probability != 0) & (segments.high > segments.low)
+        return Segments(*(column[matters] for column in segments))
+
+    def _refine(self, step: Array, memory: Floats, *cells: Array) -> Iterator[Segments]:
+        """Quarter each cell whose ends differ, until it is smooth or too narrow to matter."""
+        state, low, high, left, right = cells
+        while len(state):
+            if len(state) > _MAX_CELLS:
+                raise ValueError(
+                    "The policy switches so often that its integral does not converge. Use "
+                    "method='simulate'."
+                )
+            points = low[:, None] + (high - low)[:, None] * _QUARTERS
+            points[:, -1] = high
+            answers = np.column_stack([left, self._ask(step[state], memory[state], points[:, 1:4]), right])
+            error = np.abs(answers @ _FOURTH_DIFFERENCE)
+            is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)
+            is_done = (is_settled[:, None] | (answers[:, 1:] == answers[:, :-1])).ravel()
+            level = np.where(is_settled[:, None], answers @ _SIMPSON, answers[:, 1:]).ravel()
+            state, low, high = np.repeat(state, 4), points[:, :-1].ravel(), points[:, 1:].ravel()
+            yield Segments(state[is_done], low[is_done], high[is_done], level[is_done])
+            quarters = (state, low, high, answers[:, :-1].ravel(), answers[:, 1:].ravel())
+            state, low, high, left, right = (column[~is_done] for column in quarters)

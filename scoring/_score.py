@@ -1,0 +1,80 @@
+"""`score`: a policy's value beside the clairvoyant's and the DP's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from osud_env._checks import choice, integer
+from osud_env._problem import Problem
+from osud_env.baselines import as_policy, clairvoyant_value
+from osud_env.baselines._dp import solve
+from osud_env.scoring._exact import exact_value
+from osud_env.scoring._scan import Scanner
+from osud_env.scoring._simulate import has_memory, simulate
+
+
+@dataclass(frozen=True)
+class Score:
+    """A policy's expected total and what it amounts to. Each is None where undefined."""
+
+    value: float
+    ratio: float | None  # value/OPT
+    of_optimal: float | None  # value/DP
+    regret: float | None  # OPT − value
+    method: str  # "exact" or "simulate"
+    interval: tuple[float, float] | None  # 95% for `value`, when simulated
+
+
+def score(
+    policy: Any,
+    problem: Problem,
+    *,
+    method: str | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    view: Any = None,
+    resolution: int | None = None,
+) -> Score:
+    """Score a baseline, a trained agent, an SB3 model, or a function of a batch of observations.
+
+    The exact method reads the policy on a grid of quantiles in every state, finds each switch
+    between grid points, and integrates. It is accurate to a relative 1e-6 (1e-4 for the largest
+    value, past 256 atoms). It can miss a stretch of other decisions that lies wholly between two
+    grid points; those are at most 1/resolution apart, and above u = 1/(1000n) at most a factor
+    of e^(20/resolution).
+
+    Args:
+        policy: It must return one acceptance probability, or action, for each observation.
+        problem: The problem to play.
+        method: "exact" or "simulate". Default: exact, unless the policy has memory.
+        episodes: For "simulate". Default 100,000.
+        seed: For "simulate".
+        view: The wrapper that the policy was trained through; see `baselines.as_policy`.
+        resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a memory.
+
+    >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
+    0.7551
+    """
+    policy = as_policy(policy, problem, view)
+    if method is None:
+        method = "simulate" if has_memory(policy) else "exact"
+    is_exact = choice("method", method, ["exact", "simulate"]) == "exact"
+    unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
+    if given := [name for name, value in unused.items() if value is not None]:
+        raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose the other method.")
+    best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
+    if is_exact:
+        resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
+        value = exact_value(Scanner(policy, problem, resolution))
+    else:
+        episodes = 100_000 if episodes is None else integer("episodes", episodes, 2)
+        seed = None if seed is None else integer("seed", seed, 0)
+        value, interval = simulate(policy, problem, episodes, seed)
+    return Score(
+        value=value,
+        # With penalties a value may be negative and OPT may vanish, so the measure is regret.
+        ratio=value / best if best and problem.variant != "penalty" else None,
+        of_optimal=value / optimal if optimal > 0 else None,
+        regret=None if best is None else best - value,
+        method=method,
+        interval=interval,
+    )

@@ -1,0 +1,62 @@
+"""The value of any policy, by playing the real vector environment."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from scipy import stats
+
+from osud_env._problem import Problem
+from osud_env._progress import report
+from osud_env._types import Floats
+from osud_env._vector_env import OSUDVectorEnv
+from osud_env.baselines._adapt import Foreign, checked_probabilities
+from osud_env.baselines._policy import Policy
+from osud_env.wrappers import wrap
+
+_ENVS = 8192
+
+
+def has_memory(policy: Policy) -> bool:
+    return isinstance(policy, Foreign) and policy.has_memory
+
+
+def simulate(
+    policy: Policy, problem: Problem, episodes: int, seed: int | None
+) -> tuple[float, tuple[float, float]]:
+    """The mean total and its 95% interval, in constant memory."""
+    count, mean, squares = 0, 0.0, 0.0
+    for totals in _episodes(policy, problem, episodes, seed):  # Chan's update of the moments
+        shift, count = float(totals.mean()) - mean, count + len(totals)
+        squares += len(totals) * (float(totals.var()) + shift**2 * (1 - len(totals) / count))
+        mean += shift * len(totals) / count
+        report("Simulating", count / episodes)
+    margin = float(stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
+    return mean, (mean - margin, mean + margin)
+
+
+def _episodes(policy: Policy, problem: Problem, episodes: int, seed: int | None) -> Iterator[Floats]:
+    """Batches of totals. Each copy has a quota: the first to finish would be the short ones."""
+    size = min(episodes, _ENVS)
+    envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
+    envs.np_random, coins = np.random.default_rng(seed).spawn(2)
+    foreign = policy if isinstance(policy, Foreign) else None
+    if foreign:  # it may have memory, so it plays through the wrapper that it knows
+        envs = wrap(envs, foreign.view)
+    quota = episodes // size + (np.arange(size) < episodes % size)
+    totals, ended, state = np.zeros(size), np.ones(size, dtype=bool), None
+    observations = envs.reset()[0]
+    report("Simulating", 0.0)
+    while quota.any():
+        output, state = foreign.step(observations, state, ended) if foreign else (policy(observations), None)
+        if not (foreign and foreign.view._is_threshold):
+            output = coins.random(size) < checked_probabilities(output, observations)
+        observations, rewards, ended, _, _ = envs.step(output)
+        totals += rewards
+        counted = ended & (quota > 0)
+        if counted.any():
+            yield totals[counted]
+        quota -= counted
+        totals[ended] = 0.0

@@ -1,0 +1,154 @@
+"""Wrappers for one environment."""
+
+from typing import Any, ClassVar, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from osud_env._env import OSUDEnv
+from osud_env._types import Json
+from osud_env.wrappers import _shared
+from osud_env.wrappers._view import View
+
+Env = gym.Env[Any, Any]
+Step = tuple[Any, SupportsFloat, bool, bool, Json]
+
+
+class _Wrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    def __init__(self, env: Env, **arguments: Any) -> None:
+        RecordConstructorArgs.__init__(self, **arguments)
+        self._core = _shared.core_of(self, env, OSUDEnv)
+        self._rules = self._core._rules
+        super().__init__(env)
+
+
+class _Viewing(_Wrapper):
+    _kind: ClassVar[str]
+
+    def __init__(self, env: Env, **arguments: Any) -> None:
+        super().__init__(env, **arguments)
+        _shared.require_base_observation(self, env.observation_space, self._rules)
+        self.view = View(self._kind, **arguments)
+        self.observation_space = self.view._observation_space(self._rules)
+
+    def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self.view._observe(self._rules, observation[None])[0], info
+
+    def step(self, action: Any) -> Step:
+        observation, *rest = self._act(action)
+        return self.view._observe(self._rules, observation[None])[0], *rest  # type: ignore[return-value]
+
+    def _act(self, action: Any) -> Step:
+        return self.env.step(action)
+
+
+class ScaleFreeFeatures(_Viewing):
+    """Observe logarithms of the value, its quantile and the time left, free of the values' unit.
+
+    Keeps the whole state, the actions and the rewards.
+    """
+
+    _kind = "features"
+
+
+class QuantileOnly(_Viewing):
+    """Observe the quantile and the time left, but not the value: a distribution-free agent.
+
+    Keeps the actions and the rewards. The best so far is shown as its quantile.
+    """
+
+    _kind = "quantile"
+
+
+class ValueOnly(_Viewing):
+    """Observe the value, over one constant, and the time left: the distribution must be learned.
+
+    Keeps the actions and the rewards. Without the quantile, an agent cannot split a tie.
+    """
+
+    _kind = "value"
+
+
+class ThresholdAction(_Viewing):
+    """Act with a in [−1, 1], before the value is seen, to accept the top e^(span·a)/(np).
+
+    The observation is the time left and the variant's memory. One action covers a block of `hold`
+    arrivals and earns their total; a change of the memory asks for a new action early. Keeps the
+    episode's total.
+    """
+
+    _kind = "threshold"
+
+    def __init__(self, env: Env, hold: int = 1, span: float = 3.0) -> None:
+        super().__init__(env, hold=hold, span=span)
+        self.action_space = self.view._action_space()
+
+    def _act(self, action: Any) -> Step:
+        core = self._core
+        share = self.view._shares(self._rules, np.atleast_1d(action), 1)[0]
+        last, memory, total = self.view._last_step(self._rules, core._step), core._memory, 0.0
+        while True:
+            observation, reward, ended, cut, info = self.env.step(int(core._quantile <= share))
+            total += float(reward)
+            if ended or cut or core._step > last or core._memory != memory:
+                return observation, total, ended, cut, info
+
+
+class ExpectedReward(_Wrapper):
+    """Pay an acceptance its average over the disruption, which lowers the noise.
+
+    Keeps every policy's expected total. Disruptions still end episodes.
+    """
+
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        _shared.require_base_action(self, env.action_space)
+        _shared.require_base_reward(env)
+
+    def step(self, action: Any) -> Step:
+        core = self._core
+        expected = self._rules.expected_reward(core._step, core._memory, core._value)
+        observation, _, ended, cut, info = self.env.step(action)
+        return observation, float(expected) if action else 0.0, ended, cut, info
+
+
+class ScaledReward(_Wrapper):
+    """Divide rewards by `scale`, by default a constant of the size of an episode's total.
+
+    Keeps the order of all policies.
+    """
+
+    def __init__(self, env: Env, scale: float | None = None) -> None:
+        super().__init__(env, scale=scale)
+        self.scale = _shared.reward_scale(scale, self._rules)
+
+    def step(self, action: Any) -> Step:
+        observation, reward, ended, cut, info = self.env.step(action)
+        return observation, float(reward) / self.scale, ended, cut, info
+
+
+class RecordClairvoyant(_Wrapper):
+    """At an episode's end, put the clairvoyant's payoff on its values in `info["clairvoyant"]`.
+
+    The mean over episodes is OPT. Keeps everything else, the random stream included.
+    """
+
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        _shared.require_base_action(self, env.action_space)
+        self._hindsight = _shared.Hindsight(self._rules, 1)
+
+    def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
+        self._hindsight.seed(seed)
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: Any) -> Step:
+        step, value = self._core._step, self._core._value
+        observation, reward, ended, cut, info = self.env.step(action)
+        self._hindsight.seen[0, step] = value
+        if ended:
+            payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))
+            info = info | {"clairvoyant": float(payoff[0])}
+        return observation, reward, ended, cut, info

@@ -1,0 +1,176 @@
+"""The same wrappers for the native vector environment, in all three autoreset modes."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from osud_env._types import Array, Json
+from osud_env._vector_env import OSUDVectorEnv, VectorStep
+from osud_env.wrappers import _shared
+from osud_env.wrappers._view import View
+
+__all__ = [
+    "ExpectedReward",
+    "QuantileOnly",
+    "RecordClairvoyant",
+    "ScaleFreeFeatures",
+    "ScaledReward",
+    "ThresholdAction",
+    "ValueOnly",
+]
+
+_Envs = VectorEnv[Any, Any, Any]
+
+
+class _Wrapper(VectorWrapper, RecordConstructorArgs):
+    def __init__(self, env: _Envs, **arguments: Any) -> None:
+        RecordConstructorArgs.__init__(self, **arguments)
+        self._core = _shared.core_of(self, env, OSUDVectorEnv)
+        self._rules = self._core._rules
+        super().__init__(env)
+
+
+class _Viewing(_Wrapper):
+    _kind: ClassVar[str]
+
+    def __init__(self, env: _Envs, **arguments: Any) -> None:
+        super().__init__(env, **arguments)
+        _shared.require_base_observation(self, env.single_observation_space, self._rules)
+        self.view = View(self._kind, **arguments)
+        self.single_observation_space = self.view._observation_space(self._rules)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self.view._observe(self._rules, observations), info
+
+    def step(self, actions: Any) -> VectorStep:
+        observations, rewards, ended, cut, info = self._act(actions)
+        if "final_obs" in info:
+            info["final_obs"] = self.view._observe(self._rules, info["final_obs"])
+        return self.view._observe(self._rules, observations), rewards, ended, cut, info
+
+    def _act(self, actions: Any) -> VectorStep:
+        return self.env.step(actions)
+
+
+class ScaleFreeFeatures(_Viewing):
+    """The batched `wrappers.ScaleFreeFeatures`."""
+
+    _kind = "features"
+
+
+class QuantileOnly(_Viewing):
+    """The batched `wrappers.QuantileOnly`."""
+
+    _kind = "quantile"
+
+
+class ValueOnly(_Viewing):
+    """The batched `wrappers.ValueOnly`."""
+
+    _kind = "value"
+
+
+class ThresholdAction(_Viewing):
+    """The batched `wrappers.ThresholdAction`. A copy that is done with its block waits."""
+
+    _kind = "threshold"
+
+    def __init__(self, env: _Envs, hold: int = 1, span: float = 3.0) -> None:
+        super().__init__(env, hold=hold, span=span)
+        self.single_action_space = self.view._action_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        # Runs of rejections can be jumped over, unless something inside watches each arrival.
+        self._may_skip = self.render_mode is None and all(
+            isinstance(inner, ExpectedReward | ScaledReward)
+            for inner in _shared.inner_wrappers(env)
+        )
+
+    def _act(self, actions: Any) -> VectorStep:
+        core = self._core
+        share = self.view._shares(self._rules, actions, self.num_envs)
+        if self.view.hold == 1:
+            return self.env.step(core._quantile <= share)
+        last, memory = self.view._last_step(self._rules, core._step), core._memory.copy()
+        total, info = np.zeros(self.num_envs), dict[str, Any]()
+        active, (ended, cut) = np.ones(self.num_envs, bool), np.zeros((2, self.num_envs), bool)
+        try:
+            while active.any():
+                if self._may_skip:
+                    rejecting = active & (core._quantile > share) & (core._step < last)
+                    core._skip_to_top(share, last, rejecting.nonzero()[0])
+                at_last = core._step >= last
+                observations, rewards, ends, cuts, latest = self.env.step(core._quantile <= share)
+                total, ended, cut = total + rewards * active, ended | ends, cut | cuts
+                _merge(info, latest, active)
+                active &= ~(at_last | ends | cuts | (core._memory != memory))
+                core._paused = ~active
+        finally:
+            core._paused = None
+        return observations, total, ended, cut, info
+
+
+def _merge(info: Json, latest: Json, active: Array) -> None:
+    """Keep, for each copy, the info of the last step in which it moved."""
+    for key, value in latest.items():
+        if isinstance(value, dict):
+            _merge(info.setdefault(key, {}), value, active)
+        elif key in info:
+            info[key][active] = value[active]
+        else:
+            info[key] = value
+
+
+class ExpectedReward(_Wrapper):
+    """The batched `wrappers.ExpectedReward`."""
+
+    def __init__(self, env: _Envs) -> None:
+        super().__init__(env)
+        _shared.require_base_action(self, env.single_action_space)
+        _shared.require_base_reward(env)
+
+    def step(self, actions: Any) -> VectorStep:
+        core = self._core
+        expected = self._rules.expected_reward(core._step, core._memory, core._value)
+        expected[core._waiting] = 0.0
+        observations, _, ended, cut, info = self.env.step(actions)
+        return observations, expected * np.asarray(actions), ended, cut, info
+
+
+class ScaledReward(_Wrapper):
+    """The batched `wrappers.ScaledReward`."""
+
+    def __init__(self, env: _Envs, scale: float | None = None) -> None:
+        super().__init__(env, scale=scale)
+        self.scale = _shared.reward_scale(scale, self._rules)
+
+    def step(self, actions: Any) -> VectorStep:
+        observations, rewards, ended, cut, info = self.env.step(actions)
+        return observations, rewards / self.scale, ended, cut, info
+
+
+class RecordClairvoyant(_Wrapper):
+    """The batched `wrappers.RecordClairvoyant`. In same-step mode it writes to `final_info`."""
+
+    def __init__(self, env: _Envs) -> None:
+        super().__init__(env)
+        _shared.require_base_action(self, env.single_action_space)
+        self._hindsight = _shared.Hindsight(self._rules, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
+        self._hindsight.seed(seed)
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> VectorStep:
+        steps = self._core._step.copy()
+        self._hindsight.seen[np.arange(self.num_envs), steps] = self._core._value
+        observations, rewards, ended, cut, info = self.env.step(actions)
+        if ended.any():
+            payoffs = np.zeros(self.num_envs)
+            payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], steps[ended])
+            info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=ended.copy())
+        return observations, rewards, ended, cut, info
