@@ -1,5 +1,6 @@
 """Robust training: rewards from the distribution that an adversary finds worst for the agent."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from osud_env.baselines import as_policy
 from osud_env.baselines._formulas import expected_steps
 from osud_env.scoring._worst_case import worst_case_curve
 
-import os
 _GAMES = 100
 _RATE = float(os.environ.get("RATE", 3))
 _SHARP = float(os.environ.get("SHARP", 30))

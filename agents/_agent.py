@@ -22,13 +22,17 @@ ALGORITHMS = tuple(_ACTORS)
 class Agent(ViewPolicy):
     """A trained agent, acting greedily. It takes base observations and applies its own `view`."""
 
-    def __init__(self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array]) -> None:
+    def __init__(
+        self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array]
+    ) -> None:
         super().__init__(problem, view)
         self._algo, self._weights = algo, dict(weights)
         hidden, output = _ACTORS[algo]
         count = sum(key.startswith(f"{hidden}.") for key in weights) // 2
         names = [f"{hidden}.{2 * index}" for index in range(count)] + ([output] if output else [])
-        self._layers = [(weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names]
+        self._layers = [
+            (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names
+        ]
         inputs = view._observation_space(self._rules).shape[0]
         if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")

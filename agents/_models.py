@@ -26,7 +26,12 @@ _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 # Arguments that we set, that are not plain data, or that stored runs could not rebuild.
 _RESERVED = {
     *("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs"),
-    *("rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs"),
+    *(
+        "rollout_buffer_class",
+        "rollout_buffer_kwargs",
+        "replay_buffer_class",
+        "replay_buffer_kwargs",
+    ),
     *("action_noise", "use_sde", "sde_sample_freq", "use_sde_at_warmup", "optimize_memory_usage"),
     "_init_setup_model",
 }
@@ -107,16 +112,26 @@ def _check_settings(setup: Setup) -> None:
             "variant, which has no worst-case certificate."
         )
     if recipe.robust and setup.problem._rules.kept_share == 0:
-        raise ValueError("With p = 1 and zeta = 0 no ratio exists, so there is none to make robust.")
+        raise ValueError(
+            "With p = 1 and zeta = 0 no ratio exists, so there is none to make robust."
+        )
     parameters = inspect.signature(_CLASSES[recipe.algo]).parameters
-    known_keys(f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED))
+    known_keys(
+        f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED)
+    )
     for key, value in recipe.sb3.items():
         usual = parameters[key].default
         if isinstance(usual, bool | int | float):
             kinds = (int, float) if isinstance(usual, float) else (type(usual),)
-            lowest = -1 if key == "gradient_steps" else int(type(usual) is int and key != "learning_starts")
+            lowest = (
+                -1
+                if key == "gradient_steps"
+                else int(type(usual) is int and key != "learning_starts")
+            )
             if type(value) not in kinds or value < lowest:
-                raise ValueError(f"{key} must be a value like SB3's default, {usual}, not {brief(value)}.")
+                raise ValueError(
+                    f"{key} must be a value like SB3's default, {usual}, not {brief(value)}."
+                )
     rollout = recipe.num_envs * recipe.sb3.get("n_steps", 1)
     if (size := max(rollout, recipe.sb3.get("buffer_size", 0))) > _MAX_BUFFER:
         raise ValueError(f"A buffer of {size:,} steps is over the limit of {_MAX_BUFFER:,}.")

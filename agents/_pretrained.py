@@ -16,3 +16,20 @@ def load_pretrained(name: str) -> Run:
     """A shipped run. Its `agent` is the policy, and its `command` rebuilds it."""
     name = choice("pretrained agent", name, pretrained_names())
     return load_run(Path(__file__).parent / "pretrained" / name)
+
+
+def is_pretrained(name: str) -> bool:
+    """A folder of the same name comes first."""
+    return name in pretrained_names() and not Path(name).is_dir()
+
+
+def open_run(name: str) -> Run:
+    """A run's folder, or a pretrained agent."""
+    if is_pretrained(name):
+        return load_pretrained(name)
+    if not Path(name).exists():
+        raise ValueError(
+            f"There is no run folder {name!r}, and no pretrained agent of that name. Those are: "
+            f"{', '.join(pretrained_names())}."
+        )
+    return load_run(name)

@@ -59,7 +59,10 @@ class Recipe:
         except (TypeError, ValueError):
             raise ValueError(f"A recipe holds plain JSON data, not {brief(self.sb3)}.") from None
         is_threshold = View(self.view, span=self.span)._is_threshold
-        if not is_threshold and (self.decisions, self.log_std) != (Recipe.decisions, Recipe.log_std):
+        if not is_threshold and (self.decisions, self.log_std) != (
+            Recipe.decisions,
+            Recipe.log_std,
+        ):
             raise ValueError(f"decisions and log_std need the threshold view, not {self.view!r}.")
         if self.algo == "dqn" and is_threshold:
             raise ValueError("DQN needs discrete actions, so it cannot use the threshold view.")
@@ -72,7 +75,9 @@ class Recipe:
         """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""
         own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
         if not isinstance(nested := own.pop("sb3", {}), Mapping):
-            raise ValueError(f"sb3 must be a table of the algorithm's arguments, not {brief(nested)}.")
+            raise ValueError(
+                f"sb3 must be a table of the algorithm's arguments, not {brief(nested)}."
+            )
         if own.get("view", "threshold") != "threshold":  # the threshold view's settings go with it
             own = {key: getattr(Recipe, key) for key in ("decisions", "span", "log_std")} | own
         return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
@@ -104,4 +109,6 @@ def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
     recipes, problem = tuned_recipes(), check_problem(problem)
     choice("algorithm or recipe", name, recipes)
     forms = ["long"] * (problem.n > _LONG_HORIZON) + [problem.variant]
-    return next((recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name])
+    return next(
+        (recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name]
+    )

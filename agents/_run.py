@@ -1,8 +1,8 @@
 """A training run, and its folder: versioned JSON plus arrays, read without unpickling.
 
-    run.json        the problem, the recipe and the seed; once finished, the progress too
-    weights.npz     the final network
-    checkpoint.npz  the latest whole state of training, and the progress at that point
+run.json        the problem, the recipe and the seed; once finished, the progress too
+weights.npz     the final network
+checkpoint.npz  the latest whole state of training, and the progress at that point
 """
 
 import dataclasses
@@ -76,7 +76,9 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         return assemble(setup, weights, progress, folder)
 
 
-def assemble(setup: Setup, weights: Mapping[str, Array], progress: Json, folder: Path | None) -> Run:
+def assemble(
+    setup: Setup, weights: Mapping[str, Array], progress: Json, folder: Path | None
+) -> Run:
     agent = Agent(setup.problem, setup.recipe._view(setup.problem), setup.recipe.algo, weights)
     return Run(**vars(setup), agent=agent, folder=folder, **progress)
 
@@ -114,8 +116,15 @@ def read_record(folder: Path) -> tuple[Setup, Json | None]:
         problem, recipe = Problem.from_dict(record["problem"]), Recipe(**record["recipe"])
         seed, progress = integer("seed", record["seed"], 0), record["progress"]
         if progress is not None:
-            curve = [{"steps": int(at["steps"]), "value": float(at["value"])} | at for at in progress["curve"]]
-            progress = {"steps": int(progress["steps"]), "seconds": float(progress["seconds"]), "curve": curve}
+            curve = [
+                {"steps": int(at["steps"]), "value": float(at["value"])} | at
+                for at in progress["curve"]
+            ]
+            progress = {
+                "steps": int(progress["steps"]),
+                "seconds": float(progress["seconds"]),
+                "curve": curve,
+            }
         return Setup(problem, recipe, seed, record["command"], dict(record["versions"])), progress
 
 
@@ -144,7 +153,15 @@ def reading(path: Path) -> Iterator[Path]:
     """Turn whatever a damaged file causes into one message."""
     try:
         yield path
-    except (OSError, EOFError, LookupError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+        zipfile.BadZipFile,
+    ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split(". ")[0]
         raise ValueError(
             f"{path} is damaged ({cause.rstrip('.')}). Restore it from a copy, or train again."

@@ -21,7 +21,9 @@ def adversary_of(model: Any) -> Adversary | None:
 
 def capture(model: Any) -> tuple[Json, dict[str, Array]]:
     arrays = {POLICY_PREFIX + name: array for name, array in weights_of(model).items()}
-    state: Json = {"counters": {key: getattr(model, key) for key in _COUNTERS if hasattr(model, key)}}
+    state: Json = {
+        "counters": {key: getattr(model, key) for key in _COUNTERS if hasattr(model, key)}
+    }
     for name, parameters in model.get_parameters().items():
         for index, moments in parameters["state"].items() if name != "policy" else ():
             arrays |= {f"{name}/{index}/{key}": tensor.numpy() for key, tensor in moments.items()}

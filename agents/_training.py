@@ -56,7 +56,9 @@ def train(
     seed = integer("seed", seed, 0)
     setup = Setup(check_problem(problem), recipe.replace(**overrides), seed, command, versions())
     folder = None if out is None else Path(out)
-    if folder and any(is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)):
+    if folder and any(
+        is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)
+    ):
         raise ValueError(
             f"{folder} holds a run already. Choose another --out, or add --resume to go on with it."
         )
@@ -79,7 +81,9 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
     setup = dataclasses.replace(setup, recipe=setup.recipe.replace(steps=steps))
     with _one_thread():
         if not finished and not is_file(folder / _run.CHECKPOINT):
-            return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+            return _learn(
+                setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder
+            )
         with _run.reading(folder / _run.CHECKPOINT) as path:
             state, arrays = _run.read_checkpoint(path)
             model = build_model(setup, state["progress"]["steps"])
@@ -132,12 +136,14 @@ class _Keeper(BaseCallback):
     def save(self, folder: Path) -> None:
         began = time.monotonic()
         state, arrays = _state.capture(self.model)
-        _run.write_checkpoint(folder / _run.CHECKPOINT, state | {"progress": self.progress()}, arrays)
+        _run.write_checkpoint(
+            folder / _run.CHECKPOINT, state | {"progress": self.progress()}, arrays
+        )
         self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
-        """Put off Ctrl-C and a scheduler's SIGTERM until a checkpoint. A second one stops at once."""
+        """Put off Ctrl-C and SIGTERM until a checkpoint. A second signal stops at once."""
 
         def handle(*_: Any) -> None:
             if self._must_stop:
@@ -159,7 +165,9 @@ class _Keeper(BaseCallback):
         if self._folder and (self._must_stop or time.monotonic() >= self._save_at):
             self.save(self._folder)
             if self._must_stop:
-                raise KeyboardInterrupt(f"Saved at step {steps:,}. {_run.resume_advice(self._folder)}")
+                raise KeyboardInterrupt(
+                    f"Saved at step {steps:,}. {_run.resume_advice(self._folder)}"
+                )
 
     def _on_step(self) -> bool:
         return True

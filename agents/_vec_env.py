@@ -40,7 +40,9 @@ class OSUDVecEnv(VecEnv):
         **fields: Any,
     ) -> None:
         mode = AutoresetMode.SAME_STEP
-        core = OSUDVectorEnv(num_envs, problem, autoreset_mode=mode, render_mode=render_mode, **fields)
+        core = OSUDVectorEnv(
+            num_envs, problem, autoreset_mode=mode, render_mode=render_mode, **fields
+        )
         self.problem, self.view, self.render_mode = core.problem, as_view(view), render_mode
         envs = wrap(vector.ExpectedReward(core) if expected_reward else core, self.view)
         self._envs: Any = vector.ScaledReward(envs) if scaled_reward else envs
@@ -50,7 +52,7 @@ class OSUDVecEnv(VecEnv):
         self.metadata = self.metadata | {"render_fps": core.metadata["render_fps"]}
 
     def reset(self) -> Array:
-        # One generator, from the first seed alone: with seed + i, runs 0 and 1 would share episodes.
+        # One generator, from the first seed: with seed + i, runs 0 and 1 would share episodes.
         options = next(filter(None, self._options), None)
         observations: Array = self._envs.reset(seed=self._seeds[0], options=options)[0]
         self._reset_seeds()
@@ -74,7 +76,9 @@ class OSUDVecEnv(VecEnv):
         self._envs.close()
 
     def get_images(self) -> Sequence[Array | None]:
-        return list(self._envs.render()) if self.render_mode == "rgb_array" else [None] * self.num_envs
+        return (
+            list(self._envs.render()) if self.render_mode == "rgb_array" else [None] * self.num_envs
+        )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         owner = self if attr_name in vars(self) else self._envs.unwrapped
@@ -86,7 +90,11 @@ class OSUDVecEnv(VecEnv):
         setattr(self._envs.unwrapped, attr_name, value)
 
     def env_method(
-        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+        self,
+        method_name: str,
+        *method_args: Any,
+        indices: VecEnvIndices = None,
+        **method_kwargs: Any,
     ) -> list[Any]:
         if method_name != "render":
             raise AttributeError(f"The copies are one batch, with no method {method_name!r} each.")

@@ -65,12 +65,10 @@ class Foreign(ViewPolicy):
             raise ValueError(f"predict must return (actions, state), not {brief(output)}.")
         return output
 
-    @property
-    def has_memory(self) -> bool:
-        """Whether `predict` returns a state, as a recurrent network does."""
+    def first_state(self) -> Any:
         first = _spaces.observe_at(self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2)
         seen = self.view._observe(self._rules, first)
-        return self.step(seen, None, np.ones(2, dtype=bool))[1] is not None
+        return self.step(seen, None, np.ones(2, dtype=bool))[1]
 
     def _act(self, seen: Array) -> Any:
         actions, state = self.step(seen, None, np.ones(len(seen), dtype=bool))
@@ -80,6 +78,28 @@ class Foreign(ViewPolicy):
                 "score(..., method='simulate') applies to it."
             )
         return actions
+
+
+class Actor:
+    """Plays episodes through `view`, and carries the state of a policy that has memory."""
+
+    def __init__(self, policy: Policy, coins: np.random.Generator) -> None:
+        self._policy, self._coins, self._state = policy, coins, None
+        self.view = policy.view if isinstance(policy, Foreign) else View()
+
+    def act(self, seen: Array, starts: Array) -> Any:
+        if isinstance(self._policy, Foreign):
+            output, self._state = self._policy.step(seen, self._state, starts)
+        else:
+            output = self._policy(seen)
+        if self.view._is_threshold:
+            return output
+        return self._coins.random(len(seen)) < checked_probabilities(output, seen)
+
+
+def has_memory(policy: Policy) -> bool:
+    """Whether its `predict` returns a state, as a recurrent network's does."""
+    return isinstance(policy, Foreign) and policy.first_state() is not None
 
 
 def as_policy(source: Any, problem: Problem, view: Any = None) -> Policy:

@@ -95,7 +95,10 @@ class BandPolicy(Policy):
         counts = np.where(high > low, last - first, 0)
         state = np.repeat(np.arange(len(step)), counts)
         cell = np.arange(len(state)) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        left, right = np.maximum(stairs[cell], low[state]), np.minimum(stairs[cell + 1], high[state])
+        left, right = (
+            np.maximum(stairs[cell], low[state]),
+            np.minimum(stairs[cell + 1], high[state]),
+        )
         offset = (right - left) / math.sqrt(12)  # Gauss's two-point rule
         points = ((left + right) / 2 + sign * offset for sign in (-1, 1))
         mean = sum(self._acceptance(step[state], u) for u in points) / np.float64(2)

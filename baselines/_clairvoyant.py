@@ -94,5 +94,7 @@ def _binomial_mean(values: Floats, trials: int, chances: Floats) -> Floats:
         chance = chances[start : start + batch, None]
         first = np.clip((trials * chance).astype(np.intp) - width // 2, 0, len(values) - width)
         counts = first + np.arange(width)
-        means[start : start + batch] = (stats.binom.pmf(counts, trials, chance) * values[counts]).sum(1)
+        means[start : start + batch] = (
+            stats.binom.pmf(counts, trials, chance) * values[counts]
+        ).sum(1)
     return means

@@ -33,7 +33,9 @@ def clairvoyant_chances(rules: Rules) -> Floats:
 
     def across_atoms(low: Floats, high: Floats) -> Floats:
         atom = low.astype(np.intp)
-        return along(above[:, atom, None] + jumps[:, atom, None] * (1 - nodes_in(low - atom, high - atom)))
+        return along(
+            above[:, atom, None] + jumps[:, atom, None] * (1 - nodes_in(low - atom, high - atom))
+        )
 
     def between_atoms(low: Floats, high: Floats) -> Floats:
         return along(np.array([dist.survival(nodes_in(low, high)) for dist in dists]))

@@ -48,7 +48,10 @@ def integrate(function: Function, cuts: Floats) -> float:
 
 
 def integrate_cells(
-    rule: Callable[[Floats, Floats], Floats], cuts: Floats, batch: int = _BATCH, absolute: float = 0.0
+    rule: Callable[[Floats, Floats], Floats],
+    cuts: Floats,
+    batch: int = _BATCH,
+    absolute: float = 0.0,
 ) -> Floats:
     """Add up `rule(low, high)`, of shape (integrals, cells), halving cells until that is stable."""
 

@@ -57,3 +57,10 @@ def known_keys(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
     names = list(known)
     for key in given:
         choice(kind, key, names)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,6 +1,7 @@
 """The optional dependencies, and the versions that a result was made with."""
 
 import platform
+from contextlib import suppress
 from importlib import metadata, util
 
 from osud_env._version import __version__
@@ -23,5 +24,6 @@ def require(extra: str) -> None:
 def versions() -> dict[str, str]:
     found = {"osud-env": __version__, "python": platform.python_version()}
     for name in ("gymnasium", "numpy", "scipy", "stable-baselines3", "torch"):
-        found |= {name: package.version for package in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
     return found

@@ -172,6 +172,11 @@ FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
 
 def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
     """A problem from its fields, with data files looked up in `folder`."""
+    return Problem(**fields_in(folder, fields))
+
+
+def fields_in(folder: Path, fields: Mapping[str, Any]) -> Json:
+    """Known fields, with their distributions built."""
     if not isinstance(fields, Mapping):
         raise ValueError(f"A problem must be a table of fields, not {brief(fields)}.")
     known_keys("problem field", fields, FIELDS)
@@ -180,7 +185,7 @@ def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
         fields["dist"] = as_distribution(fields["dist"], folder)
     if dists := _sequence("dists", fields.get("dists")):
         fields["dists"] = _distributions(dists, folder)
-    return Problem(**fields)
+    return fields
 
 
 def resolve_problem(problem: Problem | None, fields: Mapping[str, Any]) -> Problem:

@@ -44,7 +44,9 @@ class Comparison:
         }
 
 
-def compare(problem: Problem, policies: Mapping[str, Any] | None = None, **options: Any) -> Comparison:
+def compare(
+    problem: Problem, policies: Mapping[str, Any] | None = None, **options: Any
+) -> Comparison:
     """Score `policies`, by name, and then the baselines. `options` go to `score`."""
     everyone = {name: as_policy(policy, problem) for name, policy in (policies or {}).items()}
     for name in policy_names(problem):
@@ -58,7 +60,9 @@ def compare(problem: Problem, policies: Mapping[str, Any] | None = None, **optio
         bounds=bounds(problem),
         scores={name: score(policy, problem, **options) for name, policy in everyone.items()},
         worst_cases={
-            name: None if why_no_worst_case(policy, problem) else worst_case_ratio(policy, problem).ratio
+            name: None
+            if why_no_worst_case(policy, problem)
+            else worst_case_ratio(policy, problem).ratio
             for name, policy in everyone.items()
         },
     )

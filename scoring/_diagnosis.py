@@ -19,7 +19,7 @@ _MAP_MEMORIES = 12
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """A policy beside the DP. The maps have a row for each of `steps`, a column for each quantile."""
+    """A policy beside the DP. The maps have shape (len(steps), len(quantiles))."""
 
     step_costs: Floats  # (n,), the expected loss from each step's decisions
     thresholds: Floats  # (n,), the value threshold that would accept as often as the policy does
@@ -51,7 +51,9 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
     def visit(step: int, levels: Floats, chances: Floats) -> None:
         to_come[step] = chances @ optimum._solution.value_at(step, levels)
         if step in rows and (total := np.cumsum(chances))[-1] > 0:
-            typical = total.searchsorted((np.arange(_MAP_MEMORIES) + 0.5) / _MAP_MEMORIES * total[-1])
+            typical = total.searchsorted(
+                (np.arange(_MAP_MEMORIES) + 0.5) / _MAP_MEMORIES * total[-1]
+            )
             wrong, loss = _mistakes(policy, optimum, step, levels[typical], quantiles)
             departure[rows[step]], regret[rows[step]] = wrong, loss * total[-1]
 

@@ -83,7 +83,9 @@ def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
         rows, columns = np.nonzero(counts <= counts[-len(steps) - 1] + (steps - start)[:, None])
         check_states(states := states + len(rows), scanner)
         shares, rewards = np.zeros((2, len(steps), len(counts)))
-        shares[rows, columns], rewards[rows, columns] = moments(scanner, steps[rows], counts[columns])
+        shares[rows, columns], rewards[rows, columns] = moments(
+            scanner, steps[rows], counts[columns]
+        )
         for step, share, reward in zip(steps, shares, rewards, strict=True):
             if visit:
                 visit(int(step), counts, chances)

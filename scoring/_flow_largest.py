@@ -71,7 +71,10 @@ def _read_policy(
         guess = table[:, left] + along * (table[:, right] - table[:, left])
         error = (np.abs(table[:, middle] - guess) / unit).sum(axis=0)
         is_off = error * (total[right - 1] - total[left]) > _TOLERANCE / rules.n
-        left, right = np.append(left[is_off], middle[is_off]), np.append(middle[is_off], right[is_off])
+        left, right = (
+            np.append(left[is_off], middle[is_off]),
+            np.append(middle[is_off], right[is_off]),
+        )
     return read, table[:, read], Segments.join(found)
 
 
@@ -79,13 +82,17 @@ def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floa
     rules = scanner.problem._rules
     dist, p = rules.dist, rules.p
     parts = scanner.batches(np.full(len(best), step), best)
-    segments = Segments.join([found._replace(state=found.state + part.start) for part, found in parts])
+    segments = Segments.join(
+        [found._replace(state=found.state + part.start) for part, found in parts]
+    )
 
     def beating(factor: float) -> tuple[Segments, Floats]:
         """Where factor·X beats the best, and E[the margin]."""
         end = dist.survival(best / factor)[segments.state]
         low, high = np.minimum(segments.low, end), np.minimum(segments.high, end)
-        margin = factor * (dist.top_sum(high) - dist.top_sum(low)) - best[segments.state] * (high - low)
+        margin = factor * (dist.top_sum(high) - dist.top_sum(low)) - best[segments.state] * (
+            high - low
+        )
         return segments._replace(low=low, high=high), segments.total(margin, len(best))
 
     improving, gain = beating(1.0)

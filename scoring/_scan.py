@@ -103,7 +103,9 @@ class Scanner:
                 )
             points = low[:, None] + (high - low)[:, None] * _QUARTERS
             points[:, -1] = high
-            answers = np.column_stack([left, self._ask(step[state], memory[state], points[:, 1:4]), right])
+            answers = np.column_stack(
+                [left, self._ask(step[state], memory[state], points[:, 1:4]), right]
+            )
             error = np.abs(answers @ _FOURTH_DIFFERENCE)
             is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)
             is_done = (is_settled[:, None] | (answers[:, 1:] == answers[:, :-1])).ravel()

@@ -6,10 +6,11 @@ from typing import Any
 from osud_env._checks import choice, integer
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value
+from osud_env.baselines._adapt import has_memory
 from osud_env.baselines._dp import solve
 from osud_env.scoring._exact import exact_value
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._simulate import has_memory, simulate
+from osud_env.scoring._simulate import simulate
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def score(
     is_exact = choice("method", method, ["exact", "simulate"]) == "exact"
     unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
     if given := [name for name, value in unused.items() if value is not None]:
-        raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose the other method.")
+        raise ValueError(
+            f"{given[0]} has no effect with method={method!r}. Choose the other method."
+        )
     best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
     if is_exact:
         resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)

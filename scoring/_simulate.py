@@ -12,15 +12,11 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
 from osud_env._vector_env import OSUDVectorEnv
-from osud_env.baselines._adapt import Foreign, checked_probabilities
+from osud_env.baselines._adapt import Actor
 from osud_env.baselines._policy import Policy
 from osud_env.wrappers import wrap
 
 _ENVS = 8192
-
-
-def has_memory(policy: Policy) -> bool:
-    return isinstance(policy, Foreign) and policy.has_memory
 
 
 def simulate(
@@ -37,23 +33,21 @@ def simulate(
     return mean, (mean - margin, mean + margin)
 
 
-def _episodes(policy: Policy, problem: Problem, episodes: int, seed: int | None) -> Iterator[Floats]:
+def _episodes(
+    policy: Policy, problem: Problem, episodes: int, seed: int | None
+) -> Iterator[Floats]:
     """Batches of totals. Each copy has a quota: the first to finish would be the short ones."""
     size = min(episodes, _ENVS)
     envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
     envs.np_random, coins = np.random.default_rng(seed).spawn(2)
-    foreign = policy if isinstance(policy, Foreign) else None
-    if foreign:  # it may have memory, so it plays through the wrapper that it knows
-        envs = wrap(envs, foreign.view)
+    actor = Actor(policy, coins)
+    envs = wrap(envs, actor.view)
     quota = episodes // size + (np.arange(size) < episodes % size)
-    totals, ended, state = np.zeros(size), np.ones(size, dtype=bool), None
+    totals, ended = np.zeros(size), np.ones(size, dtype=bool)
     observations = envs.reset()[0]
     report("Simulating", 0.0)
     while quota.any():
-        output, state = foreign.step(observations, state, ended) if foreign else (policy(observations), None)
-        if not (foreign and foreign.view._is_threshold):
-            output = coins.random(size) < checked_probabilities(output, observations)
-        observations, rewards, ended, _, _ = envs.step(output)
+        observations, rewards, ended, _, _ = envs.step(actor.act(observations, ended))
         totals += rewards
         counted = ended & (quota > 0)
         if counted.any():

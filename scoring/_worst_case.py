@@ -9,10 +9,10 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
 from osud_env.baselines import Policy, WorstCase, as_policy
+from osud_env.baselines._adapt import has_memory
 from osud_env.baselines._formulas import expected_steps
 from osud_env.scoring._flow import reach_of
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._simulate import has_memory
 
 _RAREST = 1e-29  # stands for v → 0
 
@@ -40,7 +40,9 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
     if has_memory(policy):
         return "the policy has memory, and the certificate needs only the quantile and the step"
     if _depends_on_value(policy, problem) if policy._reads_value is None else policy._reads_value:
-        return "the policy reads the value, and the certificate needs only the quantile and the step"
+        return (
+            "the policy reads the value, and the certificate needs only the quantile and the step"
+        )
     return None
 
 
@@ -54,7 +56,9 @@ def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
         shares = segments.total(segments.high - segments.low, min(part.stop, n) - part.start)
         reaches = reach * reach_of(np.append(shares, 0.0), p)
         height, reach = reaches[segments.state] * segments.probability, reaches[-1]
-        points, where = np.unique(np.concatenate([[0.0, 1.0], segments.low, segments.high]), return_inverse=True)
+        points, where = np.unique(
+            np.concatenate([[0.0, 1.0], segments.low, segments.high]), return_inverse=True
+        )
         slopes = np.cumsum(np.bincount(where[2:], np.append(height, -height), len(points)))
         area = np.append(0.0, np.cumsum(slopes[:-1] * np.diff(points)))
         kinks.append((points, area))

@@ -53,7 +53,9 @@ def _span(law: Law, mean: float) -> tuple[float, float]:
         points = np.clip(centre + side * reach, low, high)
         # Look past a gap: a distribution may hold its weight at both ends of its range.
         with np.errstate(all="ignore"):
-            heavy = np.flatnonzero(law.mass(points) * reach * (1 + points / (mean + 1)) > _NEGLIGIBLE)
+            heavy = np.flatnonzero(
+                law.mass(points) * reach * (1 + points / (mean + 1)) > _NEGLIGIBLE
+            )
         last_heavy = heavy[-1] if len(heavy) else -1
         ends.append(float(points[min(last_heavy + 1, len(points) - 1)]))
         if abs(end - centre) <= 4096:

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: train test lint types format bench
+
+# Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
+train: .venv/train.ready
+	$(BIN)/python train.py $(ARGS)
+
+test: lint types
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+lint: .venv/dev.ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# Both checks need the layout that users get, with every folder inside osud_env.
+types: .venv/dev.ready
+	rm -rf build/installed
+	$(INSTALL) --no-deps --no-build-isolation --target build/installed .
+	cp -r train.py examples speed build/installed
+	cd build/installed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy \
+		osud_env train.py examples speed
+	cd build/installed && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+format: .venv/dev.ready
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+bench: .venv/train.ready
+	$(BIN)/python -m speed $(ARGS)
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/train.ready: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) --editable ".[train]"
+	touch $@
+
+.venv/dev.ready: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) --editable ".[train,cluster,dev]"
+	touch $@ .venv/train.ready

@@ -1,0 +1,145 @@
+"""The kinds of agent that a benchmark takes. Each can travel to a worker with no shared disk."""
+
+import dataclasses
+import hashlib
+import random
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from osud_env import agents
+from osud_env._checks import unknown
+from osud_env._extras import require
+from osud_env._problem import Problem
+from osud_env._types import Json
+from osud_env.agents._pretrained import is_pretrained, open_run
+from osud_env.agents._recipe import tuned_recipes
+from osud_env.baselines import Policy, as_policy, make_policy, policy_names
+from osud_env.benchmark._user_code import UserCode
+
+
+class Contender(ABC):
+    kind: ClassVar[str]
+    uses_seed: ClassVar[bool] = False  # if not, one cell stands for every seed
+
+    @property
+    def problem(self) -> Problem | None:
+        """The problem that it was made for, if any."""
+        return None
+
+    def why_not(self, problem: Problem) -> str | None:
+        """The reason that it does not apply to a problem, if there is one."""
+        return None
+
+    @abstractmethod
+    def fingerprint(self, problem: Problem) -> Any:
+        """JSON data that changes whenever its result could."""
+
+    @abstractmethod
+    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+        """Its policy, and its learning curve if it has one."""
+
+
+@dataclass(frozen=True)
+class Baseline(Contender):
+    kind = "baseline"
+    name: str
+
+    def why_not(self, problem: Problem) -> str | None:
+        applies = self.name in policy_names(problem)
+        return None if applies else f"does not apply to the {problem.variant!r} variant"
+
+    def fingerprint(self, problem: Problem) -> str:
+        return self.name
+
+    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+        return make_policy(self.name, problem, seed=seed), []
+
+
+@dataclass(frozen=True)
+class Trained(Contender):
+    kind = "recipe"
+    uses_seed = True
+    name: str
+    overrides: Mapping[str, Any]
+
+    def recipe(self, problem: Problem) -> agents.Recipe:
+        return agents.choose_recipe(problem, self.name).replace(**self.overrides)
+
+    def why_not(self, problem: Problem) -> str | None:
+        if self.recipe(problem).robust and problem.variant != "sum":
+            return f"does not apply to the {problem.variant!r} variant"
+        return None
+
+    def fingerprint(self, problem: Problem) -> Json:
+        return dataclasses.asdict(self.recipe(problem))
+
+    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+        run = agents.train(problem, self.recipe(problem), seed=seed)
+        return run.agent, run.curve
+
+
+@dataclass(frozen=True)
+class Stored(Contender):
+    """Acts as it was trained to, so on another problem it is a test of transfer."""
+
+    kind = "stored run"
+    run: agents.Run
+
+    @property
+    def problem(self) -> Problem:
+        return self.run.problem
+
+    def why_not(self, problem: Problem) -> str | None:
+        if problem._rules.memory == self.problem._rules.memory:
+            return None
+        return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
+
+    def fingerprint(self, problem: Problem) -> list[Any]:
+        weights = b"".join(array.tobytes() for array in self.run.agent._weights.values())
+        return [hashlib.sha256(weights).hexdigest(), self.problem.to_dict(), repr(self.run.recipe)]
+
+    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+        return self.run.agent, self.run.curve if problem == self.problem else []
+
+
+@dataclass(frozen=True)
+class Users(Contender):
+    kind = "user's code"
+    uses_seed = True
+    code: UserCode
+
+    def fingerprint(self, problem: Problem) -> str:
+        return self.code.digest
+
+    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+        function = self.code.load()
+        # Code that leans on a global generator must not depend on which cells ran before it.
+        random.seed(seed)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            torch.manual_seed(seed)
+        made = function(problem, seed)
+        policy, view = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
+        return as_policy(policy, problem, view), []
+
+
+def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Contender:
+    if spec in policy_names():
+        return Baseline(spec)
+    if spec in tuned_recipes():
+        require("train")
+        return Trained(spec, dict(overrides or {}))
+    name = spec.removeprefix("pretrained:")
+    if is_pretrained(name) or Path(spec).is_dir():
+        return Stored(open_run(name))
+    if ":" in spec:
+        return Users(UserCode.find(spec))
+    known = ["baselines", *policy_names(), *tuned_recipes(), *agents.pretrained_names()]
+    error = unknown("agent", spec, known)
+    raise ValueError(f"{error} Or give a run's folder, or module:function.")

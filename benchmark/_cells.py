@@ -1,0 +1,91 @@
+"""One cell of a sweep: what identifies it, and the work that a worker does for it."""
+
+import dataclasses
+import hashlib
+import json
+import threading
+import time
+import traceback
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from osud_env._extras import versions
+from osud_env._problem import Problem
+from osud_env._progress import listening
+from osud_env._types import Floats, Json
+from osud_env._version import __version__
+from osud_env.baselines import Policy
+from osud_env.baselines._adapt import has_memory
+from osud_env.benchmark._agents import Baseline, Contender
+from osud_env.scoring import diagnose, score
+from osud_env.scoring._worst_case import why_no_worst_case, worst_case_curve
+
+FORMAT = 1
+
+# Cells seed global generators, so two must never share a process at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    agent: Contender
+    seed: int
+    episodes: int
+
+    def key(self, problem_digest: str) -> str:
+        """Changes with anything that could change the result, but not with a name."""
+        seed = self.seed if self.agent.uses_seed else None
+        parts = [FORMAT, __version__, problem_digest, self.agent.kind, seed]
+        episodes = self.episodes if self.agent.kind == "user's code" else None
+        return digest([*parts, episodes, self.agent.fingerprint(self.problem)])
+
+
+def digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def run_cell(job: Job) -> Json:
+    """The cell's figures, or its error: a failure is a result too."""
+    began = time.perf_counter()
+    try:
+        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None):
+            policy, curve = job.agent.make(job.problem, job.seed)
+            # Another stream than the one that the agent was given to learn from.
+            options = (
+                {"episodes": job.episodes, "seed": job.seed + 2**40} if has_memory(policy) else {}
+            )
+            found = dataclasses.asdict(score(policy, job.problem, **options))
+            details = describe(policy, job.problem, maps=not isinstance(job.agent, Baseline))
+        result = found | details | {"curve": curve}
+    except (Exception, SystemExit) as error:
+        result = {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
+    return result | {"seconds": time.perf_counter() - began, "versions": versions()}
+
+
+def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
+    """What the report draws of a policy, as JSON data."""
+    details: Json = {"worst_case": None}
+    if not why_no_worst_case(policy, problem):
+        chances, ratios = worst_case_curve(policy, problem)
+        shown = np.geomspace(problem._rules.picks / problem.n / 1000, 1, 150)
+        details["worst_case"] = float(ratios.min())
+        details["worst_case_curve"] = [_short(shown), _short(np.interp(shown, chances, ratios))]
+    if maps and not has_memory(policy):
+        found = diagnose(policy, problem)
+        details["diagnosis"] = {
+            "steps": (found.steps + 1).tolist(),
+            "quantiles": _short(found.quantiles),
+            "thresholds": _short(found.thresholds[found.steps]),
+            "optimal_thresholds": _short(found.optimal_thresholds[found.steps]),
+            "step_costs": _short(found.step_costs[found.steps]),
+            "signed_regret": [_short(row) for row in found.regret * np.sign(found.departure)],
+        }
+    return details
+
+
+def _short(numbers: Floats) -> list[float | None]:
+    """Six digits are enough for a picture, and JSON has no NaN."""
+    return [float(f"{x:.6g}") if np.isfinite(x) else None for x in numbers]

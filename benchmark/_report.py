@@ -1,0 +1,188 @@
+"""Write the report of a sweep, or of one run."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from osud_env._files import make_folder, replacing, write_json
+from osud_env._problem import Problem
+from osud_env._progress import track
+from osud_env._types import Json
+from osud_env.agents import Run
+from osud_env.baselines import make_policy
+from osud_env.benchmark import _figures, _tables
+from osud_env.benchmark._canvas import drawing, picture, styles
+from osud_env.benchmark._cells import describe
+from osud_env.benchmark._formats import (
+    csv_text,
+    html_figures,
+    html_page,
+    html_table,
+    html_text,
+    latex_tables,
+)
+from osud_env.benchmark._results import Results
+from osud_env.benchmark._suite import purpose_of
+from osud_env.scoring import Comparison, compare
+
+MAX_DRAWN_TASKS = 40
+
+Drawn = tuple[str, Any, str]  # a file's stem, the figure or None, and its caption
+
+
+def write_sweep_report(results: Results, folder: Path) -> None:
+    """The numbers go first, so that a fault in drawing cannot cost them."""
+    write_json(folder / "results.json", results.to_dict())
+    _write(folder / "results.csv", csv_text([_flat(cell.to_dict()) for cell in results.cells]))
+    _write(
+        folder / "results.tex",
+        latex_tables([*_tables.leaderboards(results), _tables.task_matrix(results)]),
+    )
+    make_folder(folder / "figures")
+    with drawing():
+        sections = list(_sweep_sections(results, folder / "figures"))
+    title = (
+        f"OSUD benchmark: suite {results.sweep.suite}" if results.sweep.suite else "OSUD benchmark"
+    )
+    _write(folder / "report.html", html_page(title, sections))
+
+
+def write_run_report(
+    run: Run, out: str | os.PathLike[str], comparison: Comparison | None = None
+) -> Path:
+    """Write `report.html`, `results.json`, `policy.png` and `learning_curve.png` for one run."""
+    folder, problem = Path(out), run.problem
+    make_folder(folder)
+    comparison = comparison or compare(problem, {"learned": run.agent})
+    write_json(folder / "results.json", comparison.to_dict())
+    outcomes = {}
+    for name, found in comparison.scores.items():
+        is_learned = name == "learned"
+        outcome = dataclasses.asdict(found) | {"curve": run.curve if is_learned else []}
+        if is_learned or comparison.worst_cases[name] is not None:
+            outcome |= describe(
+                run.agent if is_learned else make_policy(name, problem), problem, maps=is_learned
+            )
+        outcomes[name] = [outcome]
+    with drawing():
+        drawn = list(_task_figures(problem, outcomes, list(outcomes)[1:], styles(outcomes)))
+        drawn.append(("costs", _figures.step_costs(outcomes["learned"]), "What each step costs."))
+        for stem, figure, _ in drawn:
+            if figure and stem in ("policy", "learning_curve"):
+                _write(folder / f"{stem}.png", picture(figure, "png"))
+        figures = _embed(drawn, None)
+    facts = {
+        "recipe": str(dataclasses.asdict(run.recipe)),
+        "seed": str(run.seed),
+        "trained": f"{run.steps:,} steps in {run.seconds:.0f} s"
+        + " (unfinished)" * (not run.finished),
+    }
+    sections = [
+        html_text("p", str(problem)),
+        html_table(_tables.comparison_table(comparison)),
+        figures,
+    ]
+    sections += _provenance(run.command, [run.versions], facts)
+    _write(
+        folder / "report.html", html_page(f"OSUD run: {run.recipe.name}, seed {run.seed}", sections)
+    )
+    return folder / "report.html"
+
+
+def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
+    baselines = [agent for agent, kind in results.agents.items() if kind == "baseline"]
+    looks = styles(sorted(results.agents, key=lambda agent: (agent == "dp", agent in baselines)))
+    for table in _tables.failure_tables(results):
+        message = "Some of the work failed. An agent with a missing cell gets no aggregate score."
+        yield html_text("p", message, 'class="alert"') + html_table(table)
+    yield html_text("h2", "Leaderboard")
+    for number, (board, table) in enumerate(
+        zip(results._boards, _tables.leaderboards(results), strict=True), 1
+    ):
+        drawn = [
+            ("ranking", _figures.ranking(board), "The interquartile mean, with its 95% interval."),
+            ("profile", _figures.profiles(board, looks), "Performance profiles, with 95% bands."),
+        ]
+        yield html_table(table) + _embed(drawn, folder / f"leaderboard-{number}")
+    yield html_table(_tables.task_matrix(results))
+    if results._improvements:
+        yield html_table(_tables.improvement_table(results))
+    tasks = list(results.sweep.tasks.items())
+    for index in track("Drawing the report", range(len(tasks))):
+        task, problem = tasks[index]
+        yield html_text("h2", f"Task: {task}")
+        yield html_text("p", "; ".join(filter(None, [str(problem), purpose_of(task, problem)])))
+        yield html_table(_tables.task_table(results, task))
+        runs = {
+            a: [at for at in results._grouped.get((task, a), []) if "error" not in at]
+            for a in results.agents
+        }
+        if index >= MAX_DRAWN_TASKS:
+            yield html_text(
+                "p", f"Only the first {MAX_DRAWN_TASKS} tasks have figures.", 'class="note"'
+            )
+        elif outcomes := {agent: found for agent, found in runs.items() if found}:
+            stem = f"{index + 1:02}-{re.sub(r'[^A-Za-z0-9]+', '-', task)[:40].strip('-')}"
+            yield _embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
+    facts = {"seeds": ", ".join(map(str, results.sweep._seeds))}
+    facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
+    facts |= {"recipe overrides": str(dict(results.sweep.recipe))} if results.sweep.recipe else {}
+    made_with = [cell.outcome["versions"] for cell in results.cells if "versions" in cell.outcome]
+    yield from _provenance(results.command, [results.versions, *made_with], facts)
+
+
+def _task_figures(
+    problem: Problem, outcomes: _figures.Outcomes, baselines: list[str], looks: _figures.Looks
+) -> Iterator[Drawn]:
+    yield "ratios", _figures.ratios(problem, outcomes), "Each run, beside the proved bounds."
+    curves = _figures.learning_curves(outcomes, baselines, looks)
+    yield "learning_curve", curves, "The exact score during training, a line for each seed."
+    caption = "Learned against optimal: the threshold that accepts as often as the policy does."
+    yield "policy", _figures.thresholds(outcomes, looks), caption
+    for number, (agent, runs) in enumerate(outcomes.items(), 1):
+        caption = f"Where {agent} loses to the DP{' (its median seed)' * (len(runs) > 1)}."
+        yield f"regret-{number}", _figures.regret_map(runs), caption
+    caption = "The worst-case curve. Its lowest point is the policy's guarantee."
+    yield "worst_case", _figures.worst_cases(problem, outcomes, looks), caption
+
+
+def _embed(drawn: Iterable[Drawn], prefix: Path | None) -> str:
+    """The figures as HTML. With a `prefix`, each is also saved as SVG and PDF."""
+    shown = []
+    for stem, figure, caption in drawn:
+        if figure is not None:
+            shown.append((picture(figure, "svg"), caption))
+            if prefix:
+                _write(Path(f"{prefix}-{stem}.svg"), shown[-1][0])
+                _write(Path(f"{prefix}-{stem}.pdf"), picture(figure, "pdf"))
+    return html_figures(shown)
+
+
+def _provenance(
+    command: str | None, versions: list[dict[str, str]], facts: Mapping[str, str]
+) -> list[str]:
+    listed = dict.fromkeys(
+        f"{name} {version}" for each in versions for name, version in each.items()
+    )
+    rows = {
+        "command": command or "none: called from Python",
+        **facts,
+        "versions": ", ".join(listed),
+    }
+    return [
+        html_text("h2", "How this was made"),
+        *(html_text("p", f"{k.capitalize()}: {v}") for k, v in rows.items()),
+    ]
+
+
+def _flat(record: Json) -> Json:
+    low, high = record.pop("interval") or (None, None)
+    return record | {"interval_low": low, "interval_high": high}
+
+
+def _write(path: Path, content: str | bytes) -> None:
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

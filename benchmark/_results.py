@@ -1,0 +1,176 @@
+"""The cells of a finished sweep, and the standings that follow from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from osud_env._problem import Problem
+from osud_env._types import Floats, Json
+from osud_env.baselines import bounds, clairvoyant_value
+from osud_env.benchmark import _statistics
+from osud_env.benchmark._cells import FORMAT
+from osud_env.benchmark._statistics import Estimate
+from osud_env.benchmark._sweep import Sweep
+
+FIGURES = ("value", "ratio", "of_optimal", "regret", "worst_case", "method", "interval", "seconds")
+
+
+class Cell(NamedTuple):
+    task: str
+    agent: str
+    seed: int | None  # None for an agent that takes no seed
+    outcome: Json
+
+    def to_dict(self) -> Json:
+        status = "failed" if "error" in self.outcome else "ok"
+        place = {"task": self.task, "agent": self.agent, "seed": self.seed, "status": status}
+        return place | {key: self.outcome.get(key) for key in (*FIGURES, "error")}
+
+
+class Standing(NamedTuple):
+    agent: str
+    scores: Floats | None  # (tasks, seeds) of value/DP; None if a cell is missing
+    missing: int
+    simulated: bool
+    iqm: Estimate | None
+    mean: Estimate | None
+
+
+class Board(NamedTuple):
+    """A ranking of the agents that apply to every one of these tasks."""
+
+    name: str
+    tasks: list[str]
+    standings: list[Standing]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What `run_sweep` returns. `to_dict` has every figure, as `results.json` does."""
+
+    sweep: Sweep
+    agents: dict[str, str]  # each one's kind
+    cells: list[Cell]
+    incidents: list[str]  # workers that died
+    command: str | None
+    versions: dict[str, str]
+    ran: int
+    reused: int
+
+    @property
+    def ok(self) -> bool:
+        """Whether every cell succeeded and no worker died."""
+        return not self._failures and not self.incidents
+
+    def to_dict(self) -> Json:
+        """As JSON data."""
+
+        def plain(estimate: Estimate | None) -> Json | None:
+            return estimate and estimate._asdict()
+
+        def standing(entry: Standing) -> Json:
+            return {"iqm": plain(entry.iqm), "mean": plain(entry.mean), "missing": entry.missing}
+
+        return {
+            "format": FORMAT,
+            "ok": self.ok,
+            "suite": self.sweep.suite,
+            "command": self.command,
+            "versions": self.versions,
+            "seeds": self.sweep._seeds,
+            "agents": self.agents,
+            "incidents": self.incidents,
+            "leaderboards": [
+                {
+                    "name": board.name,
+                    "tasks": board.tasks,
+                    "agents": {entry.agent: standing(entry) for entry in board.standings},
+                }
+                for board in self._boards
+            ],
+            "improvement": [
+                {"agent": first, "over": second, "tasks": tasks, "probability": plain(chance)}
+                for first, second, tasks, chance in self._improvements
+            ],
+            "tasks": {name: _facts(problem) for name, problem in self.sweep.tasks.items()},
+            "cells": [cell.to_dict() for cell in self.cells],
+        }
+
+    @property
+    def _failures(self) -> list[Cell]:
+        return [cell for cell in self.cells if "error" in cell.outcome]
+
+    @cached_property
+    def _grouped(self) -> dict[tuple[str, str], list[Json]]:
+        """The outcomes of each (task, agent) that applies, by seed."""
+        groups: dict[tuple[str, str], list[Json]] = {}
+        for cell in self.cells:
+            groups.setdefault((cell.task, cell.agent), []).append(cell.outcome)
+        return groups
+
+    @cached_property
+    def _ranked_tasks(self) -> list[str]:
+        """All but those where the DP is worth 0, so that no share of it exists."""
+        worthless = {cell.task for cell in self.cells if cell.outcome.get("of_optimal", 0) is None}
+        return [task for task in self.sweep.tasks if task not in worthless]
+
+    def _tasks_of(self, *agents: str) -> list[str]:
+        return [t for t in self._ranked_tasks if all((t, a) in self._grouped for a in agents)]
+
+    def _scores(self, agent: str, tasks: list[str]) -> Floats | None:
+        rows = [[at.get("of_optimal") for at in self._grouped[task, agent]] for task in tasks]
+        if any(None in row for row in rows):
+            return None
+        return np.broadcast_to(np.array(rows), (len(tasks), len(self.sweep._seeds)))
+
+    @cached_property
+    def _boards(self) -> list[Board]:
+        """All tasks; and, since some baselines cover only those, the tasks without a variant."""
+        tasks = self._ranked_tasks
+        plain = [task for task in tasks if self.sweep.tasks[task].variant == "sum"]
+        groups = {"All tasks": tasks} | (
+            {"Tasks without a variant": plain} if plain != tasks else {}
+        )
+        return [self._board(name, group) for name, group in groups.items() if group]
+
+    def _board(self, name: str, tasks: list[str]) -> Board:
+        standings = []
+        for agent in (agent for agent in self.agents if set(tasks) <= set(self._tasks_of(agent))):
+            outcomes = [at for task in tasks for at in self._grouped[task, agent]]
+            scores = self._scores(agent, tasks)
+            standings.append(
+                Standing(
+                    agent,
+                    scores,
+                    missing=sum("error" in at for at in outcomes),
+                    simulated=any(at.get("method") == "simulate" for at in outcomes),
+                    iqm=None if scores is None else _statistics.interquartile_mean(scores),
+                    mean=None if scores is None else _statistics.mean(scores),
+                )
+            )
+        standings.sort(key=lambda entry: -entry.iqm.value if entry.iqm else np.inf)
+        return Board(name, tasks, standings)
+
+    @cached_property
+    def _improvements(self) -> list[tuple[str, str, int, Estimate | None]]:
+        """Each agent that is no baseline against each other agent, on the tasks that they share."""
+        found = []
+        for first in (agent for agent, kind in self.agents.items() if kind != "baseline"):
+            for second in self.agents:
+                if second != first and (tasks := self._tasks_of(first, second)):
+                    ours, theirs = self._scores(first, tasks), self._scores(second, tasks)
+                    chance = None
+                    if ours is not None and theirs is not None:
+                        chance = _statistics.probability_of_improvement(ours, theirs)
+                    found.append((first, second, len(tasks), chance))
+        return found
+
+
+def _facts(problem: Problem) -> Json:
+    try:
+        clairvoyant = clairvoyant_value(problem)
+    except ValueError:  # its cells carry the message
+        clairvoyant = None
+    return {"problem": problem.to_dict(), "clairvoyant": clairvoyant, "bounds": bounds(problem)}

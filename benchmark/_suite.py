@@ -1,0 +1,54 @@
+"""The fixed suite. A published version never changes: new tasks make a new version."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from osud_env._checks import choice
+from osud_env._problem import Problem
+from osud_env._registration import PRESETS
+from osud_env.baselines import hard_instance
+
+
+class _Task(NamedTuple):
+    purpose: str
+    build: Callable[[], Problem]
+
+
+def _preset(env_id: str) -> Callable[[], Problem]:
+    return lambda: Problem(**PRESETS[env_id])
+
+
+_VERSION_1 = {
+    "light-tail": _Task("the default problem", Problem),
+    "heavy-tail": _Task("values of infinite variance", lambda: Problem(dist="pareto:b=1.5")),
+    "ties": _Task("a few values, often tied", lambda: Problem(dist="poisson:mu=2", zeta=0.5)),
+    "prophet": _Task("the classical prophet problem", lambda: Problem(20, 1, 1, "uniform")),
+    "rare": _Task("one disruption a horizon", _preset("OSUD-Rare-v0")),
+    "long": _Task("a long horizon", lambda: Problem(n=1000)),
+    "largest": _Task("only the largest value counts", _preset("OSUD-Max-v0")),
+    "non-iid": _Task("the distribution changes", _preset("OSUD-NonIID-v0")),
+    "wear": _Task("the risk grows with use", _preset("OSUD-Wear-v0")),
+    "penalty": _Task("a disruption costs", _preset("OSUD-Penalty-v0")),
+    "safe-slots": _Task("risk by step", lambda: hard_instance("safe-slots", 40, spacing=10)),
+    "hard-single": _Task(
+        "holds one threshold to 1 − 1/e", lambda: hard_instance("single-threshold")
+    ),
+    "hard-adaptive": _Task("holds every policy to 0.745", lambda: hard_instance("adaptive")),
+}
+_SUITES = {"full-v1": list(_VERSION_1), "quick-v1": ["light-tail", "heavy-tail", "ties", "wear"]}
+_ALIASES = {"full": "full-v1", "quick": "quick-v1"}
+
+
+def suite_version(name: str) -> str:
+    return _ALIASES.get(choice("suite", name, [*_ALIASES, *_SUITES]), name)
+
+
+def suite_tasks(name: str = "full") -> dict[str, Problem]:
+    """The problems of "full" or "quick", by name. "full-v1" and "quick-v1" name the version."""
+    return {task: _VERSION_1[task].build() for task in _SUITES[suite_version(name)]}
+
+
+def purpose_of(task: str, problem: Problem) -> str:
+    """What a suite's task is there to test; empty for any other task."""
+    known = _VERSION_1.get(task)
+    return known.purpose if known and known.build() == problem else ""

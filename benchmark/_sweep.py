@@ -1,0 +1,112 @@
+"""What a benchmark is to run."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from osud_env._checks import brief, integer, known_keys
+from osud_env._files import read_settings
+from osud_env._problem import FIELDS, Problem, check_problem, problem_in
+from osud_env._types import Json
+from osud_env.benchmark._suite import suite_tasks, suite_version
+
+MAX_TASKS = 2000
+MAX_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Tasks × agents × seeds.
+
+    Args:
+        tasks: Problems by name.
+        agents: Each is "baselines", a baseline, a recipe such as "ppo", a run's folder, a
+            pretrained agent, or "module:function". A mapping gives them names of your own.
+        seeds: A count, for seeds 0 and up, or the seeds themselves.
+        recipe: Overrides for every recipe among the agents.
+        episodes: For a policy with memory, which is scored by simulation.
+        suite: The suite's name and version, if the tasks come from one.
+    """
+
+    tasks: Mapping[str, Problem]
+    agents: Sequence[str] | Mapping[str, str] = ("baselines", "ppo")
+    seeds: int | Sequence[int] = 5
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+    episodes: int = 100_000
+    suite: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.tasks, Mapping) or not 0 < len(self.tasks) <= MAX_TASKS:
+            raise ValueError(f"A sweep needs from 1 to {MAX_TASKS:,} tasks, by name.")
+        for problem in self.tasks.values():
+            check_problem(problem)
+        is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
+        if not is_list or not all(isinstance(spec, str) for spec in self.agents):
+            raise ValueError(f"agents must be a list of names, not {brief(self.agents)}.")
+        if not isinstance(self.recipe, Mapping):
+            raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
+        integer("episodes", self.episodes, 2)
+        if not self._seeds or len(set(self._seeds)) < len(self._seeds):
+            raise ValueError(f"seeds must differ and not be empty, not {brief(self.seeds)}.")
+        if (cells := len(self.tasks) * len(self.agents) * len(self._seeds)) > MAX_CELLS:
+            raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+
+    @property
+    def _seeds(self) -> list[int]:
+        if isinstance(self.seeds, list | tuple | range):
+            return [integer("seed", seed, 0) for seed in self.seeds]
+        return list(range(integer("seeds", self.seeds, 1, MAX_CELLS)))
+
+    @classmethod
+    def from_suite(cls, name: str = "full") -> "Sweep":
+        """The baselines and PPO on a suite: five seeds, or three for "quick"."""
+        version = suite_version(name)
+        return cls(suite_tasks(name), seeds=3 if version.startswith("quick") else 5, suite=version)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
+        """Read TOML or JSON with `suite`, `grid` or `tasks`, and any of the other arguments."""
+        folder, settings = Path(path).parent, read_settings(Path(path))
+        keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes"]
+        known_keys("sweep key", settings, keys)
+        tasks: dict[str, Problem] = {}
+        if "suite" in settings:
+            settings["suite"] = suite_version(settings["suite"])
+            tasks = suite_tasks(settings["suite"])
+        listed = _grid(settings.pop("grid")) if "grid" in settings else []
+        for name, fields in [*listed, *_table("tasks", settings.pop("tasks", {})).items()]:
+            if name in tasks:
+                raise ValueError(f"{path} has the task {brief(name)} twice.")
+            try:
+                tasks[name] = problem_in(folder, fields)
+            except ValueError as error:
+                raise ValueError(f"{path}, task {brief(name)}: {error}") from None
+        if not tasks:
+            raise ValueError(f"{path} has no tasks. Give a suite, a [grid] or [tasks.NAME].")
+        return cls(tasks, **settings)
+
+
+def _table(key: str, given: Any) -> Json:
+    if not isinstance(given, dict):
+        raise ValueError(f"{key} must be a table, not {brief(given)}.")
+    return given
+
+
+def _grid(given: Any) -> list[tuple[str, Json]]:
+    """Every combination. A field whose own value is a list varies as a list of lists."""
+    known_keys("grid key", _table("grid", given), FIELDS)
+    axes = {}
+    for key, value in given.items():
+        varies = isinstance(value, list)
+        if varies and key in ("dists", "p_by_accepts", "p_by_step"):
+            varies = all(isinstance(item, list) for item in value)
+        axes[key] = value if varies else [value]
+    if (count := math.prod(map(len, axes.values()))) > MAX_TASKS:
+        raise ValueError(f"The grid has {count:,} tasks; the limit is {MAX_TASKS:,}.")
+    varied = [key for key in axes if len(axes[key]) > 1] or list(axes)
+    points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    return [(" ".join(f"{key}={at[key]}" for key in varied) or "default", at) for at in points]

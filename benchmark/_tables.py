@@ -1,0 +1,196 @@
+"""Results as tables of plain text. The terminal, HTML and LaTeX each show and escape them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from osud_env._types import Json
+from osud_env.benchmark._results import Board, Results
+from osud_env.benchmark._statistics import Estimate
+from osud_env.scoring import Comparison
+
+if TYPE_CHECKING:
+    from osud_env.benchmark._paper import Claim
+
+NONE = "-"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    text_columns: int = 1  # the first ones, set flush left
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    scores, bounds = comparison.scores, comparison.bounds
+    columns = {
+        "value": [
+            _digits(found.value, 12 if found.method == "exact" else 6) for found in scores.values()
+        ],
+        "95% +/-": [_digits(s.interval and s.interval[1] - s.value, 2) for s in scores.values()],
+        "ratio": [_share(found.ratio) for found in scores.values()],
+        "of DP": [_share(found.of_optimal) for found in scores.values()],
+        "regret": [_digits(found.regret, 5) for found in scores.values()],
+        "bound": [_share(bounds.get(name)) for name in scores],
+        "worst case": [_share(comparison.worst_cases[name]) for name in scores],
+    }
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
+    method = "exact" if "95% +/-" not in columns else "simulated"
+    notes = [f"Values are {method}. ratio = value / clairvoyant; regret = clairvoyant - value."]
+    if "bound" in columns:
+        notes.append("bound: the ratio that is proved for every distribution.")
+    if "worst case" in columns:
+        notes.append("worst case: this policy's own lowest ratio over all distributions.")
+    if "theta_star" in bounds:
+        notes.append(
+            f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
+            f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
+            f"n theta* = {bounds['theta_star']:.4f}."
+        )
+    title = "Clairvoyant: no formula for this schedule, so policies are measured against the DP"
+    if comparison.clairvoyant is not None:
+        title = f"Clairvoyant: {comparison.clairvoyant:.12g}"
+    if comparison.offline is not None:
+        title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
+    rows = [list(row) for row in zip(scores, *columns.values(), strict=True)]
+    return Table(title, ["policy", *columns], rows, notes)
+
+
+def sweep_tables(results: Results) -> list[Table]:
+    """Failures first, then the leaderboards and each task's scores."""
+    return [*failure_tables(results), *leaderboards(results), task_matrix(results)]
+
+
+def failure_tables(results: Results) -> list[Table]:
+    rows = [[c.task, c.agent, _digits(c.seed, 20), c.outcome["error"]] for c in results._failures]
+    rows += [[NONE, NONE, NONE, incident] for incident in results.incidents]
+    title = f"Failures: {len(results._failures)} of {len(results.cells)} cells"
+    title += f", {len(results.incidents)} lost workers" * bool(results.incidents)
+    return [Table(title, ["task", "agent", "seed", "error"], rows, text_columns=4)] if rows else []
+
+
+def leaderboards(results: Results) -> list[Table]:
+    return [_leaderboard(results, board) for board in results._boards]
+
+
+def _leaderboard(results: Results, board: Board) -> Table:
+    rows = []
+    for entry in board.standings:
+        method = "simulated" if entry.simulated else "exact"
+        if entry.scores is None:
+            rows.append([entry.agent, NONE, NONE, NONE, NONE, f"{entry.missing} missing"])
+        else:
+            spread = (
+                _interval(entry.iqm)
+                if results.agents[entry.agent] in ("recipe", "user's code")
+                else NONE
+            )
+            iqm, mean = (_share(found and found.value) for found in (entry.iqm, entry.mean))
+            rows.append([entry.agent, iqm, spread, mean, _share(entry.scores.min()), method])
+    notes = ["IQM: the interquartile mean of all runs, with a stratified bootstrap over seeds."]
+    ranked = {entry.agent for entry in board.standings}
+    if others := [agent for agent in results.agents if agent not in ranked]:
+        notes.append(
+            f"Left out, since they do not apply to all of these tasks: {', '.join(others)}."
+        )
+    if worthless := [task for task in results.sweep.tasks if task not in results._ranked_tasks]:
+        notes.append(f"Left out, since the DP is worth 0 there: {', '.join(worthless)}.")
+    title = f"{board.name} ({len(board.tasks)}): share of the DP's value"
+    return Table(title, ["agent", "IQM", "95% interval", "mean", "lowest", "scoring"], rows, notes)
+
+
+def task_matrix(results: Results) -> Table:
+    rows = [
+        [task, *(_median(results._grouped.get((task, a)), "of_optimal") for a in results.agents)]
+        for task in results.sweep.tasks
+    ]
+    notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
+    return Table(
+        "Each task: share of the DP's value, median of seeds",
+        ["task", *results.agents],
+        rows,
+        notes,
+    )
+
+
+def task_table(results: Results, task: str) -> Table:
+    rows = []
+    for agent in results.agents:
+        if outcomes := results._grouped.get((task, agent)):
+            figures = [
+                _median(outcomes, key)
+                for key in ("value", "ratio", "of_optimal", "regret", "worst_case")
+            ]
+            seeds = " ".join(_median([outcome], "of_optimal") for outcome in outcomes)
+            margins = [at["interval"][1] - at["value"] for at in outcomes if at.get("interval")]
+            method = f"simulated, +/- {max(margins):.2g}" if margins else "exact"
+            method = NONE if all("error" in at for at in outcomes) else method
+            rows.append([agent, *figures, method, seeds if len(outcomes) > 1 else NONE])
+    header = [
+        "agent",
+        "value",
+        "ratio",
+        "of DP",
+        "regret",
+        "worst case",
+        "scoring",
+        "of DP, each seed",
+    ]
+    return Table("", header, rows, ["Medians over seeds."])
+
+
+def improvement_table(results: Results) -> Table:
+    rows = [
+        [
+            first,
+            second,
+            str(tasks),
+            _share(chance.value) if chance else "cells missing",
+            _interval(chance),
+        ]
+        for first, second, tasks, chance in results._improvements
+    ]
+    note = "The chance that a random run of the agent beats one of the other, on a random task."
+    header = ["agent", "over", "tasks", "probability", "95% interval"]
+    return Table("Probability of improvement", header, rows, [note], text_columns=2)
+
+
+def claims_table(claims: Sequence["Claim"]) -> Table:
+    rows = [
+        [
+            c.claim,
+            f"{c.relation} {c.claimed:.6g}",
+            f"{c.computed:.6g}",
+            f"{c.tolerance:g}",
+            "yes" if c.holds else "NO",
+        ]
+        for c in claims
+    ]
+    summary = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold."
+    return Table("", ["claim", "claimed", "computed", "tolerance", "holds"], rows, [summary])
+
+
+def _median(outcomes: list[Json] | None, key: str) -> str:
+    if outcomes and any("error" in outcome for outcome in outcomes):
+        return "failed"
+    if not outcomes or any(outcome[key] is None for outcome in outcomes):
+        return NONE
+    median = float(np.median([outcome[key] for outcome in outcomes]))
+    return _digits(median, 6) if key in ("value", "regret") else _share(median)
+
+
+def _interval(estimate: Estimate | None) -> str:
+    return "{:.4f} to {:.4f}".format(*estimate.interval) if estimate and estimate.interval else NONE
+
+
+def _digits(figure: float | None, digits: int) -> str:
+    return NONE if figure is None else f"{figure:.{digits}g}"
+
+
+def _share(figure: float | None) -> str:
+    return NONE if figure is None else f"{figure:.4f}"

@@ -1,0 +1,125 @@
+"""The flags that several commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from osud_env import Problem, read_values
+from osud_env._checks import brief, choice
+from osud_env._distributions.text import parse_number
+from osud_env._files import read_settings
+from osud_env._problem import FIELDS, fields_in
+from osud_env._registration import PRESETS
+from osud_env._types import Json
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Method = Annotated[str | None, Option(help="exact (the default) or simulate.")]
+Episodes = Annotated[int | None, Option(help="Episodes to simulate. Default 100000.")]
+Seed = Annotated[int | None, Option(help="The random seed. Default 0.")]
+
+
+@dataclass(frozen=True)
+class ProblemFlags:
+    """Each field is a flag of every command that takes a problem."""
+
+    n: Annotated[int | None, Option("--n", help="How many values arrive. Default 50.")] = None
+    p: Annotated[float | None, Option("--p", help="The risk of accepting. Default 0.1.")] = None
+    zeta: Annotated[float | None, Option(help="The share kept if disrupted. Default 0.")] = None
+    dist: Annotated[str | None, Option(help="As lognorm:s=1.5. Default expon.")] = None
+    data: Annotated[Path | None, Option(help="A file of values: CSV, TSV, xlsx or npy.")] = None
+    column: Annotated[str | None, Option(help="The column of --data: a name or a number.")] = None
+    sheet: Annotated[str | None, Option(help="The sheet of --data.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark of --data: . or ,")] = None
+    drop_invalid: Annotated[
+        bool, Option("--drop-invalid", help="Leave out negative values and text in --data.")
+    ] = False
+    objective: Annotated[str | None, Option(help="sum (the default) or max.")] = None
+    dists: Annotated[list[str] | None, Option(help="One step's distribution; repeat it.")] = None
+    p_by_accepts: Annotated[str | None, Option(help="Each acceptance's risk: 0.1,0.3")] = None
+    p_by_step: Annotated[str | None, Option(help="Each step's risk: 0,1,0,1")] = None
+    penalty: Annotated[float | None, Option(help="A fixed cost of a disruption.")] = None
+    penalty_rate: Annotated[float | None, Option(help="Its cost per unit of value.")] = None
+    problem: Annotated[Path | None, Option(help="A JSON or TOML file; flags override it.")] = None
+    env: Annotated[str | None, Option(help="Start from a preset id, as OSUD-Max-v0.")] = None
+    hard: Annotated[str | None, Option(help="A hard instance, as adaptive.")] = None
+    epsilon: Annotated[float | None, Option(help="For --hard non-iid.")] = None
+    spacing: Annotated[int | None, Option(help="For --hard safe-slots.")] = None
+
+    @property
+    def given(self) -> Json:
+        return {k: v for k, v in vars(self).items() if v is not None and v is not False}
+
+    def build(self) -> Problem:
+        given = self.given
+        for rivals in (("problem", "env", "hard"), ("dist", "data", "dists")):
+            if len(both := [_flag(name) for name in rivals if name in given]) > 1:
+                raise ValueError(f"Give only one of {' and '.join(both)}.")
+        reading = self._belonging_to("data", "column", "sheet", "decimal", "drop_invalid")
+        shaping = self._belonging_to("hard", "epsilon", "spacing")
+        fields = {name: given[name] for name in FIELDS if name in given}
+        for name in fields.keys() & {"p_by_accepts", "p_by_step"}:
+            fields[name] = [parse_number(risk, _flag(name)) for risk in fields[name].split(",")]
+        if self.data:
+            fields["dist"] = read_values(self.data, **reading)
+        if self.hard is not None:
+            from osud_env.baselines import hard_instance
+
+            for name in fields.keys() - {"n", "p", "zeta"}:
+                raise ValueError(f"--hard sets {name} itself. It takes --n, --p and --zeta.")
+            return hard_instance(self.hard, **fields, **shaping)
+        if self.problem:
+            stored = fields_in(self.problem.parent, read_settings(self.problem))
+            return Problem(**stored | fields)
+        env_id = "OSUD-v0" if self.env is None else self.env.removeprefix("osud_env:")
+        return Problem(**PRESETS[choice("environment id", env_id, PRESETS)] | fields)
+
+    def _belonging_to(self, owner: str, *names: str) -> Json:
+        chosen = {name: value for name, value in self.given.items() if name in names}
+        if chosen and owner not in self.given:
+            raise ValueError(f"{_flag(next(iter(chosen)))} has no effect without {_flag(owner)}.")
+        return chosen
+
+
+def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the parser every `ProblemFlags` field in place of the command's `flags` parameter."""
+    shared = inspect.signature(ProblemFlags).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def parsed(**arguments: Any) -> None:
+        command(flags=ProblemFlags(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    vars(parsed)["__signature__"] = inspect.Signature(parameters)
+    parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return parsed
+
+
+def scoring_options(method: str | None, episodes: int | None, seed: int | None) -> Json:
+    if seed is None and method == "simulate":
+        seed = 0
+    return {"method": method, "episodes": episodes, "seed": seed}
+
+
+def parse_settings(pairs: list[str] | None) -> Json:
+    """Read `--set key=value`. A value is JSON where it can be, and else text."""
+    settings = {}
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes KEY=VALUE, as in n_steps=16, not {brief(pair)}.")
+        try:
+            settings[key.strip()] = json.loads({"True": "true", "False": "false"}.get(text, text))
+        except ValueError:
+            settings[key.strip()] = text
+    return settings
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

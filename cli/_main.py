@@ -1,0 +1,61 @@
+"""The commands, and how their errors end."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from osud_env._extras import MissingExtraError
+from osud_env._version import __version__
+from osud_env.cli import _benchmark, _render, _reproduce, _solve, _train
+from osud_env.cli._output import say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    _solve.solve,
+    _train.train,
+    _solve.evaluate,
+    _benchmark.benchmark,
+    _reproduce.reproduce,
+    _render.render,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"osud-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _osud(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Online Selection with Uncertain Disruption: solve, train, and score against the optimum."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `osud`. Bad input exits with status 2, and a failure of the machine with 1."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        app(arguments, prog_name="osud", obj=shlex.join(["osud", *arguments]))
+    except (ValueError, MissingExtraError) as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        say(f"Error: {error.filename or 'the system'}: {error.strerror or error}.")
+        sys.exit(1)
+    except MemoryError:
+        say("Error: out of memory. Lower n, the number of environments or the size of the file.")
+        sys.exit(1)

@@ -1,0 +1,112 @@
+"""Results go to standard output and all else to standard error. Users' text stays text."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from osud_env._checks import printable
+from osud_env._progress import Listener, listening
+
+if TYPE_CHECKING:
+    from osud_env.benchmark._tables import Table
+
+_QUIET_SECONDS = 1.0  # shorter tasks show no progress
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def show(line: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def show_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def show_table(table: "Table") -> None:
+    """Never cut or folded to the terminal's width: a shortened number is a wrong one."""
+    from rich.cells import cell_len
+
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    show()
+    if table.title:
+        show(table.title)
+    for row in rows:
+        pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        cells = (
+            cell + pad if index < table.text_columns else pad + cell
+            for index, (cell, pad) in enumerate(zip(row, pads, strict=True))
+        )
+        show("  ".join(cells).rstrip())
+    for note in table.notes:
+        show(note)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show long tasks: as bars on a terminal, and as a line for each tenth in a log."""
+    try:
+        with _bars() if sys.stderr.isatty() else _lines() as listener, listening(listener):
+            yield
+    except KeyboardInterrupt as interruption:
+        say(f"Stopped. {interruption}".strip())
+        sys.exit(130)
+
+
+@contextmanager
+def _bars() -> Iterator[Listener]:
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskID,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+    ) as bars:
+
+        def listener(task: str, share: float) -> None:
+            if share >= 1:
+                if task in tasks:
+                    bars.remove_task(tasks.pop(task))
+                return
+            if task not in tasks:
+                tasks[task] = bars.add_task(printable(task), total=1)
+            bars.update(tasks[task], completed=share)
+
+        yield listener
+
+
+@contextmanager
+def _lines() -> Iterator[Listener]:
+    latest: dict[str, tuple[float, int]] = {}
+
+    def listener(task: str, share: float) -> None:
+        now, tenths = time.monotonic(), int(10 * share)
+        when, shown = latest.setdefault(task, (now, -1))
+        if share >= 1:
+            del latest[task]
+        elif tenths > shown and now - when > _QUIET_SECONDS:
+            latest[task] = now, tenths
+            say(f"{task}: {share:.0%}")
+
+    yield listener

@@ -1,0 +1,38 @@
+"""`osud render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
+from osud_env.cli._output import progress, show, show_json
+
+
+@takes_problem
+def render(
+    flags: ProblemFlags,
+    policy: Annotated[
+        str, Option(help="A baseline, a run's folder, a pretrained agent, or module:function.")
+    ] = "dp",
+    out: Annotated[Path, Option(help="The GIF to write.")] = Path("episode.gif"),
+    seed: Seed = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a GIF of one episode of a policy."""
+    from osud_env.benchmark._agents import resolve_agent
+    from osud_env.benchmark._episode import write_gif
+
+    with progress():
+        agent = resolve_agent(policy)
+        problem = flags.build() if flags.given or agent.problem is None else agent.problem
+        if reason := agent.why_not(problem):
+            raise ValueError(f"The policy {policy!r} {reason}.")
+        if out.suffix.lower() != ".gif":
+            raise ValueError(f"--out must name a .gif file, not {out}.")
+        episode = write_gif(agent.make(problem, seed or 0)[0], problem, out, seed or 0)
+    if as_json:
+        show_json({"file": str(out), **episode._asdict()})
+    else:
+        ending = "disrupted" if episode.disrupted else "not disrupted"
+        show(f"Wrote {out}: {episode.steps} steps, total {episode.total:.6g}, {ending}.")

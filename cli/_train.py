@@ -1,0 +1,90 @@
+"""`osud train`."""
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Context, Option
+
+from osud_env._extras import require
+from osud_env._files import read_settings
+from osud_env._types import Json
+from osud_env.cli._flags import AsJson, ProblemFlags, Seed, parse_settings, takes_problem
+from osud_env.cli._output import progress, say
+from osud_env.cli._solve import present_run
+
+if TYPE_CHECKING:
+    from osud_env.agents import Run
+
+
+@takes_problem
+def train(
+    context: Context,
+    flags: ProblemFlags,
+    algo: Annotated[str | None, Option(help="ppo (the default), a2c, dqn or sac.")] = None,
+    steps: Annotated[int | None, Option(help="Agent steps. Default: the recipe's.")] = None,
+    seed: Seed = None,
+    out: Annotated[
+        Path | None, Option(help="The run's folder. Default: a new one in runs/.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    robust: Annotated[
+        bool, Option("--robust", help="Learn a guarantee against an adversary.")
+    ] = False,
+    recipe: Annotated[Path | None, Option(help="A JSON or TOML file of recipe settings.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", help="A recipe setting: KEY=VALUE.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent, and score it beside the baselines."""
+    require("train")
+    from osud_env import agents
+
+    overrides = (read_settings(recipe) if recipe else {}) | parse_settings(settings)
+    overrides |= {} if steps is None else {"steps": steps}
+    in_file = overrides.pop("algo", None)
+    algo, robust = algo or in_file, overrides.pop("robust", False) is True or robust
+    if robust and algo not in (None, "ppo"):
+        raise ValueError(f"--robust trains PPO, not {algo!r}. Leave out --algo.")
+    name = "robust" if robust else algo
+    with progress():
+        if resume:
+            run = _resume(out, flags, name, seed, overrides)
+        else:
+            problem, seed = flags.build(), seed or 0
+            chosen = agents.choose_recipe(problem, name or "ppo").replace(**overrides)
+            out = out or _new_folder(f"{chosen.name}-seed{seed}")
+            say(
+                f"Recipe {chosen.name}: {chosen.algo.upper()} on the {chosen.view} view, "
+                f"{chosen.steps:,} steps, seed {seed}. Run folder: {out}"
+            )
+            run = agents.train(problem, chosen, seed=seed, out=out, command=context.obj)
+    present_run(run, run.folder, {}, as_json)
+
+
+def _resume(
+    out: Path | None, flags: ProblemFlags, name: str | None, seed: int | None, overrides: Json
+) -> "Run":
+    """Flags may repeat what the run was started with, but only --steps may change it."""
+    from osud_env import agents
+    from osud_env.agents._run import read_record
+
+    if out is None:
+        raise ValueError("--resume needs the run's folder: add --out DIR.")
+    stored, steps = read_record(out)[0], overrides.pop("steps", None)
+    differences = {
+        "problem": bool(flags.given) and flags.build() != stored.problem,
+        "seed": seed not in (None, stored.seed),
+        "algorithm": name not in (None, stored.recipe.name, stored.recipe.name.split("-")[0]),
+        "recipe": stored.recipe.replace(**overrides) != stored.recipe,
+    }
+    for what in (what for what, differs in differences.items() if differs):
+        raise ValueError(f"The run in {out} has another {what}. Resume with --out alone.")
+    say(f"Resuming recipe {stored.recipe.name}, seed {stored.seed}, in {out}")
+    return agents.resume(out, steps=steps)
+
+
+def _new_folder(name: str) -> Path:
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    return next(folder for name in names if not (folder := Path("runs", name)).exists())
