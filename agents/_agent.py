@@ -33,7 +33,7 @@ class Agent(ViewPolicy):
         self._layers = [
             (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names
         ]
-        inputs = view._observation_space(self._rules).shape[0]
+        (inputs,) = view._observation_space(self._rules).shape or ()
         if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
 

@@ -67,7 +67,7 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     network: dict[str, Any] = {"net_arch": list(recipe.hidden)}
     if recipe.algo in ("ppo", "a2c"):
         network["log_std_init"] = recipe.log_std
-    algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else _CLASSES[recipe.algo]
+    algorithm: Any = BatchedDQN if recipe.algo == "dqn" and not standard else _CLASSES[recipe.algo]
     try:
         with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
             model: BaseAlgorithm = algorithm(

@@ -77,9 +77,11 @@ def _rank_density(weights: RankWeights, n: int) -> Distribution:
     explicit = explicit[: np.count_nonzero(explicit > 1e-18)]
 
     def density(u: Floats) -> Floats:
-        if len(weights.head) == 1:
-            return n * reach(weights.decay * u, n - 1)
-        return n * _binomial_mean(explicit, n - 1, u)
+        is_geometric = len(weights.head) == 1
+        mean: Floats = (
+            reach(weights.decay * u, n - 1) if is_geometric else _binomial_mean(explicit, n - 1, u)
+        )
+        return n * mean
 
     edges = np.append(0.0, np.geomspace(0.25 / n, 1, 3 + n.bit_length()))
     return Distribution(*fit_pieces(density, edges, "the ranks' weights"), "", "ranks")

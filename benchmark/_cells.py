@@ -54,7 +54,7 @@ def run_cell(job: Job) -> Json:
         with _ONE_AT_A_TIME, threadpool_limits(1), listening(None):
             policy, curve = job.agent.make(job.problem, job.seed)
             # Another stream than the one that the agent was given to learn from.
-            options = (
+            options: Json = (
                 {"episodes": job.episodes, "seed": job.seed + 2**40} if has_memory(policy) else {}
             )
             found = dataclasses.asdict(score(policy, job.problem, **options))

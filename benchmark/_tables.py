@@ -29,9 +29,7 @@ class Table:
 def comparison_table(comparison: Comparison) -> Table:
     scores, bounds = comparison.scores, comparison.bounds
     columns = {
-        "value": [
-            _digits(found.value, 12 if found.method == "exact" else 6) for found in scores.values()
-        ],
+        "value": [_digits(found.value, 7) for found in scores.values()],
         "95% +/-": [_digits(s.interval and s.interval[1] - s.value, 2) for s in scores.values()],
         "ratio": [_share(found.ratio) for found in scores.values()],
         "of DP": [_share(found.of_optimal) for found in scores.values()],
@@ -42,10 +40,12 @@ def comparison_table(comparison: Comparison) -> Table:
     columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
     method = "exact" if "95% +/-" not in columns else "simulated"
     notes = [f"Values are {method}. ratio = value / clairvoyant; regret = clairvoyant - value."]
+    if method == "exact" and comparison.problem.variant == "max":
+        notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
-        notes.append("bound: the ratio that is proved for every distribution.")
+        notes.append("bound: the ratio proved for the method, set up anew on any distribution.")
     if "worst case" in columns:
-        notes.append("worst case: this policy's own lowest ratio over all distributions.")
+        notes.append("worst case: the lowest ratio of this very policy over all distributions.")
     if "theta_star" in bounds:
         notes.append(
             f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
@@ -54,7 +54,7 @@ def comparison_table(comparison: Comparison) -> Table:
         )
     title = "Clairvoyant: no formula for this schedule, so policies are measured against the DP"
     if comparison.clairvoyant is not None:
-        title = f"Clairvoyant: {comparison.clairvoyant:.12g}"
+        title = f"Clairvoyant: {comparison.clairvoyant:.7g}"
     if comparison.offline is not None:
         title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
     rows = [list(row) for row in zip(scores, *columns.values(), strict=True)]

@@ -11,7 +11,13 @@ env = OSUDVecEnv(problem, num_envs=256, view="features", expected_reward=True, s
 
 # gamma must be 1: the aim is the undiscounted total.
 model = A2C(
-    "MlpPolicy", env, gamma=1.0, gae_lambda=0.3, learning_rate=2e-3, normalize_advantage=True, seed=0
+    "MlpPolicy",
+    env,
+    gamma=1.0,
+    gae_lambda=0.3,
+    learning_rate=2e-3,
+    normalize_advantage=True,
+    seed=0,
 )
 callback = ExactScoreCallback(every=50_000)
 model.learn(200_000, callback=callback)

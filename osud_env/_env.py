@@ -99,7 +99,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
             self._viewer.close()
 
     def _refill(self) -> list[list[float]]:
-        self._draws = self.np_random.random((_DRAWS, 2))[::-1].tolist()
+        self._draws.extend(self.np_random.random((_DRAWS, 2))[::-1].tolist())
         return self._draws
 
     def _arrive(self, uniform: float) -> Observation:

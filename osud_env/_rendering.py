@@ -91,7 +91,7 @@ class Viewer:
         left, top, right, bottom = 76, 76, _SIZE[0] - 20, _SIZE[1] - 40
         draw.text((left, 12), self._headline(), "black", ImageFont.load_default(18))
         for index, (outcome, colour) in enumerate(_COLOURS.items()):
-            x = left + 110 * index
+            x = left + 110.0 * index
             draw.rectangle((x, 44, x + 12, 56), colour, "black")
             draw.text((x + 18, 50), outcome, "black", small, anchor="lm")
         slots, first = min(self._n, _WINDOW), self._arrivals[0].step

@@ -1,5 +1,7 @@
 """The observation: its columns, its space, and how to build and read a batch."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
@@ -15,7 +17,7 @@ def width(rules: Rules) -> int:
     return 4 if rules.memory else 3
 
 
-def observation_space(rules: Rules) -> spaces.Box:
+def observation_space(rules: Rules) -> spaces.Space[Any]:
     high = np.array([LARGEST, 1, 1, LARGEST][: width(rules)], dtype=np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 

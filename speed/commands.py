@@ -17,7 +17,10 @@ def rows(folder: Path) -> Iterator[Row]:
     for dist in ("expon", "gamma:a=2"):
         costs = {n: osud("solve", "--dist", dist, "--n", str(n)) for n in (10**4, 10**5, 10**6)}
         seconds, megabytes = costs[10**5]
-        measured, is_met = f"{seconds:.1f} s, {megabytes:.0f} MB", seconds <= 10 and megabytes <= 500
+        measured, is_met = (
+            f"{seconds:.1f} s, {megabytes:.0f} MB",
+            seconds <= 10 and megabytes <= 500,
+        )
         yield Row(f"`osud solve --n 100000 --dist {dist}`", measured, "10 s, 500 MB", is_met)
         growth = [b.seconds / a.seconds for a, b in itertools.pairwise(costs.values())]
         measured = f"{growth[0]:.1f}× from 10⁴, {growth[1]:.1f}× to 10⁶"
@@ -26,13 +29,17 @@ def rows(folder: Path) -> Iterator[Row]:
     times = []
     for count in (10**5, 10**6):
         prices = np.random.default_rng(0).lognormal(6, 1, count)
-        lines = (f'{index},shop {index % 97},"${price:,.2f}"\n' for index, price in enumerate(prices))
+        lines = (
+            f'{index},shop {index % 97},"${price:,.2f}"\n' for index, price in enumerate(prices)
+        )
         (file := folder / "prices.csv").write_text("id,shop,price\n" + "".join(lines))
         times.append(osud("solve", "--data", str(file), "--column", "price").seconds)
     work = 'Reading 1,000,000 rows such as `"$1,250.00"`, and solving'
     yield Row(work, f"{times[1]:.1f} s", "10 s", times[1] <= 10)
     growth_in_rows = times[1] / times[0]
-    yield Row("Its time for ten times the rows", f"{growth_in_rows:.1f}×", "12×", growth_in_rows <= 12)
+    yield Row(
+        "Its time for ten times the rows", f"{growth_in_rows:.1f}×", "12×", growth_in_rows <= 12
+    )
 
     ours, peer = osud("--help", repeats=7), process_cost("-c", "import gymnasium", repeats=7)
     measured = f"{ours.seconds:.2f} s ({ours.seconds / peer.seconds:.1f}× `import gymnasium`)"

@@ -63,5 +63,8 @@ def rows(folder: Path) -> Iterator[Row]:
         yield row(f"The same, `{env_id}`", native(env_id), cartpole, 1)
     looped = vector_rate(gym.make_vec("OSUD-v0", ENVS, "sync"), ACCEPTED, steps=40)
     yield row("Vector env, against 4096 in `SyncVectorEnv`", native(), looped, 100)
-    ours, peer = scalar_rate(gym.make("OSUD-v0"), ACCEPTED), scalar_rate(gym.make("CartPole-v1"), 0.5)
+    ours, peer = (
+        scalar_rate(gym.make("OSUD-v0"), ACCEPTED),
+        scalar_rate(gym.make("CartPole-v1"), 0.5),
+    )
     yield row("Scalar env through `gym.make`, against `CartPole-v1`", ours, peer, 2)

@@ -60,7 +60,7 @@ class View:
     def _bounds(self) -> tuple[float, float]:
         return (0, _spaces.LARGEST) if self.kind == "value" else (-_features.BOUND, _features.BOUND)
 
-    def _observation_space(self, rules: Rules) -> spaces.Box:
+    def _observation_space(self, rules: Rules) -> spaces.Space[Any]:
         if self.kind == "raw":
             return _spaces.observation_space(rules)
         example = self._observe(rules, np.ones((1, _spaces.width(rules)), dtype=np.float32))

@@ -51,7 +51,7 @@ def from_atoms(
         raise ValueError("A distribution needs one weight for each value, and not all zero.")
     label = label or f"{len(atoms):,} values"
     atoms, group = np.unique(atoms + 0.0, return_inverse=True)
-    masses = np.bincount(group, masses)
+    masses = np.bincount(group, masses).astype(np.float64)
     cumulative = np.cumsum(masses[::-1])
     edges = np.append(0.0, cumulative / cumulative[-1])
     kept = np.diff(edges) > 1e-300

@@ -124,15 +124,17 @@ class Distribution:
         """P(X = x)."""
         total = np.append(0.0, np.cumsum(np.diff(self._edges)[self._tops == self._bottoms]))
         rising = -self._atoms
-        return total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
+        mass: Floats = total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
+        return mass
 
     def _invert(self, piece: Array, values: Floats) -> Floats:
         """Where each piece takes its value: Newton's method, kept inside a bracket."""
         top, bottom = self._tops[piece], self._bottoms[piece]
         position = 2 * (top - values) / (top - bottom) - 1
         low, high = np.full(len(piece), -1.0), np.ones(len(piece))
-        slopes = polynomial.polyder(self._coefficients)
-        result, active = position.copy(), np.arange(len(piece))
+        slopes = np.asarray(polynomial.polyder(self._coefficients), dtype=np.float64)
+        result: Floats = position.copy()
+        active = np.arange(len(piece))
         for _ in range(64):
             miss = horner(self._coefficients, piece, position) - values
             low, high = np.where(miss > 0, position, low), np.where(miss > 0, high, position)

@@ -38,7 +38,7 @@ class Lookup:
             ]
         ).astype(np.int32)
         self._upper = np.concatenate([edges[1:] for edges, _ in tables])
-        self._width = np.concatenate([np.diff(edges) for edges, _ in tables])
+        self._half_width = np.concatenate([np.diff(edges) / 2 for edges, _ in tables])
         self._coefficients = np.zeros((max(len(c) for _, c in tables), sum(sizes)))
         for start, (_, c) in zip(starts, tables, strict=True):
             self._coefficients[: len(c), start : start + c.shape[1]] = c
@@ -61,7 +61,10 @@ class Lookup:
 
     def position(self, quantile: Floats, piece: Array) -> Floats:
         """Each quantile's place in its piece, from −1 to 1."""
-        return 1.0 + 2.0 * (quantile - self._upper.take(piece)) / self._width.take(piece)
+        position: Floats = quantile - self._upper.take(piece)
+        position /= self._half_width.take(piece)
+        position += 1.0
+        return position
 
     def __call__(self, quantile: Floats, table: Array | None = None) -> Floats:
         piece = self.piece(quantile, table)

@@ -89,15 +89,16 @@ def _delimiter(sample: str, path: Path, column: str | None, decimal: str | None)
     """The delimiter that gives a regular table with numbers, and with a header if any does."""
     merits = {delimiter: _merit(sample, delimiter) for delimiter in "\t;|,"}
     best = max(merits, key=lambda delimiter: merits[delimiter])
-    is_table, _, has_header = merits[best]
-    if not is_table:
+    if not merits[best][0]:
         return _ONE_COLUMN
+    # Lines such as 1,5 may be one number each. The header, or a line without a comma, tells.
     lines = [line for line in sample.split("\n")[:_HEAD] if line.strip()]
-    with_comma = [line for line in lines if "," in line]
-    if best != "," or sum(map(is_number, with_comma)) < 0.9 * len(with_comma):
+    first = next((i for i, line in enumerate(lines) if any(map(is_number, line.split(",")))), 0)
+    with_comma = [line for line in lines[first:] if "," in line]
+    if best != "," or sum(map(is_number, with_comma)) <= 0.9 * len(with_comma):
         return best
-    if has_header:  # of two columns, unless it is a title above the real header
-        return best if not is_number(with_comma[0]) and is_number(lines[1]) else _ONE_COLUMN
+    if first:
+        return best if "," in lines[first - 1] else _ONE_COLUMN
     if len(with_comma) < len(lines) or (decimal and column is None):
         return _ONE_COLUMN
     if column is None:

@@ -1,0 +1,110 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from cases import VARIANTS, assert_covers, variant
+
+sb3 = pytest.importorskip("stable_baselines3")
+
+from osud_env import Problem
+from osud_env.agents import choose_recipe, export_sb3, train
+from osud_env.baselines import bounds, make_policy
+from osud_env.scoring import score, worst_case_ratio
+from osud_env.wrappers import wrap
+
+SHORT = Problem(n=12, p=0.5)
+BRIEFLY = {"steps": 150_000, "num_envs": 256, "batch_size": 512, "evaluations": 0}
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings"),
+    [
+        ("ppo", BRIEFLY),
+        ("ppo", BRIEFLY | {"view": "quantile"}),
+        ("ppo", BRIEFLY | {"view": "value"}),
+        ("ppo", BRIEFLY | {"view": "threshold", "decisions": 6}),
+        ("a2c", {"steps": 300_000, "num_envs": 256}),
+        ("dqn", {"steps": 100_000, "batch_size": 256, "target_update_interval": 2000}),
+        ("sac", {"steps": 120_000, "batch_size": 256}),
+    ],
+)
+def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
+    run = train(SHORT, algo, **settings | {"evaluations": 1})
+    found = score(run.agent, SHORT)
+    assert found.value > score(make_policy("non-adaptive", SHORT), SHORT).value
+    assert found.of_optimal > 0.95
+    assert run.curve[-1]["value"] == pytest.approx(found.value, rel=1e-6)  # torch against NumPy
+    assert run.curve[0]["value"] < found.value
+    assert_covers(score(run.agent, SHORT, method="simulate", seed=0), found.value)
+
+    export_sb3(run, tmp_path / "agent.zip")
+    model = getattr(sb3, algo.upper()).load(tmp_path / "agent.zip")
+    env = wrap(gym.make("OSUD-v0", problem=SHORT), run.agent.view)
+    assert model.gamma == 1
+    assert model.predict(env.reset()[0], deterministic=True)[0] in env.action_space
+    assert score(model, SHORT, view=env).value == pytest.approx(found.value, rel=1e-6)
+    with pytest.raises(ValueError, match="exists already"):
+        export_sb3(run, tmp_path / "agent.zip")
+
+
+@pytest.mark.parametrize("name", VARIANTS[1:])
+def test_each_variant_is_learned(name):
+    problem = variant(name)
+    found = score(train(problem, **BRIEFLY).agent, problem)
+    assert found.of_optimal > 0.95
+    assert found.value > score(make_policy("accept-all", problem), problem).value
+
+
+def test_a_seed_fixes_the_result_at_any_scale():
+    def share(seed, scale=1):
+        problem = Problem(n=12, p=0.5, dist=f"expon:scale={scale}")
+        return score(
+            train(problem, seed=seed, **BRIEFLY | {"steps": 60_000}).agent, problem
+        ).of_optimal
+
+    assert (first := share(0)) == share(0) != share(1)
+    assert [share(0, 1e-6), share(0, 1e6)] == pytest.approx([first] * 2, abs=5e-3)
+
+
+def test_the_robust_agent_beats_the_single_threshold_guarantee():
+    run = train(SHORT, "robust", **BRIEFLY | {"steps": 400_000})
+    assert (
+        bounds(SHORT)["non-adaptive"] + 0.05
+        < worst_case_ratio(run.agent, SHORT).ratio
+        <= bounds(SHORT)["minimax"]
+    )
+
+
+def test_dqn_explores_in_each_env_on_its_own():
+    from osud_env.agents._models import build_model
+
+    model = build_model(train(SHORT, "dqn", steps=1, evaluations=0))
+    model._last_obs, model.exploration_rate = np.zeros((4000, 4), np.float32), 0.5
+    greedy = model.predict(model._last_obs, deterministic=True)[0]
+    assert np.mean(model._sample_action(0, n_envs=4000)[0] != greedy) == pytest.approx(
+        0.25, abs=0.03
+    )
+
+
+def test_a_recipe_suits_the_problem():
+    assert choose_recipe(Problem()).name == "ppo"
+    assert choose_recipe(Problem(n=1000)).view == "threshold"
+    assert choose_recipe(variant("max")).name == "ppo-max"
+
+
+@pytest.mark.parametrize(
+    ("problem", "recipe", "settings", "cause"),
+    [
+        (SHORT, "ppp", {}, "Did you mean 'ppo'"),
+        (SHORT, "ppo", {"n_step": 4}, "Did you mean 'n_steps'"),
+        (SHORT, "ppo", {"n_steps": "many"}, "n_steps must be"),
+        (SHORT, "ppo", {"n_epochs": 0}, "n_epochs must be"),
+        (SHORT, "ppo", {"steps": 0}, "steps must be"),
+        (SHORT, "ppo", {"n_steps": 10**6}, "over the limit"),
+        (SHORT, "sac", {"view": "features"}, "threshold view"),
+        (variant("wear"), "robust", {}, "'wear' variant"),
+    ],
+)
+def test_bad_settings_leave_no_folder(problem, recipe, settings, cause, tmp_path):
+    with pytest.raises(ValueError, match=cause):
+        train(problem, recipe, out=tmp_path / "run", **settings)
+    assert not (tmp_path / "run").exists()

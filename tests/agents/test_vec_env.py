@@ -1,0 +1,79 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from cases import IDS, assert_mean, variant
+
+sb3 = pytest.importorskip("stable_baselines3")
+
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from osud_env import Problem, wrappers
+from osud_env.agents import ExactScoreCallback, OSUDVecEnv
+from osud_env.baselines import make_policy
+from osud_env.scoring import score
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("view", ["raw", "features", "quantile", "value", "threshold"])
+def test_sb3s_checker_passes(env_id, view):
+    check_env(wrappers.wrap(gym.make(env_id), view))
+
+
+def test_the_vec_env_contract():
+    env = OSUDVecEnv(num_envs=2, n=2, p=1, zeta=0.5, dist=[4], scaled_reward=True)
+    first = env.reset()
+    kept = first.copy()
+    observations, rewards, dones, infos = env.step(np.array([1, 0]))
+    assert (rewards.tolist(), dones.tolist()) == ([0.5, 0], [True, False])
+    assert observations[:, 2].tolist() == [1, 0.5]  # reset in the same step
+    assert infos[0]["terminal_observation"].tolist() == [0, 1, 0]
+    assert [info["disrupted"] for info in infos] == [True, False]
+    assert "terminal_observation" not in infos[1]
+    np.testing.assert_array_equal(first, kept)
+    assert env.env_is_wrapped(Monitor) == [False, False]
+    assert env.env_is_wrapped(wrappers.ScaledReward, indices=1) == [True]
+    assert env.get_attr("problem") == [env.problem] * 2
+    with pytest.raises(AttributeError):
+        env.get_attr("nothing")
+
+
+def test_neighbouring_seeds_share_no_episodes():
+    def start(seed):
+        env = OSUDVecEnv(num_envs=64)
+        env.seed(seed)
+        return set(env.reset()[:, 1].tolist())
+
+    assert start(0) == start(0)
+    assert not start(0) & start(1)
+
+
+def test_a_baseline_goes_through_evaluate_policy():
+    problem = variant("sum")
+    policy, env = make_policy("adaptive", problem, seed=0), VecMonitor(OSUDVecEnv(problem, 500))
+    env.seed(0)
+    assert_mean(
+        evaluate_policy(policy, env, 20_000, return_episode_rewards=True)[0],
+        score(policy, problem).value,
+    )
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_a_users_model_is_scored_through_its_own_wrappers(normalised):
+    problem = Problem(n=10, p=0.3)
+    options = {"wrapper_class": wrappers.ThresholdAction, "wrapper_kwargs": {"hold": 3}}
+    env = make_vec_env("OSUD-v0", 8, seed=0, env_kwargs={"n": 10, "p": 0.3}, **options)
+    env = VecNormalize(env, norm_reward=False) if normalised else env
+    model, callback = sb3.A2C("MlpPolicy", env, gamma=1, seed=0), ExactScoreCallback(400)
+    model.learn(800, callback)
+    env.training = False
+    assert [point["steps"] for point in callback.curve] == [0, 400, 800]
+    totals = evaluate_policy(model, env, 2000, return_episode_rewards=True)[0]
+    assert_mean(totals, callback.curve[-1]["value"])
+    model.env = None
+    with pytest.raises(ValueError, match="Name the wrapper"):
+        score(model, problem)

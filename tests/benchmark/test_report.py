@@ -1,0 +1,60 @@
+import csv
+import json
+import re
+
+from matplotlib.textpath import TextPath
+
+from osud_env.benchmark import _canvas, _paper
+
+NAMES = ["<b>x</b>", "=1+1", "a_b&c%", "_$\\frac$ [red]\x1b[2J"]
+
+
+def test_names_stay_text_everywhere(workplace, osud):
+    agents = dict(zip(NAMES, ["mine:seeded", "dp", "non-adaptive", "random"], strict=True))
+    sweep = {
+        "seeds": 2,
+        "agents": agents,
+        "tasks": {NAMES[0]: {"n": 5}, NAMES[1]: {"p_by_step": [0.5, 1]}},
+    }
+    (workplace / "sweep.json").write_text(json.dumps(sweep))
+    result = osud("benchmark", "--sweep", "sweep.json", "--workers", 0, "--out", "out")
+    assert result.status == 0
+    assert all(name.replace("\x1b", "\\x1b") in result.out for name in NAMES)
+    assert "chatter" not in result.out
+
+    page = (workplace / "out/report.html").read_text()
+    assert "<b>" not in page
+    assert "&lt;b&gt;x&lt;/b&gt;" in page
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "osud benchmark --sweep sweep.json" in page
+    with (workplace / "out/results.csv").open() as file:
+        assert [*{row["agent"]: 0 for row in csv.DictReader(file)}][:3] == [
+            "<b>x</b>",
+            "'=1+1",
+            "a_b&c%",
+        ]
+    latex = (workplace / "out/results.tex").read_text()
+    assert r"a\_b\&c\%" in latex
+    assert r"\textless{}b\textgreater{}x" in latex
+    assert list(json.loads((workplace / "out/results.json").read_text())["agents"]) == NAMES
+    kinds = {path.stem.split("-x-")[-1] for path in workplace.glob("out/figures/01-*.pdf")}
+    assert kinds == {"b-ratios", "b-policy", "b-regret-1", "b-worst_case"}
+    assert _canvas.label("$a$") == r"\$a\$"
+    assert TextPath((0, 0), _canvas.label(NAMES[3])).vertices.size  # as a formula it would raise
+
+
+def test_reproduce_confirms_the_paper(osud, tmp_path):
+    data = osud("reproduce", "--json").json
+    assert len(data["claims"]) > 20
+    assert all(claim["holds"] for claim in data["claims"])
+    assert all((tmp_path / figure).stat().st_size > 10_000 for figure in data["figures"])
+
+
+def test_reproduce_fails_when_a_claim_does(osud, monkeypatch):
+    for group in ("_structure", "_single_threshold", "_largest_value", "_other_settings"):
+        monkeypatch.setattr(_paper, group, list)
+    monkeypatch.setattr("osud_env.benchmark._paper_figures.draw", lambda folder: [])
+    monkeypatch.setattr(_paper, "theta_star", lambda: 0.7453)
+    result = osud("reproduce")
+    assert result.status == 1
+    assert re.search(r"Hill-Kertz.* NO\n", result.out)

@@ -1,0 +1,213 @@
+import dataclasses
+import importlib.util
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from cases import ROOT, variant
+
+from osud_env import Problem
+from osud_env.benchmark import Sweep, _report, run_sweep, suite_tasks
+from osud_env.benchmark._cells import digest
+
+TASKS = {"plain": Problem(n=8, p=0.3), "worn": variant("wear")}
+HAS_SB3 = importlib.util.find_spec("stable_baselines3") is not None
+MIXED = Sweep(
+    TASKS,
+    ["dp", "adaptive", "mine:seeded", "mine:recurrent", *["ppo"] * HAS_SB3],
+    seeds=2,
+    recipe={"steps": 8192, "evaluations": 1} if HAS_SB3 else {},
+    episodes=5000,
+)
+
+
+@pytest.fixture(autouse=True)
+def no_task_figures(monkeypatch):
+    monkeypatch.setattr(_report, "MAX_DRAWN_TASKS", 0)
+
+
+def numbers(results):
+    return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def cluster(workplace, tmp_path_factory):
+    """A real scheduler and two workers, in a folder of their own, all on the loopback address."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
+    common = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    common += ["--scheduler-file", "scheduler.json"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."]
+    with ExitStack() as stack:
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", "dask", *role, *common]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+        wait_for((folder / "scheduler.json").exists)
+        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        yield address
+
+
+def test_every_executor_gives_the_same_numbers(workplace, cluster):
+    serial = run_sweep(MIXED, "serial", workers=0)
+    assert serial.ok
+    assert numbers(run_sweep(MIXED, "local", workers=2)) == numbers(serial)
+    assert numbers(run_sweep(MIXED, "dask", scheduler=cluster)) == numbers(serial)
+    methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}
+    assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("simulate", "exact")
+    assert "simulated" in (workplace / "serial/report.html").read_text()
+    assert [
+        list(board["agents"]).count("adaptive") for board in serial.to_dict()["leaderboards"]
+    ] == [0, 1]
+
+
+def test_a_killed_dask_worker_loses_nothing_and_shows(workplace, cluster):
+    sweep = Sweep(TASKS, ["mine:dying"], seeds=4)
+    results = run_sweep(sweep, "dask", scheduler=cluster)
+    assert numbers(results) == numbers(run_sweep(sweep, "serial", workers=0))
+    assert not results.ok
+    assert "died" in (workplace / "dask/report.html").read_text()
+
+
+def test_failures_lose_nothing_else_and_a_rerun_mends_them(workplace, osud):
+    command = [
+        "benchmark",
+        "--n",
+        8,
+        "--seeds",
+        3,
+        "--agent",
+        "mine:dying",
+        "--agent",
+        "mine:failing",
+        "--out",
+        "out",
+    ]
+    first = osud(*command, "--workers", 2, "--json")
+    data = json.loads(first.out)
+    assert first.status == 1
+    assert [cell["status"] for cell in data["cells"]] == ["ok", "failed", "ok"] * 2
+    assert data["leaderboards"][0]["agents"]["mine:dying"] == {
+        "iqm": None,
+        "mean": None,
+        "missing": 1,
+    }
+    page = (workplace / "out/report.html").read_text()
+    assert "worker process died" in page
+    assert "&lt;b&gt;boom" in page
+    second = osud(*command, "--workers", 0)
+    assert "Ran 2 cells and reused 4" in second.err
+    assert "Failures: 1 of 6 cells" in second.out
+
+
+def test_a_killed_sweep_does_not_redo_finished_cells(workplace, osud):
+    command = [
+        "benchmark",
+        "--n",
+        "8",
+        "--seeds",
+        "4",
+        "--agent",
+        "mine:stalling",
+        "--workers",
+        "1",
+        "--out",
+        "out",
+    ]
+    (workplace / "stall").touch()
+    with subprocess.Popen(
+        [sys.executable, "-m", "osud_env", *command], stderr=subprocess.PIPE
+    ) as process:
+        calls = workplace / "calls"
+        wait_for(
+            lambda: len(list(workplace.glob("out/cells/*.json"))) == 2 and "2" in calls.read_text()
+        )
+        process.kill()
+        process.communicate(timeout=60)  # the pipe closes only when its worker has ended too
+    (workplace / "stall").unlink()
+    assert osud(*command).status == 0
+    assert calls.read_text().split() == ["0", "1", "2", "2", "3"]
+
+
+def test_only_changed_cells_run_again(workplace):
+    (workplace / "outer.py").write_text("from mine import seeded as agent\n")
+    sweep = Sweep({"plain": TASKS["plain"]}, ["dp", "outer:agent"], seeds=2)
+
+    def ran(**changes):
+        return run_sweep(dataclasses.replace(sweep, **changes), "out", workers=0).ran
+
+    assert [ran(), ran(), ran(seeds=3), ran(tasks={"renamed": TASKS["plain"]})] == [3, 0, 1, 0]
+    assert ran(tasks={"plain": Problem(n=9)}) == 3
+    (workplace / "mine.py").write_text((workplace / "mine.py").read_text() + "# changed\n")
+    assert ran() == 2
+
+
+def test_the_numpy_example_and_a_stored_run_from_outside_the_checkout(workplace, osud):
+    shutil.copy(ROOT / "examples/numpy_agent.py", workplace)
+    agents = ["--agent", "numpy_agent:learn", "--agent", "OSUD-v0", "--agent", "non-adaptive"]
+    data = osud(
+        "benchmark", "--task", "light-tail", "--seeds", 1, *agents, "--workers", 1, "--json"
+    ).json
+    assert list(data["leaderboards"][0]["agents"]) == [
+        "OSUD-v0",
+        "numpy_agent:learn",
+        "non-adaptive",
+    ]
+
+
+def test_a_grid_from_a_windows_file(tmp_path):
+    text = 'agents = ["dp"]\nseeds = [3, 4]\n[grid]\nn = [5, 6]\nzeta = 1\ndist = ["expon", "uniform"]\n'
+    (tmp_path / "sweep.toml").write_text(text, encoding="utf-8-sig", newline="\r\n")
+    tasks = Sweep.from_file(tmp_path / "sweep.toml").tasks
+    assert (len(tasks), tasks["n=6 dist=uniform"]) == (4, Problem(6, zeta=1, dist="uniform"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("seed = 3", "Did you mean 'seeds'"),
+        ("[grid]\nzetta = [1]", "Did you mean 'zeta'"),
+        ("[grid]\np = [0.5, 2]", "task 'p=2': p must be"),
+        (f"[grid]\nn = {list(range(1, 1000))}\np = [0, 0.5, 1]", "the limit is 2,000"),
+        ('suite = "quick"\nagents = "ppo"', "list of names"),
+        ('suite = "quick"\nagents = ["nowhere:learn"]', "Cannot load nowhere:learn"),
+        ('suite = "quick"\nagents = ["contention"]', "fits no task"),
+        ("seeds = 2", "no tasks"),
+    ],
+)
+def test_bad_sweeps_are_refused_before_any_work(text, cause, tmp_path):
+    (tmp_path / "sweep.toml").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        run_sweep(Sweep.from_file(tmp_path / "sweep.toml"), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_version_1_of_the_suite_never_changes():
+    tasks = suite_tasks("full-v1")
+    assert {problem.variant for problem in tasks.values()} == {
+        "sum",
+        "max",
+        "non-iid",
+        "wear",
+        "penalty",
+        "risk-by-step",
+    }
+    assert (
+        digest({name: str(problem) for name, problem in tasks.items()})
+        == "20c3a3de29d0e7b490d9312d535d9ab4"
+    )

@@ -1,0 +1,169 @@
+import contextlib
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from osud_env import read_values
+from osud_env._files import disk
+from osud_env._files.numbers import read_cell
+
+VALUES = [1250.5, 3.0, 0.25]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, column=None, encoding="utf-8", **options):
+        (tmp_path / "data.csv").write_bytes(text.encode(encoding))
+        return read_values(tmp_path / "data.csv", column, **options)
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends(read, encoding, end):
+    text = "coût;café\n1.250,50 €;a\n3 €;b\n0,25 €;c\n".replace("\n", end)
+    assert read(text, "COÛT", encoding).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'name,price\na,"$1,250.50"\nb,$3\nc,$.25',
+        "name\tprice\na, b\t1 250,5\nb\t3\nc\t0,25\n",
+        "name;price\na;1'250.50 CHF\nb;3\nc;0.25\n",
+        " name , Price \n a , 1250.5 \n\n,\n b , 3 \nc, 2.5e-1\n\n",
+        'name,price\n"two\nlines, here",1250.5\n"b" ,3\nc,0.25\n',
+        "Prices, spring\n\nname,price\na,1250.5\nb,3\nc,0.25\n",
+        "Price,\nname,price\na,1250.5\nb,3\nc,0.25\n",
+        "Report, one\nBy shop, all\nname;price\na;1250,5\nb;3\nc;0,25\n",
+        "sep=;\nname;price\na;1250,5\nb;3\nc;0,25\n",
+        "tags,price\na;b,1250.5\nc;d,3\ne;f,0.25\n",
+        "name,price,\na,1250.5,\nb,3,\nc,0.25,\n",
+        "price\n1250,5\n3\n0,25\n",
+        "Prices, spring\nprice\n1250,5\n3,0\n0,25\n",
+        "price\n1,250.50\n3\n0.25\n",
+    ],
+)
+@pytest.mark.parametrize("column", ["price", None])
+def test_files_as_people_save_them(read, text, column):
+    assert read(text, column).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("1250.5\n3\n0.25", {}),
+        ("1250,5\n3\n0,25", {}),
+        ("1250,5\n3,0\n0,25", {"decimal": ","}),
+        ("a,1250.5\nb,3\nc,0.25", {}),
+        ("2,1250.5\n2,3\n3,0.25", {"column": 2}),
+    ],
+)
+def test_no_header(read, text, options):
+    assert read(text, **options).values.tolist() == VALUES
+
+
+def test_skipped_and_dropped_rows_are_counted(read):
+    found = read(
+        "id,fare\n1,\n2,N/A\n3,5\n4,(2.00)\n5,free\n6,7\nTotal,10\n", "fare", drop_invalid=True
+    )
+    assert (found.values.tolist(), found.skipped, found.dropped) == ([5, 7], 2, 3)
+    assert str(found) == "data.csv#fare (2 values, 2 empty skipped, 3 invalid dropped)"
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "cause"),
+    [
+        ('a,b\n"x\ny",1\nz,-2.5\n', "b", "row 4: '-2.5' is negative.*--drop-invalid"),
+        ("b\n1\nfree\n", "b", "row 3: 'free' is not a number"),
+        ("b\n1\n5%\n", "b", "row 3: '5%'"),
+        ("b\n1\ninf\n", "b", "row 3: 'inf'"),
+        ("12x\n1\n2\n", None, "row 1: '12x'"),
+        ('b\n"1,250"\n3\n', "b", "'1,250' could be read two ways.*--decimal"),
+        ("a;b\nx;1.250\ny;3\n", "b", "two ways"),
+        ("b\n980\n1.250\n", "b", "two ways"),
+        ("1,5\n2,25\n", None, "one number or several columns"),
+        ("a;b\nx;1,5\ny;2.5\n", "b", "mixes decimal marks"),
+        ("b\n$1\n€2\n", "b", "mixes currencies"),
+        ("a,b\nx,1\ny,2\nz,1,250\n", "b", "row 4.*3 cells"),
+        ("a,b\nx,1\ny,2\nTotal,3\n", "b", "is a total"),
+        ('a,b\nx,1\n"y,2\nz,3\n', "b", "row 3: a quote"),
+        ("name,fare,tip\nx,1,2\n", "price", r"no column 'price'.*'fare' \(2\), 'tip' \(3\)"),
+        ("name,fare,tip\nx,1,2\n", None, "several columns.*'fare'.*'tip'"),
+        ("Fare,FARE\n1,2\n", "fare", "several columns 'fare'"),
+        ("", None, "no column of numbers"),
+        ("a,b\n1,\n", "b", "no usable value"),
+        ("a\0\1\2 some binary data", None, "not text"),
+    ],
+)
+def test_doubtful_files_are_refused(read, text, column, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text, column)
+
+
+def test_the_flag_settles_two_readings(read):
+    assert read('b\n"1,250"\n', decimal=".").values.tolist() == [1250]
+    assert read('b\n"1,250"\n', decimal=",").values.tolist() == [1.25]
+    assert "read as a decimal point" in str(read("b\n1.250\n2.375\n"))
+
+
+def test_workbooks(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    for row in (["Prices"], [], ["name", "Price"], ["a", 1250.5], ["b", "$3"], ["x"], ["c", 0.25]):
+        (book["one"] if "one" in book else book.create_sheet("one")).append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    found = read_values(path, "price")
+    assert (found.values.tolist(), found.skipped) == (VALUES, 1)
+    book.copy_worksheet(book["one"]).append(["d", "=1+1"])
+    book.save(path)
+    with pytest.raises(ValueError, match="--sheet"):
+        read_values(path, "price")
+    assert read_values(path, sheet="one").values.tolist() == VALUES
+    with pytest.raises(ValueError, match=r"row 8: '=1\+1'"):
+        read_values(path, sheet="one Copy")
+
+
+def test_arrays(tmp_path):
+    np.save(path := tmp_path / "a.npy", [*VALUES, np.nan])
+    assert (read_values(path).values.tolist(), read_values(path).skipped) == (VALUES, 1)
+    np.save(path, np.column_stack([[1, 2, 3], VALUES]))
+    assert read_values(path, 2).values.tolist() == VALUES
+    np.save(path, np.array([{}], dtype=object))
+    with pytest.raises(ValueError, match="array of numbers"):
+        read_values(path)
+
+
+def test_a_file_past_the_limit(read, monkeypatch):
+    monkeypatch.setattr(disk, "MAX_BYTES", 5)
+    with pytest.raises(ValueError, match="larger than the limit"):
+        read("1\n2\n3\n4\n")
+
+
+@given(
+    st.integers(0, 10**11),
+    st.sampled_from(["{}", "${}", "{} €", " EUR {} "]),
+    st.sampled_from(",' \xa0"),
+)
+def test_written_numbers_read_back(cents, dress, group):
+    plain = f"{cents / 100:,.2f}"
+    assert read_cell(dress.format(plain.replace(",", group))).point == cents / 100
+    assert read_cell(dress.format(plain.translate(str.maketrans(",.", ".,")))).comma == cents / 100
+
+
+@settings(max_examples=500)
+@given(
+    st.text("0123456789.,;\t\n\"' -+()e$€a", max_size=30).map(str.encode) | st.binary(max_size=30)
+)
+def test_any_file_gives_values_or_a_value_error(tmp_path_factory, data):
+    (path := tmp_path_factory.getbasetemp() / "random.csv").write_bytes(data)
+    with contextlib.suppress(ValueError):
+        values = read_values(path).values
+        assert len(values)
+        assert (np.isfinite(values) & (values >= 0)).all()

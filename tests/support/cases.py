@@ -1,0 +1,84 @@
+"""Problems, reference values and helpers that many tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from osud_env import Problem
+
+ROOT = Path(__file__).parents[2]
+# From exact enumeration and 25-digit quadrature, made without this library.
+REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
+
+IDS = [f"OSUD{name}-v0" for name in ("", "-Max", "-NonIID", "-Rare", "-Wear", "-Penalty")]
+TIES = "discrete:1=0.25,3.3=0.5,12.45=0.25"
+SWITCHES = {
+    "sum": {"p": 0.3},
+    "max": {"p": 0.3, "objective": "max"},
+    "wear": {"p_by_accepts": [0.05, 0.6, 0.3]},
+    "penalty": {"p": 0.3, "penalty": 1.0, "penalty_rate": 0.7},
+    "risk-by-step": {"p_by_step": [0, 1, 1, 0, 1, 0, 1, 1]},
+}
+VARIANTS = [*SWITCHES, "non-iid"]
+
+
+def variant(name, dist="gamma:a=2"):
+    """A problem of eight steps."""
+    if name == "non-iid":
+        return Problem(p=0.3, zeta=0.5, dists=[dist, "poisson:mu=2", dist, TIES] * 2)
+    return Problem(n=8, zeta=0.5, dist=dist, **SWITCHES[name])
+
+
+def assert_mean(samples, expected):
+    """Within four standard errors."""
+    error = np.std(samples) / np.sqrt(len(samples))
+    assert abs(np.mean(samples) - expected) <= 4 * error + 1e-12
+
+
+def assert_covers(simulated, expected):
+    """Within about four standard errors: twice the 95% margin."""
+    margin = simulated.interval[1] - simulated.value
+    assert abs(simulated.value - expected) <= 2 * margin + 1e-12
+
+
+def episode_totals(envs, act, episodes=4):
+    """Each copy's first few totals, with next-step autoreset."""
+    observations, _ = envs.reset(seed=0)
+    totals, counts = np.zeros((envs.num_envs, episodes + 1)), np.zeros(envs.num_envs, int)
+    while counts.min() < episodes:
+        observations, rewards, ended, _, _ = envs.step(act(observations))
+        totals[np.arange(envs.num_envs), np.minimum(counts, episodes)] += rewards
+        counts += ended
+    return totals[:, :episodes].ravel()
+
+
+shares = st.sampled_from([0.0, 0.01, 0.1, 0.3, 0.5, 0.9, 1.0])
+atoms = st.dictionaries(
+    st.sampled_from([0.0, 0.5, 1.0, 2.0, 3.25, 10.0, 1000.0]),
+    st.integers(1, 50),
+    min_size=1,
+    max_size=3,
+).map(lambda table: {"values": list(table), "weights": list(table.values())})
+
+
+@st.composite
+def discrete_fields(draw, names=VARIANTS, most=4):
+    """The fields of a small random problem."""
+    name, n = draw(st.sampled_from(names)), draw(st.integers(1, most))
+    fields = {"n": n, "zeta": draw(shares), "p": draw(shares), "dist": draw(atoms)}
+    if name == "max":
+        fields["objective"] = "max"
+    if name == "penalty":
+        fields |= {"penalty": 4 * draw(shares) + 0.1, "penalty_rate": 2 * draw(shares)}
+    if name == "non-iid":
+        fields |= {"dist": None, "dists": [draw(atoms) for _ in range(n)]}
+    if name == "wear":
+        fields |= {"p": None, "p_by_accepts": draw(st.lists(shares, min_size=1, max_size=5))}
+    if name == "risk-by-step":
+        fields |= {
+            "p": None,
+            "p_by_step": [draw(st.sampled_from([0, 1, 1, 0.5])) for _ in range(n)],
+        }
+    return fields

@@ -1,0 +1,49 @@
+"""Users' agents for the sweep tests, which copy this file into their working folder."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+def seeded(problem, seed):
+    share = np.random.rand() / 2  # noqa: NPY002 - the sweep must seed the global generator
+    print("chatter")
+    return lambda seen: seen[:, 1] < share
+
+
+def failing(problem, seed):
+    if seed == 1:
+        raise RuntimeError("<b>boom</b>")
+    return seeded(problem, seed)
+
+
+def dying(problem, seed):
+    """Kills its own worker, the first time that it gets seed 1."""
+    marker = Path(os.environ["OSUD_TEST_FOLDER"], "died")
+    if seed == 1 and not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return seeded(problem, seed)
+
+
+def stalling(problem, seed):
+    """Logs each call. From seed 2 on, it waits while the file 'stall' exists."""
+    folder = Path(os.environ["OSUD_TEST_FOLDER"])
+    with (folder / "calls").open("a") as calls:
+        print(seed, file=calls)
+    for _ in range(1200):
+        if seed >= 2 and (folder / "stall").exists():
+            time.sleep(0.1)
+    return seeded(problem, seed)
+
+
+class FirstOnly:
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        return episode_start, np.zeros(len(observation))
+
+
+def recurrent(problem, seed):
+    return FirstOnly()

@@ -1,0 +1,75 @@
+"""The package as users get it: from a wheel and from a git URL, away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import pytest
+from cases import ROOT
+
+pytest.importorskip("hatchling")
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+
+
+def run(*command, **options):
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sources")
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "build", "runs", "results", "tests")
+    repository = shutil.copytree(ROOT, folder / "repository", ignore=unwanted)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+        run(*git, *step, cwd=repository, check=True)
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository, check=True)
+    return {"wheel": next(folder.glob("*.whl")), "git": f"git+{repository.as_uri()}"}
+
+
+def installed(source, folder, without=()):
+    """An `osud` that sees this install and links to the dependencies, and nothing else."""
+    site, work = folder / "site", folder / "work"
+    run(*PIP, "install", *OFFLINE, "--target", site, source, check=True)
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if not (site / entry.name).exists() and not entry.name.startswith(("osud", *without)):
+            (site / entry.name).symlink_to(entry)
+    (work / "agents").mkdir(parents=True)
+    for decoy in ("agents/__init__.py", "wrappers.py"):
+        (work / decoy).write_text("raise SystemExit('the wrong module')")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(work), str(site)])}
+    return lambda *flags: run(
+        sys.executable, "-S", site / "bin/osud", *flags, cwd=work, env=environment
+    )
+
+
+def test_the_wheel_installs_one_name(sources):
+    names = zipfile.ZipFile(sources["wheel"]).namelist()
+    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"osud_env"}
+    assert {"osud_env/py.typed", "osud_env/agents/pretrained/robust/weights.npz"} <= set(names)
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_training_works_once_installed(sources, kind, tmp_path):
+    pytest.importorskip("stable_baselines3")
+    result = installed(sources[kind], tmp_path)("train", "--n", "5", "--steps", "20000", "--json")
+    assert result.returncode == 0, result.stderr
+    assert json.loads(result.stdout)["policies"]["learned"]["of_optimal"] > 0.9
+
+
+def test_without_the_train_extra(sources, tmp_path):
+    osud = installed(
+        sources["wheel"], tmp_path, without=("torch", "stable_baselines3", "tensorboard")
+    )
+    assert "16.2625" in osud("solve").stdout
+    assert "learned" in osud("evaluate", "OSUD-v0").stdout
+    result = osud("train")
+    assert result.returncode == 2
+    assert 'pip install ".[train]"' in result.stderr

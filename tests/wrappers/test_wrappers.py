@@ -1,0 +1,138 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from cases import IDS, VARIANTS, assert_mean, episode_totals, variant
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+
+from osud_env import OSUDEnv, OSUDVectorEnv, Problem, wrappers
+from osud_env.baselines import clairvoyant_value
+from osud_env.scoring import score
+from osud_env.wrappers import View, vector, wrap
+
+NAMES = vector.__all__
+
+
+def wavy(observations):
+    """A threshold action that depends on every column."""
+    return 0.3 * np.sin(3 * observations.sum(axis=1, keepdims=True))
+
+
+@pytest.mark.filterwarnings(
+    "ignore:.*different from the unwrapped version", "error::RuntimeWarning"
+)
+@pytest.mark.parametrize("env_id", ["OSUD-v0", "OSUD-Max-v0", "OSUD-Wear-v0"])
+@pytest.mark.parametrize("name", NAMES)
+def test_the_checker_passes_and_the_spec_rebuilds_the_wrapper(name, env_id):
+    env = getattr(wrappers, name)(gym.make(env_id))
+    check_env(env, skip_render_check=True)
+    assert type(gym.make(type(env.spec).from_json(env.spec.to_json()))) is type(env)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("name", NAMES)
+def test_scalar_and_vector_agree(name, env_id):
+    env, envs = (
+        getattr(wrappers, name)(gym.make(env_id)),
+        getattr(vector, name)(gym.make_vec(env_id, 1)),
+    )
+    assert env.reset(seed=4)[0] == pytest.approx(envs.reset(seed=4)[0][0], abs=1e-6)
+    env.action_space.seed(0)
+    terminated = False
+    while not terminated:
+        action = env.action_space.sample()
+        (observation, reward, terminated, _, info), batch = (
+            env.step(action),
+            envs.step(np.array([action])),
+        )
+        assert observation in env.observation_space
+        assert [*observation, reward] == pytest.approx([*batch[0][0], batch[1][0]], abs=1e-6)
+        assert info == pytest.approx({key: batch[4][key][0] for key in info})
+
+
+@pytest.mark.parametrize("kind", ["features", "quantile", "value"])
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_views_and_scaled_rewards_are_free_of_the_unit(kind, scale):
+    def steps(dist):
+        envs = vector.ScaledReward(wrap(OSUDVectorEnv(50, dist=dist, objective="max"), kind))
+        envs.reset(seed=0)
+        return np.array([np.column_stack(envs.step(np.ones(50))[:2]) for _ in range(3)])
+
+    assert steps(f"gamma:a=2,scale={scale}") == pytest.approx(steps("gamma:a=2"), abs=1e-4)
+
+
+def test_the_quantile_view_hides_the_distribution():
+    first, second = (
+        wrap(OSUDEnv(dist=dist), "quantile").reset(seed=0)[0] for dist in ("expon", [1, 9])
+    )
+    assert first.tolist() == second.tolist()
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize(
+    "inner", [vector.ExpectedReward, vector.RecordClairvoyant]
+)  # skips; does not
+def test_a_held_threshold_earns_its_exact_score(name, inner):
+    problem, view = variant(name), View("threshold", hold=3)
+    totals = episode_totals(wrap(inner(OSUDVectorEnv(10_000, problem)), view), wavy)
+    assert_mean(totals, score(wavy, problem, view=view).value)
+
+
+@pytest.mark.parametrize("name", ["max", "wear"])
+def test_a_scalar_held_threshold_earns_its_exact_score(name):
+    env, totals = wrappers.ThresholdAction(OSUDEnv(variant(name)), hold=3), np.zeros(1500)
+    for episode in range(len(totals)):
+        observation, terminated = env.reset(seed=episode)[0], False
+        while not terminated:
+            observation, reward, terminated, _, _ = env.step(wavy(observation[None])[0])
+            totals[episode] += reward
+    assert_mean(totals, score(wavy, variant(name), view=env).value)
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_a_held_threshold_by_hand_in_each_mode(mode):
+    core = OSUDVectorEnv(2, p_by_step=[0, 1, 0, 0, 0], zeta=0.5, dist=[4], autoreset_mode=mode)
+    envs = vector.ThresholdAction(core, hold=3, span=20)
+    start = envs.reset(seed=0)[0]
+    observations, rewards, ended, _, info = envs.step([1.0, -1.0])  # accept all; accept none
+    assert (rewards.tolist(), ended.tolist()) == ([6, 0], [True, False])
+    assert info.get("final_info", info)["disrupted"].tolist() == [True, False]
+    assert observations[1, 0] == pytest.approx(2 * 2 / 5 - 1)
+    if mode is AutoresetMode.SAME_STEP:
+        assert observations[0].tolist() == start[0].tolist()
+        assert info["final_obs"].shape == observations.shape
+    if mode is AutoresetMode.DISABLED:
+        envs.reset(options={"reset_mask": ended})
+    rewards = envs.step([1.0, 1.0])[1]
+    assert rewards.tolist() == [0 if mode is AutoresetMode.NEXT_STEP else 6, 8]
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_the_realised_clairvoyant_averages_to_opt(name):
+    envs = vector.RecordClairvoyant(OSUDVectorEnv(20_000, variant(name)))
+    observations, _ = envs.reset(seed=0)
+    payoffs = np.full(envs.num_envs, np.nan)
+    while np.isnan(payoffs).any():
+        observations, _, ended, _, info = envs.step(observations[:, 1] < 0.4)
+        payoffs = np.where(ended & np.isnan(payoffs), info.get("clairvoyant", 0), payoffs)
+    assert_mean(payoffs, clairvoyant_value(variant(name)))
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: wrappers.QuantileOnly(wrappers.ValueOnly(OSUDEnv())), "base observation"),
+        (
+            lambda: wrappers.ExpectedReward(wrappers.ThresholdAction(OSUDEnv())),
+            "inside ThresholdAction",
+        ),
+        (lambda: wrappers.ExpectedReward(wrappers.ScaledReward(OSUDEnv())), "would undo"),
+        (lambda: wrappers.QuantileOnly(gym.make("CartPole-v1")), "needs an OSUDEnv"),
+        (lambda: wrappers.RecordClairvoyant(OSUDEnv(Problem(p_by_step=[0.5]))), "no formula"),
+        (lambda: wrappers.ThresholdAction(OSUDEnv()).step([np.nan]), "NaN"),
+        (lambda: View("features", hold=2), "threshold view"),
+    ],
+)
+def test_misuse_is_refused(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        build()
