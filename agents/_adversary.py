@@ -1,6 +1,5 @@
 """Robust training: rewards from the distribution that an adversary finds worst for the agent."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,8 @@ from osud_env.baselines._formulas import expected_steps
 from osud_env.scoring._worst_case import worst_case_curve
 
 _GAMES = 100
-_RATE = float(os.environ.get("RATE", 3))
-_SHARP = float(os.environ.get("SHARP", 30))
+_RATE = 1.0  # of the multiplicative weights
+_SHARP = 60.0  # an extra lean towards the latest low ratios, which damps the two players' circling
 
 
 class Adversary(VectorWrapper):
@@ -28,7 +27,7 @@ class Adversary(VectorWrapper):
         super().__init__(env)
         self._view, self._core = env.view, env.unwrapped
         rules = self._core._rules
-        self._chances = np.geomspace(0.2 * rules.picks / rules.n / min(rules.n, 50) / 5, 1, _GAMES)
+        self._chances = np.geomspace(rules.picks / rules.n / 1250, 1, _GAMES)
         self._optima = self._chances * expected_steps(rules.p * self._chances, rules.n)
         self.scores = np.zeros(_GAMES)  # the logarithm of each one's weight
         self._collected = np.zeros(_GAMES)

@@ -81,6 +81,9 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
             )
     except (AssertionError, TypeError, ValueError, ArithmeticError) as error:
         raise ValueError(f"Stable-Baselines3 refuses the settings {recipe.sb3}: {error}") from None
+    if recipe.algo in ("ppo", "a2c") and recipe.view != "threshold":
+        odds = recipe.first_acceptance / (1 - recipe.first_acceptance)
+        model.policy.state_dict()["action_net.bias"][1] = np.log(odds)
     return model
 
 

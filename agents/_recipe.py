@@ -32,6 +32,7 @@ class Recipe:
     decisions: int = 50  # threshold view: the blocks into which the horizon is cut
     span: float = 3.0  # threshold view: see `View`
     log_std: float = -1.0  # threshold view: the first exploration noise of PPO and A2C
+    first_acceptance: float = 0.5  # other views: how often PPO and A2C accept before learning
     hidden: tuple[int, ...] = (32, 32)
     expected_reward: bool = True
     robust: bool = False  # rewards come from an adversary's distribution
@@ -51,6 +52,7 @@ class Recipe:
             learning_rate=number("learning_rate", self.learning_rate, 1e-12, 1),
             decisions=integer("decisions", self.decisions),
             log_std=number("log_std", self.log_std, -20, 2),
+            first_acceptance=number("first_acceptance", self.first_acceptance, 1e-6, 1 - 1e-6),
             hidden=tuple(integer("hidden", size, 1, 4096) for size in self.hidden),
             evaluations=integer("evaluations", self.evaluations, 0, 10_000),
         )
@@ -103,12 +105,14 @@ def tuned_recipes() -> dict[str, Recipe]:
 def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
     """The tuned recipe for this problem.
 
-    `name` is an algorithm, or "robust", which picks its form for a long horizon or a variant where
-    it has one; or it is the full name of such a form, as "ppo-long".
+    `name` is an algorithm, which picks its form for a long horizon or a variant where
+    it has one; or it is the full name of such a form, as "ppo-long" or "ppo-robust".
     """
     recipes, problem = tuned_recipes(), check_problem(problem)
     choice("algorithm or recipe", name, recipes)
-    forms = ["long"] * (problem.n > _LONG_HORIZON) + [problem.variant]
+    # One threshold held over many steps cannot follow a risk that changes at each.
+    is_long = problem.n > _LONG_HORIZON and problem.variant != "risk-by-step"
+    forms = ["long"] * is_long + [problem.variant]
     return next(
         (recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name]
     )

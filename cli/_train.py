@@ -47,7 +47,7 @@ def train(
     algo, robust = algo or in_file, overrides.pop("robust", False) is True or robust
     if robust and algo not in (None, "ppo"):
         raise ValueError(f"--robust trains PPO, not {algo!r}. Leave out --algo.")
-    name = "robust" if robust else algo
+    name = "ppo-robust" if robust else algo
     with progress():
         if resume:
             run = _resume(out, flags, name, seed, overrides)

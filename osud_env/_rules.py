@@ -38,6 +38,7 @@ class Rules:
 
     variant: ClassVar[str] = "sum"
     memory: ClassVar[Memory] = None  # what the state holds besides the step
+    risk_varies: ClassVar[bool] = False
 
     n: int
     dists: Sequence[Distribution]  # one, or one per step
@@ -168,6 +169,7 @@ class LargestValue(Rules):
 class Wear(Rules):
     variant = "wear"
     memory = "count"
+    risk_varies = True
 
     @property
     def count_levels(self) -> int:
@@ -191,6 +193,7 @@ class Wear(Rules):
 
 class RiskByStep(Rules):
     variant = "risk-by-step"
+    risk_varies = True
 
     def risk(self, step: Batch, memory: Batch) -> Batch:
         return self.risks.take(step, mode="clip")

@@ -19,12 +19,13 @@ def scale_free(rules: Rules, observations: Array) -> list[Array]:
     if rules.memory == "best":
         best = memory_of(observations) / rules.value_scale
         return [*columns, np.log1p(best), np.log(np.maximum(value - best, 0) + 0.01) / 2 + 1]
-    return columns + _memory(rules, observations)
+    return columns + _variant(rules, observations, step_of(observations, rules.n))
 
 
 def quantile_only(rules: Rules, observations: Array) -> list[Array]:
     rarity = _rarity(rules, observations[:, QUANTILE])
-    return [rarity, *_time(rules, observations[:, REMAINING]), *_memory(rules, observations)]
+    rest = _variant(rules, observations, step_of(observations, rules.n))
+    return [rarity, *_time(rules, observations[:, REMAINING]), *rest]
 
 
 def value_only(rules: Rules, observations: Array) -> list[Array]:
@@ -39,7 +40,7 @@ def value_only(rules: Rules, observations: Array) -> list[Array]:
 def before_arrival(rules: Rules, observations: Array, hold: int) -> list[Array]:
     """The state without the value. Time stands at the block's start, so a held action is Markov."""
     start = step_of(observations, rules.n) // hold * hold
-    return _time(rules, (rules.n - start) / rules.n) + _memory(rules, observations)
+    return _time(rules, (rules.n - start) / rules.n) + _variant(rules, observations, start)
 
 
 def _rarity(rules: Rules, quantile: Array) -> Array:
@@ -52,7 +53,12 @@ def _time(rules: Rules, remaining: Array) -> list[Array]:
     return [2 * remaining - 1, np.log(np.maximum(remaining, 1 / rules.n)) / 2 + 0.5]
 
 
-def _memory(rules: Rules, observations: Array) -> list[Array]:
+def _variant(rules: Rules, observations: Array, step: Array) -> list[Array]:
+    """The variant's memory, and the present risk where that changes."""
     if rules.memory == "best":
         return [_rarity(rules, rules.dist.survival(memory_of(observations)))]
-    return [np.log1p(2 * memory_of(observations) / rules.picks)] if rules.memory else []
+    if not rules.risk_varies:
+        return []
+    count = memory_of(observations)
+    risk = 2 * rules.risk(step, count) / (rules.risks.max() or 1.0) - 1
+    return [risk, np.log1p(2 * count / rules.picks)] if rules.memory else [risk]

@@ -87,7 +87,7 @@ def test_a_newer_format_gets_a_message(folder):
 @pytest.mark.parametrize(
     ("recipe", "settings"),
     [
-        ("robust", {}),
+        ("ppo-robust", {}),
         ("a2c", {}),
         ("dqn", {"learning_starts": 512}),
         ("sac", {"learning_starts": 512, "ent_coef": "auto"}),

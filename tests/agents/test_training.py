@@ -66,7 +66,7 @@ def test_a_seed_fixes_the_result_at_any_scale():
 
 
 def test_the_robust_agent_beats_the_single_threshold_guarantee():
-    run = train(SHORT, "robust", **BRIEFLY | {"steps": 400_000})
+    run = train(SHORT, "ppo-robust", **BRIEFLY | {"steps": 400_000})
     assert (
         bounds(SHORT)["non-adaptive"] + 0.05
         < worst_case_ratio(run.agent, SHORT).ratio
@@ -101,7 +101,7 @@ def test_a_recipe_suits_the_problem():
         (SHORT, "ppo", {"steps": 0}, "steps must be"),
         (SHORT, "ppo", {"n_steps": 10**6}, "over the limit"),
         (SHORT, "sac", {"view": "features"}, "threshold view"),
-        (variant("wear"), "robust", {}, "'wear' variant"),
+        (variant("wear"), "ppo-robust", {}, "'wear' variant"),
     ],
 )
 def test_bad_settings_leave_no_folder(problem, recipe, settings, cause, tmp_path):

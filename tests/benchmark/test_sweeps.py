@@ -171,7 +171,7 @@ def test_the_numpy_example_and_a_stored_run_from_outside_the_checkout(workplace,
 
 
 def test_a_grid_from_a_windows_file(tmp_path):
-    text = 'agents = ["dp"]\nseeds = [3, 4]\n[grid]\nn = [5, 6]\nzeta = 1\ndist = ["expon", "uniform"]\n'
+    text = 'seeds = [3, 4]\n[grid]\nn = [5, 6]\nzeta = 1\ndist = ["expon", "uniform"]\n'
     (tmp_path / "sweep.toml").write_text(text, encoding="utf-8-sig", newline="\r\n")
     tasks = Sweep.from_file(tmp_path / "sweep.toml").tasks
     assert (len(tasks), tasks["n=6 dist=uniform"]) == (4, Problem(6, zeta=1, dist="uniform"))

@@ -97,7 +97,7 @@ def test_train_on_a_file_then_evaluate_in_a_new_process(osud, tmp_path):
         "train",
         *problem,
         "--steps",
-        50_000,
+        150_000,
         "--recipe",
         "recipe.toml",
         "--set",

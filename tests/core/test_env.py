@@ -115,7 +115,8 @@ def test_a_step_after_the_end_is_refused():
 
 def test_a_new_process_finds_the_id_without_heavy_imports():
     code = (
-        "import sys, gymnasium; gymnasium.make('osud_env:OSUD-v0', render_mode='rgb_array').reset();"
+        "import sys, gymnasium as gym;"
+        "gym.make('osud_env:OSUD-v0', render_mode='rgb_array').reset();"
         "print(sorted({'torch', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"

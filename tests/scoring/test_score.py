@@ -68,7 +68,7 @@ def test_smooth_probabilities_against_quadrature(b, sharpness):
 
 
 def test_a_jump_in_the_best_so_far():
-    # It accepts all until it holds more than 2: the first such value is then kept, if it is reached.
+    # It accepts all until it holds more than 2, so it keeps the first such value.
     problem, above = Problem(n=10, p=0, objective="max"), np.exp(-2)
     below = integrate.quad(lambda x: (1 - above) ** 10 - (1 - np.exp(-x)) ** 10, 0, 2)[0]
     expected = 3 * (1 - (1 - above) ** 10) + below
