@@ -8,6 +8,7 @@ import numpy as np
 from osud_env import _spaces
 from osud_env._checks import brief
 from osud_env._problem import Problem, resolve_problem
+from osud_env._randomness import uniform_pairs
 from osud_env._rendering import METADATA, Viewer
 from osud_env._types import Json, Observation
 
@@ -78,7 +79,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
             accept = _ACTIONS[action]
         except (KeyError, TypeError):
             accept = _unusual_action(action)
-        uniform, coin = (self._draws or self._refill()).pop()
+        quantile, coin = (self._draws or self._refill()).pop()
         self._step, self._memory, reward, disrupted, ended = self._rules.transition(
             self._step, self._memory, self._value, accept, coin
         )
@@ -86,7 +87,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
             self._running = False
             observation = self._observe(*_spaces.AFTER_THE_END)
         else:
-            observation = self._arrive(uniform)
+            observation = self._arrive(quantile)
         if self._viewer:
             self._viewer.record(accept, disrupted, reward, None if ended else self._value)
         return observation, float(reward), bool(ended), False, {"disrupted": bool(disrupted)}
@@ -99,12 +100,12 @@ class OSUDEnv(gym.Env[Observation, Any]):
             self._viewer.close()
 
     def _refill(self) -> list[list[float]]:
-        self._draws.extend(self.np_random.random((_DRAWS, 2))[::-1].tolist())
+        self._draws.extend(uniform_pairs(self.np_random, _DRAWS, 1)[::-1, :, 0].tolist())
         return self._draws
 
-    def _arrive(self, uniform: float) -> Observation:
+    def _arrive(self, quantile: float) -> Observation:
         rules = self._rules
-        self._quantile = quantile = 1.0 - uniform
+        self._quantile = quantile
         self._value = rules.dist_at(self._step)._value_at(quantile)
         return self._observe(self._value, quantile, (rules.n - self._step) / rules.n)
 

@@ -82,8 +82,8 @@ class Rules:
     def transition(
         self, step: Batch, memory: Batch, value: Batch, accept: Batch, coin: Batch
     ) -> tuple[Batch, Batch, Batch, Batch, Batch]:
-        """(next step, next memory, reward, disrupted, ended), given a uniform `coin` in [0, 1)."""
-        disrupted = accept & (coin < self.risk(step, memory))
+        """(next step, next memory, reward, disrupted, ended), given a uniform `coin` in (0, 1]."""
+        disrupted = accept & (coin <= self.risk(step, memory))
         payout = (accept ^ disrupted) * value
         if self.salvage or self.penalty:
             payout += disrupted * (self.salvage * value - self.penalty)

@@ -22,12 +22,12 @@ def observation_space(rules: Rules) -> spaces.Space[Any]:
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
 
-def observe(rules: Rules, step: Array, memory: Batch, value: Batch, quantile: Batch) -> Observation:
-    """A fresh batch of observations."""
-    observations = np.empty((len(step), width(rules)), dtype=np.float32)
+def observe(rules: Rules, left: Array, memory: Batch, value: Batch, quantile: Batch) -> Observation:
+    """A fresh batch of observations, with `left` steps to go in each."""
+    observations = np.empty((len(left), width(rules)), dtype=np.float32)
     observations[:, VALUE] = value
     observations[:, QUANTILE] = quantile
-    observations[:, REMAINING] = (rules.n - step) / rules.n
+    observations[:, REMAINING] = left.astype(np.float32) / rules.n
     if rules.memory:
         observations[:, MEMORY] = memory
     return observations
@@ -36,7 +36,7 @@ def observe(rules: Rules, step: Array, memory: Batch, value: Batch, quantile: Ba
 def observe_at(rules: Rules, step: Array, memory: Floats, quantile: Floats) -> Observation:
     """What the environment would show at these states, however far in the tail."""
     value = np.minimum(rules.values(step, quantile), LARGEST)
-    return observe(rules, step, np.minimum(memory, LARGEST), value, quantile)
+    return observe(rules, rules.n - step, np.minimum(memory, LARGEST), value, quantile)
 
 
 def step_of(observations: Array, n: int) -> Array:

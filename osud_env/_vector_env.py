@@ -11,6 +11,7 @@ from osud_env import _spaces
 from osud_env._checks import brief, integer, known_keys, unknown
 from osud_env._env import NoEpisodeError
 from osud_env._problem import Problem, resolve_problem
+from osud_env._randomness import uniform_pairs
 from osud_env._rendering import METADATA, Viewer
 from osud_env._types import Array, Floats, Json, Observation
 
@@ -59,6 +60,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self._waiting = np.zeros(0, dtype=np.intp)  # ended, and not yet reset
         self._paused: Array | None = None  # a mask of copies that a held action leaves alone
         self._started = False
+        self._everyone = np.ones(self.num_envs, dtype=bool)
 
     def reset(
         self, *, seed: int | list[int] | None = None, options: Json | None = None
@@ -70,7 +72,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         mask = self._reset_mask(options or {})
         chosen = np.flatnonzero(mask)
         self._step[chosen], self._memory[chosen] = 0, 0.0
-        self._quantile[chosen] = 1.0 - self.np_random.random((2, len(chosen)))[0]
+        self._quantile[chosen] = uniform_pairs(self.np_random, 1, len(chosen))[0, 0]
         self._value[chosen] = self._rules.values(self._step[chosen], self._quantile[chosen])
         self._waiting = self._waiting[~mask[self._waiting]]
         self._started = True
@@ -80,8 +82,8 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     def step(self, actions: Array) -> VectorStep:
         accept = self._accepts(actions)
         restarted, paused = self._waiting, self._paused
-        uniform, coin = self.np_random.random((2, self.num_envs))
-        quantile = np.subtract(1.0, uniform, out=uniform)
+        draws = uniform_pairs(self.np_random, 1, self.num_envs)
+        quantile, coin = draws[0, 0], draws[0, 1]
         if paused is not None:
             accept[paused] = False
             quantile[paused] = self._quantile[paused]
@@ -92,7 +94,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             self._step, self._memory, self._value, accept, coin
         )
         finished = ended.nonzero()[0]
-        info = {"disrupted": disrupted, "_disrupted": np.ones(self.num_envs, dtype=bool)}
+        info = {"disrupted": disrupted, "_disrupted": self._everyone.copy()}
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             if len(finished):
                 info = self._final_info(disrupted, ended, finished)
@@ -164,15 +166,14 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         return mask
 
     def _observe(self, ended: Array) -> Observation:
-        observations = _spaces.observe(
-            self._rules, self._step, self._memory, self._value, self._quantile
-        )
-        observations[ended, : _spaces.MEMORY] = _AFTER_THE_END
-        return observations
+        self._value[ended], self._quantile[ended] = _spaces.AFTER_THE_END[:2]
+        left = self._rules.n - self._step
+        left[ended] = 0
+        return _spaces.observe(self._rules, left, self._memory, self._value, self._quantile)
 
     def _final_info(self, disrupted: Array, ended: Array, finished: Array) -> Json:
         final = np.zeros((self.num_envs, _spaces.width(self._rules)), dtype=np.float32)
-        final[finished, : _spaces.MEMORY] = _AFTER_THE_END
+        final[finished, : _spaces.MEMORY] = _spaces.AFTER_THE_END
         if self._rules.memory:
             final[finished, _spaces.MEMORY] = self._memory[finished]
         return {
@@ -197,6 +198,3 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     def _start_viewers(self, chosen: Array) -> None:
         for index in chosen if self._viewers else ():
             self._viewers[index].start(self._value[index])
-
-
-_AFTER_THE_END = np.array(_spaces.AFTER_THE_END, dtype=np.float32)

@@ -61,7 +61,7 @@ def rows(folder: Path) -> Iterator[Row]:
     yield row("The same, a file of 100,000 rows", native(dist=f"file:{file}"), cartpole, 1)
     for env_id in list(PRESETS)[1:]:
         yield row(f"The same, `{env_id}`", native(env_id), cartpole, 1)
-    looped = vector_rate(gym.make_vec("OSUD-v0", ENVS, "sync"), ACCEPTED, steps=40)
+    looped = vector_rate(gym.make_vec("OSUD-v0", ENVS, "sync"), ACCEPTED, steps=15)
     yield row("Vector env, against 4096 in `SyncVectorEnv`", native(), looped, 100)
     ours, peer = (
         scalar_rate(gym.make("OSUD-v0"), ACCEPTED),

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-REPEATS = 5
+REPEATS = 9
 
 
 class Row(NamedTuple):

@@ -33,7 +33,8 @@ class Distribution:
         ends = polynomial.polyval(np.array([-1.0, 1.0]), coefficients)
         ends = np.maximum(np.minimum.accumulate(ends.ravel()), 0.0)
         self._tops, self._bottoms = ends[0::2].copy(), ends[1::2].copy()
-        self._areas = polynomial.polyint(coefficients, lbnd=-1) * (np.diff(edges) / 2)
+        areas = polynomial.polyint(coefficients, lbnd=-1) * (np.diff(edges) / 2)
+        self._areas = np.asfortranarray(areas)  # so that its transpose has a row for each piece
         self._totals = np.concatenate([[0.0], np.cumsum(self._areas.sum(axis=0))])
         if self.mean != 0 and not MEAN_RANGE[0] <= self.mean <= MEAN_RANGE[1]:
             raise ValueError(
@@ -70,7 +71,7 @@ class Distribution:
         if len(self._coefficients) == 1:
             partial = self._tops[piece] * (flat - self._edges[piece])
         else:
-            partial = horner(self._areas, piece, self._lookup.position(flat, piece))
+            partial = horner(self._areas.T, piece, self._lookup.position(flat, piece))
         total: Floats = np.where(flat > 0, self._totals[piece] + partial, 0.0)
         return total.reshape(np.shape(q))
 
@@ -132,11 +133,11 @@ class Distribution:
         top, bottom = self._tops[piece], self._bottoms[piece]
         position = 2 * (top - values) / (top - bottom) - 1
         low, high = np.full(len(piece), -1.0), np.ones(len(piece))
-        slopes = np.asarray(polynomial.polyder(self._coefficients), dtype=np.float64)
+        heights, slopes = self._rows
         result: Floats = position.copy()
         active = np.arange(len(piece))
         for _ in range(64):
-            miss = horner(self._coefficients, piece, position) - values
+            miss = horner(heights, piece, position) - values
             low, high = np.where(miss > 0, position, low), np.where(miss > 0, high, position)
             with np.errstate(all="ignore"):
                 better = position - miss / horner(slopes, piece, position)
@@ -156,6 +157,11 @@ class Distribution:
     @cached_property
     def _lookup(self) -> Lookup:
         return Lookup([(self._edges, self._coefficients)])
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """The coefficients of Q and of its slope, with a row for each piece."""
+        return self._coefficients.T.copy(), polynomial.polyder(self._coefficients).T.copy()
 
     @cached_property
     def _rising_bottoms(self) -> Floats:
@@ -206,8 +212,7 @@ class Exponential(Distribution):
     def _sample(self, u: Floats) -> Floats:
         values: Floats = np.log(u)
         values *= -self.scale
-        values += self.location
-        return values
+        return values + self.location if self.location else values
 
     def _value_at(self, u: float) -> float:
         return self.location - self.scale * math.log(u)

@@ -10,11 +10,12 @@ _MAX_GUIDE = 2**22
 
 
 def horner(coefficients: Floats, piece: Array, position: Floats) -> Floats:
-    """Σ_k coefficients[k, piece]·position^k."""
-    result: Floats = coefficients[-1].take(piece)
-    for row in coefficients[-2::-1]:
+    """Σ_k coefficients[piece, k]·position^k."""
+    rows = coefficients.take(piece, axis=0)  # one gather of whole rows is the fastest
+    result: Floats = rows[:, -1].copy()
+    for power in range(rows.shape[1] - 2, -1, -1):
         result *= position
-        result += row.take(piece)
+        result += rows[:, power]
     return result
 
 
@@ -28,7 +29,7 @@ class Lookup:
     def __init__(self, tables: Sequence[tuple[Floats, Floats]]) -> None:
         sizes = [len(edges) - 1 for edges, _ in tables]
         starts = np.cumsum([0, *sizes[:-1]])
-        wanted = min(max(4096, 8 * max(sizes)), _MAX_GUIDE // len(tables))
+        wanted = min(max(4096, 2 * max(sizes)), _MAX_GUIDE // len(tables))
         self._slices = 1 << (wanted.bit_length() - 1)  # a power of 2 keeps u·slices exact
         grid = np.arange(self._slices + 1) / self._slices
         self._guide = np.concatenate(
@@ -39,9 +40,9 @@ class Lookup:
         ).astype(np.int32)
         self._upper = np.concatenate([edges[1:] for edges, _ in tables])
         self._half_width = np.concatenate([np.diff(edges) / 2 for edges, _ in tables])
-        self._coefficients = np.zeros((max(len(c) for _, c in tables), sum(sizes)))
+        self._coefficients = np.zeros((sum(sizes), max(len(c) for _, c in tables)))
         for start, (_, c) in zip(starts, tables, strict=True):
-            self._coefficients[: len(c), start : start + c.shape[1]] = c
+            self._coefficients[start : start + c.shape[1], : len(c)] = c.T
         # Complex numbers sort by real part first, so one search serves every table.
         self._keys = self._upper
         if len(tables) > 1:
@@ -54,6 +55,9 @@ class Lookup:
             slot += table * (self._slices + 1)
         piece: Array = self._guide.take(slot).astype(np.intp)
         late = (quantile > self._upper.take(piece)).nonzero()[0]
+        if len(late) > 64:  # with many pieces, most of these lie in the very next one
+            piece[late] += 1
+            late = late[quantile[late] > self._upper.take(piece[late])]
         if len(late):
             key = quantile[late] if table is None else table[late] + 1j * quantile[late]
             piece[late] = self._keys.searchsorted(key)
@@ -68,7 +72,7 @@ class Lookup:
 
     def __call__(self, quantile: Floats, table: Array | None = None) -> Floats:
         piece = self.piece(quantile, table)
-        if len(self._coefficients) == 1:
-            return self._coefficients[0].take(piece)
+        if self._coefficients.shape[1] == 1:
+            return self._coefficients.take(piece)
         values = horner(self._coefficients, piece, self.position(quantile, piece))
         return np.maximum(values, 0.0, out=values)

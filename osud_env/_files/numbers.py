@@ -1,5 +1,6 @@
 """Read one cell as a number, under both conventions for the decimal mark."""
 
+import functools
 import math
 import re
 from typing import NamedTuple
@@ -14,8 +15,6 @@ _DRESSED = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
     rf"(?P<close>\))? ?(?P<after>{_CURRENCY})?(?P<end>[-)])?"
 )
-# No thousands separator can hide in these, so they need no second reading.
-_PLAIN = re.compile(r"[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 _PUNCTUATION = str.maketrans({"−": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""})
 
 
@@ -26,7 +25,7 @@ def _convention(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _convention(".", ","), _convention(",", ".")
-_FROM_POINT, _FROM_COMMA = str.maketrans("", "", ",' "), str.maketrans(",", ".", ".' ")
+_SHAPE = bytes.maketrans(b"023456789", b"111111111")
 
 
 class Reading(NamedTuple):
@@ -37,6 +36,16 @@ class Reading(NamedTuple):
     currency: str = ""
 
 
+class _Form(NamedTuple):
+    """How to read every cell that differs from some cell only in its digits."""
+
+    digits: slice
+    sign: float
+    has_point: bool  # whether it is a number with a decimal point
+    has_comma: bool
+    currency: str
+
+
 _TEXT = Reading(math.nan, math.nan)
 
 
@@ -44,23 +53,39 @@ def read_cell(cell: str | float) -> Reading | None:
     """The cell's readings, or None if it is empty or marked as missing."""
     if not isinstance(cell, str):
         return None if math.isnan(cell) else Reading(cell, cell)
-    if plain := _PLAIN.fullmatch(cell):
-        value = float(cell)
-        return Reading(value, math.nan if plain[1] else value)
-    text = " ".join(cell.translate(_PUNCTUATION).split())
-    if text.lower() in _MISSING:
-        return None
-    match = _DRESSED.fullmatch(text) if len(text) < 400 else None
+    text = cell.strip()
+    if not text.isprintable() or "  " in text or "−" in text or "’" in text:
+        text = " ".join(text.translate(_PUNCTUATION).split())
+    shape = text.encode().translate(_SHAPE)
+    form = _form(shape) if len(shape) < 400 else None
+    if form and text[form.digits.start] == "0":  # 0,250 cannot be thousands
+        form = _form(shape.replace(b"1", b"0", 1))
+    if not form:
+        return None if text.lower() in _MISSING else _TEXT
+    span, sign, has_point, has_comma, currency = form
+    digits, point, comma = text[span].replace("'", "").replace(" ", ""), math.nan, math.nan
+    if has_point:
+        point = sign * float(digits.replace(",", ""))
+    if has_comma:
+        comma = sign * float(digits.replace(".", "").replace(",", "."))
+    return Reading(point, comma, currency)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _form(shape: bytes) -> _Form | None:
+    """A column has few shapes, so the rules run once for each, not once a row."""
+    match = _DRESSED.fullmatch(shape.decode())
     if not match or (match["before"] and match["after"]):
-        return _TEXT
-    signs = "".join(match[key] or "" for key in ("open", "sign", "inner", "close", "end"))
+        return None
+    signs = "".join(filter(None, match.group("open", "sign", "inner", "close", "end")))
     if signs not in ("", "+", "-", "()"):
-        return _TEXT
-    sign, digits = -1.0 if signs in ("-", "()") else 1.0, match["digits"]
-    return Reading(
-        sign * float(digits.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(digits) else math.nan,
-        sign * float(digits.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(digits) else math.nan,
-        match["before"] or match["after"] or "",
+        return None
+    return _Form(
+        digits=slice(*match.span("digits")),
+        sign=-1.0 if signs in ("-", "()") else 1.0,
+        has_point=bool(_WITH_POINT.fullmatch(match["digits"])),
+        has_comma=bool(_WITH_COMMA.fullmatch(match["digits"])),
+        currency=match["before"] or match["after"] or "",
     )
 
 

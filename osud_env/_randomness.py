@@ -1,0 +1,23 @@
+"""The environments' random numbers. Drawing them is a third of a vector step."""
+
+import numpy as np
+
+from osud_env._types import Floats
+
+
+def uniform_pairs(generator: np.random.Generator, steps: int, envs: int) -> Floats:
+    """A quantile and a coin in (0, 1] for each step and environment: shape (steps, 2, envs).
+
+    One 64-bit draw gives both numbers their first 32 bits. A step's environments share the next
+    32, so each number is uniform to full precision at half the cost, and those of different
+    environments are independent to within 2^-32.
+    """
+    shape, source = (steps, envs + 1), generator.bit_generator
+    if isinstance(source, np.random.PCG64):  # Gymnasium's own; others may give only 32 raw bits
+        raw = source.random_raw(shape)
+    else:
+        raw = generator.integers(2**64, size=shape, dtype=np.uint64)
+    bits = raw.view(np.uint32).reshape(steps, 2, envs + 1).astype(np.float64)
+    bits += (bits[..., -1:] + 0.5) * 2.0**-32
+    bits *= 2.0**-32
+    return bits[..., :-1]
