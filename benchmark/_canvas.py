@@ -20,7 +20,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
     "#E69F00",
     "#56B4E9",
 )
-_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#666666")
+_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#666666", "#999933")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _SETTINGS: Any = {
     "font.size": 9,

@@ -109,6 +109,8 @@ def regret_map(runs: list[Json]) -> Any:
         edges, rows, loss, cmap=colours, vmin=-limit, vmax=limit, rasterized=True
     )
     axes.set_yscale("log")
+    costly = np.flatnonzero(np.abs(loss).max(axis=1) > 0.01 * limit)
+    axes.set_ylim(max(rows[0], min(rows[costly[0]] / 1.5, 0.09)) if len(costly) else rows[0], 1)
     axes.locator_params(axis="x", integer=True)
     bar = axes.figure.colorbar(mesh, format=lambda x, _: f"{abs(x):.2g}")
     bar.set_label("loss per unit of ln(quantile)\nwrongly rejects  ←  →  wrongly accepts")

@@ -68,7 +68,11 @@ def write_run_report(
             )
         outcomes[name] = [outcome]
     with drawing():
-        drawn = list(_task_figures(problem, outcomes, list(outcomes)[1:], styles(outcomes)))
+        drawn = list(
+            _task_figures(
+                problem, outcomes, list(outcomes)[1:], styles(sorted(outcomes, key="dp".__eq__))
+            )
+        )
         drawn.append(("costs", _figures.step_costs(outcomes["learned"]), "What each step costs."))
         for stem, figure, _ in drawn:
             if figure and stem in ("policy", "learning_curve"):

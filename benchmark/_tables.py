@@ -67,7 +67,10 @@ def sweep_tables(results: Results) -> list[Table]:
 
 
 def failure_tables(results: Results) -> list[Table]:
-    rows = [[c.task, c.agent, _digits(c.seed, 20), c.outcome["error"]] for c in results._failures]
+    rows = [
+        [c.task, c.agent, NONE if c.seed is None else str(c.seed), c.outcome["error"]]
+        for c in results._failures
+    ]
     rows += [[NONE, NONE, NONE, incident] for incident in results.incidents]
     title = f"Failures: {len(results._failures)} of {len(results.cells)} cells"
     title += f", {len(results.incidents)} lost workers" * bool(results.incidents)
@@ -189,7 +192,7 @@ def _interval(estimate: Estimate | None) -> str:
 
 
 def _digits(figure: float | None, digits: int) -> str:
-    return NONE if figure is None else f"{figure:.{digits}g}"
+    return NONE if figure is None else f"{figure:#.{digits}g}".removesuffix(".") if figure else "0"
 
 
 def _share(figure: float | None) -> str:

@@ -13,7 +13,7 @@ from osud_env.scoring._exact import follow
 from osud_env.scoring._scan import Scanner
 
 _MAP_STEPS = 100
-_MAP_QUANTILES = 120
+_MAP_QUANTILES = 500
 _MAP_MEMORIES = 12
 
 

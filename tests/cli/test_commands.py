@@ -42,7 +42,7 @@ def test_solve_prints_the_promised_json(osud):
 @pytest.mark.parametrize(
     ("flags", "shown"),
     [
-        ("", "16.2625"),
+        ("", "16.26250"),
         ("--objective max", "3.729576"),
         ("--dists expon --dists gamma:a=2,scale=3", "contention"),
         ("--p-by-accepts 0,1 --zeta 1", "p_by_accepts=[0, 1]"),

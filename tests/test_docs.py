@@ -1,0 +1,74 @@
+"""Run the examples, the docstrings, and the code of each page in order."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+
+import pytest
+from cases import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORTER = {
+    "train": ["--steps", "8192", "--set", "evaluations=1"],
+    "benchmark": ["--seeds", "1", "--workers", "0"],
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
+    if re.search("osud (train|benchmark)", page.read_text(encoding="utf-8")):
+        pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr("osud_env.benchmark._report.MAX_DRAWN_TASKS", 1)
+    (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
+    names = {}
+    for language, code in blocks(page):
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / file[1]).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        for line in re.findall(r"^osud .*", code, re.M) if language == "bash" else ():
+            words = shlex.split(line, comments=True)[1:]
+            trains = words[0] == "benchmark" and "--agent" not in words
+            result = osud(*words, *SHORTER.get(words[0], []), *SHORTER["train"] * trains)
+            assert result.status == 0, f"{line}: {result.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("gymnasium_loop", r"about 15\.\d each"),
+        ("own_policy", r"at least 0\.\d+ anywhere"),
+        ("sb3_script", r"Share of the DP's value: 0\.9[5-9]"),
+    ],
+)
+def test_examples(name, printed, capsys):
+    if "sb3" in name:
+        pytest.importorskip("stable_baselines3")
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert re.search(printed, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    "module", ["_problem", "baselines._bounds", "baselines._clairvoyant", "scoring._score"]
+)
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"osud_env.{module}"))
+    assert (failed, attempted > 0) == (0, True)
