@@ -1,6 +1,7 @@
 """Build the SB3 model that a recipe describes."""
 
 import inspect
+import math
 import os
 import warnings
 from pathlib import Path
@@ -12,7 +13,7 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
-from osud_env._checks import brief, known_keys
+from osud_env._checks import brief, integer, known_keys, number
 from osud_env._files import make_folder, replacing
 from osud_env._types import Array
 from osud_env.agents._adversary import Adversary
@@ -123,18 +124,20 @@ def _check_settings(setup: Setup) -> None:
         f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED)
     )
     for key, value in recipe.sb3.items():
-        usual = parameters[key].default
-        if isinstance(usual, bool | int | float):
-            kinds = (int, float) if isinstance(usual, float) else (type(usual),)
-            lowest = (
-                -1
-                if key == "gradient_steps"
-                else int(type(usual) is int and key != "learning_starts")
-            )
-            if type(value) not in kinds or value < lowest:
-                raise ValueError(
-                    f"{key} must be a value like SB3's default, {usual}, not {brief(value)}."
-                )
+        _check_argument(key, value, parameters[key].default)
     rollout = recipe.num_envs * recipe.sb3.get("n_steps", 1)
     if (size := max(rollout, recipe.sb3.get("buffer_size", 0))) > _MAX_BUFFER:
         raise ValueError(f"A buffer of {size:,} steps is over the limit of {_MAX_BUFFER:,}.")
+
+
+def _check_argument(key: str, value: Any, default: Any) -> None:
+    """SB3 checks few of its arguments, and a bad one would fail only in mid-training."""
+    if isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise ValueError(f"{key} must be true or false, not {brief(value)}.")
+    elif isinstance(default, int):
+        lowest = {"gradient_steps": -1, "learning_starts": 0}.get(key, 1)
+        if integer(key, value, lowest) is not value:
+            raise ValueError(f"{key} must be written as a whole number, not {brief(value)}.")
+    elif isinstance(default, float) or (default is None and value is not None):
+        number(key, value, 0, 1 if key in ("gamma", "gae_lambda", "tau") else math.inf)

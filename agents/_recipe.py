@@ -51,6 +51,7 @@ class Recipe:
             num_envs=integer("num_envs", self.num_envs, 1, 65_536),
             learning_rate=number("learning_rate", self.learning_rate, 1e-12, 1),
             decisions=integer("decisions", self.decisions),
+            span=View("threshold", span=self.span).span,
             log_std=number("log_std", self.log_std, -20, 2),
             first_acceptance=number("first_acceptance", self.first_acceptance, 1e-6, 1 - 1e-6),
             hidden=tuple(integer("hidden", size, 1, 4096) for size in self.hidden),
@@ -60,12 +61,10 @@ class Recipe:
             vars(self)["sb3"] = json.loads(json.dumps(dict(self.sb3), allow_nan=False))
         except (TypeError, ValueError):
             raise ValueError(f"A recipe holds plain JSON data, not {brief(self.sb3)}.") from None
-        is_threshold = View(self.view, span=self.span)._is_threshold
-        if not is_threshold and (self.decisions, self.log_std) != (
-            Recipe.decisions,
-            Recipe.log_std,
-        ):
-            raise ValueError(f"decisions and log_std need the threshold view, not {self.view!r}.")
+        is_threshold = View(self.view)._is_threshold
+        for name in _unused(self.algo, self.view):
+            if getattr(self, name) != getattr(Recipe, name):
+                raise ValueError(f"{name} has no effect for {self.algo} on the {self.view} view.")
         if self.algo == "dqn" and is_threshold:
             raise ValueError("DQN needs discrete actions, so it cannot use the threshold view.")
         if (self.algo == "sac" or self.robust) and not is_threshold:
@@ -80,8 +79,8 @@ class Recipe:
             raise ValueError(
                 f"sb3 must be a table of the algorithm's arguments, not {brief(nested)}."
             )
-        if own.get("view", "threshold") != "threshold":  # the threshold view's settings go with it
-            own = {key: getattr(Recipe, key) for key in ("decisions", "span", "log_std")} | own
+        if "view" in own:  # the old view's settings go with it
+            own = {key: getattr(Recipe, key) for key in _unused(self.algo, own["view"])} | own
         return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
 
     def _view(self, problem: Problem) -> View:
@@ -90,6 +89,12 @@ class Recipe:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
+
+
+def _unused(algo: str, view: str) -> list[str]:
+    """The fields that mean nothing to this algorithm on this view."""
+    names = ["first_acceptance"] if view == "threshold" else ["decisions", "span", "log_std"]
+    return names if algo in ("ppo", "a2c") else [*names, "first_acceptance", "log_std"]
 
 
 @functools.cache
@@ -112,7 +117,7 @@ def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
     choice("algorithm or recipe", name, recipes)
     # One threshold held over many steps cannot follow a risk that changes at each.
     is_long = problem.n > _LONG_HORIZON and problem.variant != "risk-by-step"
-    forms = ["long"] * is_long + [problem.variant]
+    forms = [f"long-{problem.variant}", "long"] * is_long + [problem.variant]
     return next(
         (recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name]
     )

@@ -135,7 +135,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
 
 def read_arrays(path: Path) -> dict[str, Array]:
     """Every array is read in full, so that the archive's checksums are verified."""
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
         return dict(archive)
 
 
@@ -163,6 +163,7 @@ def reading(path: Path) -> Iterator[Path]:
         zipfile.BadZipFile,
     ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split(". ")[0]
-        raise ValueError(
-            f"{path} is damaged ({cause.rstrip('.')}). Restore it from a copy, or train again."
-        ) from None
+        advice = "Restore it from a copy, or train again."
+        if path.name == WEIGHTS and is_file(path.with_name(CHECKPOINT)):
+            advice = f"The checkpoint can restore it. {resume_advice(path.parent)}"
+        raise ValueError(f"{path} is damaged ({cause.rstrip('.')}). {advice}") from None

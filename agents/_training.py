@@ -6,14 +6,12 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
-from threadpoolctl import threadpool_limits
 
 from osud_env._checks import integer
 from osud_env._extras import versions
@@ -26,6 +24,7 @@ from osud_env.agents._adversary import AdversaryMoves
 from osud_env.agents._callback import ExactScoreCallback
 from osud_env.agents._models import build_model, weights_of
 from osud_env.agents._recipe import Recipe, choose_recipe
+from osud_env.agents._repeatable import repeatable
 from osud_env.agents._run import Run, Setup
 from osud_env.baselines._dp import solve
 
@@ -63,7 +62,7 @@ def train(
             f"{folder} holds a run already. Choose another --out, or add --resume to go on with it."
         )
     solve(problem)  # a problem that cannot be scored is refused before any training
-    with _one_thread():
+    with repeatable(setup.seed):
         return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
 
 
@@ -77,9 +76,10 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
     setup, finished = _run.read_record(folder)
     steps = setup.recipe.steps if steps is None else integer("steps", steps, setup.recipe.steps)
     if finished and steps <= finished["steps"]:
-        return _run.load_run(folder)
+        with suppress(ValueError):  # damaged weights are written again from the checkpoint
+            return _run.load_run(folder)
     setup = dataclasses.replace(setup, recipe=setup.recipe.replace(steps=steps))
-    with _one_thread():
+    with repeatable(setup.seed):
         if not finished and not is_file(folder / _run.CHECKPOINT):
             return _learn(
                 setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder
@@ -171,15 +171,3 @@ class _Keeper(BaseCallback):
 
     def _on_step(self) -> bool:
         return True
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Small networks gain nothing from threads, and one thread makes a seed's result repeat."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(threads)

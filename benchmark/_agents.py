@@ -2,15 +2,12 @@
 
 import dataclasses
 import hashlib
-import random
-import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
-
-import numpy as np
 
 from osud_env import agents
 from osud_env._checks import unknown
@@ -19,8 +16,12 @@ from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents._pretrained import is_pretrained, open_run
 from osud_env.agents._recipe import tuned_recipes
+from osud_env.agents._repeatable import repeatable
+from osud_env.agents._run import resume_advice
 from osud_env.baselines import Policy, as_policy, make_policy, policy_names
 from osud_env.benchmark._user_code import UserCode
+
+Made = tuple[Policy, list[Json]]
 
 
 class Contender(ABC):
@@ -41,8 +42,8 @@ class Contender(ABC):
         """JSON data that changes whenever its result could."""
 
     @abstractmethod
-    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
-        """Its policy, and its learning curve if it has one."""
+    def playing(self, problem: Problem, seed: int) -> AbstractContextManager[Made]:
+        """Its policy, for use inside the block, and its learning curve if it has one."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,9 @@ class Baseline(Contender):
     def fingerprint(self, problem: Problem) -> str:
         return self.name
 
-    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
-        return make_policy(self.name, problem, seed=seed), []
+    @contextmanager
+    def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
+        yield make_policy(self.name, problem, seed=seed), []
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,10 @@ class Trained(Contender):
     def fingerprint(self, problem: Problem) -> Json:
         return dataclasses.asdict(self.recipe(problem))
 
-    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
+    @contextmanager
+    def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
         run = agents.train(problem, self.recipe(problem), seed=seed)
-        return run.agent, run.curve
+        yield run.agent, run.curve
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,9 @@ class Stored(Contender):
         weights = b"".join(array.tobytes() for array in self.run.agent._weights.values())
         return [hashlib.sha256(weights).hexdigest(), self.problem.to_dict(), repr(self.run.recipe)]
 
-    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
-        return self.run.agent, self.run.curve if problem == self.problem else []
+    @contextmanager
+    def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
+        yield self.run.agent, self.run.curve if problem == self.problem else []
 
 
 @dataclass(frozen=True)
@@ -117,16 +121,13 @@ class Users(Contender):
     def fingerprint(self, problem: Problem) -> str:
         return self.code.digest
 
-    def make(self, problem: Problem, seed: int) -> tuple[Policy, list[Json]]:
-        function = self.code.load()
+    @contextmanager
+    def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
         # Code that leans on a global generator must not depend on which cells ran before it.
-        random.seed(seed)
-        np.random.seed(seed % 2**32)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            torch.manual_seed(seed)
-        made = function(problem, seed)
-        policy, view = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
-        return as_policy(policy, problem, view), []
+        with repeatable(seed), self.code.loaded() as function:
+            made = function(problem, seed)
+            policy, view = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
+            yield as_policy(policy, problem, view), []
 
 
 def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Contender:
@@ -135,11 +136,12 @@ def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Cont
     if spec in tuned_recipes():
         require("train")
         return Trained(spec, dict(overrides or {}))
-    name = spec.removeprefix("pretrained:")
-    if is_pretrained(name) or Path(spec).is_dir():
-        return Stored(open_run(name))
+    if is_pretrained(spec) or Path(spec).is_dir():
+        if not (run := open_run(spec)).finished:
+            raise ValueError(f"The run in {spec} is unfinished. {resume_advice(Path(spec))}")
+        return Stored(run)
     if ":" in spec:
         return Users(UserCode.find(spec))
-    known = ["baselines", *policy_names(), *tuned_recipes(), *agents.pretrained_names()]
+    known = [*policy_names(), *tuned_recipes(), *agents.pretrained_names()]
     error = unknown("agent", spec, known)
     raise ValueError(f"{error} Or give a run's folder, or module:function.")

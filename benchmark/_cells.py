@@ -51,8 +51,8 @@ def run_cell(job: Job) -> Json:
     """The cell's figures, or its error: a failure is a result too."""
     began = time.perf_counter()
     try:
-        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None):
-            policy, curve = job.agent.make(job.problem, job.seed)
+        playing = job.agent.playing(job.problem, job.seed)
+        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None), playing as (policy, curve):
             # Another stream than the one that the agent was given to learn from.
             options: Json = (
                 {"episodes": job.episodes, "seed": job.seed + 2**40} if has_memory(policy) else {}
@@ -61,7 +61,8 @@ def run_cell(job: Job) -> Json:
             details = describe(policy, job.problem, maps=not isinstance(job.agent, Baseline))
         result = found | details | {"curve": curve}
     except (Exception, SystemExit) as error:
-        result = {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
+        kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
+        result = {"error": f"{kind}{error}", "traceback": traceback.format_exc()}
     return result | {"seconds": time.perf_counter() - began, "versions": versions()}
 
 

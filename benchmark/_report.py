@@ -30,6 +30,11 @@ from osud_env.scoring import Comparison, compare
 
 MAX_DRAWN_TASKS = 40
 
+_OUR_FIGURE = re.compile(
+    r"(leaderboard-\d-(ranking|profile)"
+    r"|\d\d-.*-(ratios|learning_curve|policy|regret-\d+|worst_case))\.(svg|pdf)"
+)
+
 Drawn = tuple[str, Any, str]  # a file's stem, the figure or None, and its caption
 
 
@@ -42,6 +47,9 @@ def write_sweep_report(results: Results, folder: Path) -> None:
         latex_tables([*_tables.leaderboards(results), _tables.task_matrix(results)]),
     )
     make_folder(folder / "figures")
+    for file in (folder / "figures").iterdir():  # an earlier report's would pass for this one's
+        if _OUR_FIGURE.fullmatch(file.name):
+            file.unlink()
     with drawing():
         sections = list(_sweep_sections(results, folder / "figures"))
     title = (

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from osud_env._checks import brief, integer
+from osud_env._checks import integer
 from osud_env._extras import versions
 from osud_env._files import make_folder, read_settings, write_json
 from osud_env._progress import report
@@ -89,17 +89,14 @@ def run_sweep(
 
 
 def _agents(sweep: Sweep) -> dict[str, Contender]:
-    named = (
-        sweep.agents if isinstance(sweep.agents, Mapping) else {spec: spec for spec in sweep.agents}
-    )
     applicable = {name for problem in sweep.tasks.values() for name in policy_names(problem)}
     agents = {}
-    for name, spec in named.items():
-        if not isinstance(spec, str):
-            raise ValueError(f"The agent {brief(name)} must be given as text, not {brief(spec)}.")
+    for name, spec in sweep._agents.items():
         group = {key: key for key in policy_names() if key in applicable}
         for label, member in (group if spec == "baselines" else {name: spec}).items():
-            agents[label] = agent = resolve_agent(member, sweep.recipe)
+            agent = resolve_agent(member, sweep.recipe)
+            if agents.setdefault(label, agent) != agent:
+                raise ValueError(f"Two different agents are named {label!r}. Rename yours.")
             if all(reasons := [agent.why_not(problem) for problem in sweep.tasks.values()]):
                 raise ValueError(f"The agent {label!r} fits no task: it {reasons[0]}.")
     if sweep.recipe and not any(isinstance(agent, Trained) for agent in agents.values()):

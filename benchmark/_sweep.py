@@ -1,5 +1,6 @@
 """What a benchmark is to run."""
 
+import dataclasses
 import itertools
 import math
 import os
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._checks import brief, integer, known_keys
-from osud_env._files import read_settings
+from osud_env._files import is_file, read_settings
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
 from osud_env.benchmark._suite import suite_tasks, suite_version
@@ -45,7 +46,11 @@ class Sweep:
         for problem in self.tasks.values():
             check_problem(problem)
         is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
-        if not is_list or not all(isinstance(spec, str) for spec in self.agents):
+        if (
+            not is_list
+            or not all(isinstance(name, str) for name in self.agents)
+            or not all(isinstance(spec, str) for spec in self._agents.values())
+        ):
             raise ValueError(f"agents must be a list of names, not {brief(self.agents)}.")
         if not isinstance(self.recipe, Mapping):
             raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
@@ -54,6 +59,12 @@ class Sweep:
             raise ValueError(f"seeds must differ and not be empty, not {brief(self.seeds)}.")
         if (cells := len(self.tasks) * len(self.agents) * len(self._seeds)) > MAX_CELLS:
             raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+
+    @property
+    def _agents(self) -> dict[str, str]:
+        if isinstance(self.agents, Mapping):
+            return dict(self.agents)
+        return {spec: spec for spec in self.agents}
 
     @property
     def _seeds(self) -> list[int]:
@@ -87,7 +98,18 @@ class Sweep:
                 raise ValueError(f"{path}, task {brief(name)}: {error}") from None
         if not tasks:
             raise ValueError(f"{path} has no tasks. Give a suite, a [grid] or [tasks.NAME].")
-        return cls(tasks, **settings)
+        sweep = cls(tasks, **settings)
+        agents = {name: _relative_to(folder, spec) for name, spec in sweep._agents.items()}
+        return sweep if agents == sweep._agents else dataclasses.replace(sweep, agents=agents)
+
+
+def _relative_to(folder: Path, spec: str) -> str:
+    """An agent's file or run folder, if it lies beside the sweep file."""
+    file = spec.rpartition(":")[0]
+    is_there = (
+        is_file(folder / file) if file.endswith(".py") else is_file(folder / spec / "run.json")
+    )
+    return str(folder / spec) if is_there else spec
 
 
 def _table(key: str, given: Any) -> Json:
@@ -105,6 +127,8 @@ def _grid(given: Any) -> list[tuple[str, Json]]:
         if varies and key in ("dists", "p_by_accepts", "p_by_step"):
             varies = all(isinstance(item, list) for item in value)
         axes[key] = value if varies else [value]
+        if not axes[key]:
+            raise ValueError(f"The grid's {key} is an empty list.")
     if (count := math.prod(map(len, axes.values()))) > MAX_TASKS:
         raise ValueError(f"The grid has {count:,} tasks; the limit is {MAX_TASKS:,}.")
     varied = [key for key in axes if len(axes[key]) > 1] or list(axes)

@@ -3,23 +3,24 @@
 import hashlib
 import importlib
 import json
+import modulefinder
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-_unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}  # by digest, for this process's life
 
 
 @dataclass(frozen=True)
 class UserCode:
     module: str
     function: str
-    sources: dict[str, bytes]  # the files of the working folder that it imports, by relative path
+    root: Path
+    sources: dict[str, bytes]  # the files of `root` that it imports, by relative path
     digest: str
 
     @classmethod
@@ -28,66 +29,101 @@ class UserCode:
         module, _, function = spec.rpartition(":")
         root = Path.cwd().resolve()
         if module.endswith(".py"):
-            root, module = Path(module).resolve().parent, Path(module).stem
-        importlib.invalidate_caches()
-        with (
-            _fresh_imports(root, set(_modules_in(root)) - {"__main__"}),
-            redirect_stdout(sys.stderr),
-        ):
+            root, module = _package_of(Path(module).resolve())
+        is_local = (
+            root.joinpath(*module.split(".")).with_suffix(".py").is_file() if module else False
+        )
+        with _importing_from(root, [*_loaded_from(root), *[module] * is_local]):
             try:
                 found = getattr(imported := importlib.import_module(module), function)
             except (Exception, SystemExit) as error:
                 raise ValueError(f"Cannot load {spec}: {type(error).__name__}: {error}") from None
-            local = _modules_in(root)
+            files = set(_loaded_from(root).values())
         if not callable(found):
             raise ValueError(f"{spec} must be a function of (problem, seed) that returns a policy.")
-        files = {path for name, path in local.items() if name != "__main__"}
+        files |= _imported_later(root, module) if files else set()
         sources = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(files)}
-        content = sources or {"": Path(imported.__file__ or os.devnull).read_bytes()}
-        listing = json.dumps([spec, {name: data.hex() for name, data in content.items()}])
-        return cls(module, function, sources, hashlib.sha256(listing.encode()).hexdigest())
+        content = sources or {"": Path(getattr(imported, "__file__", os.devnull)).read_bytes()}
+        listing = json.dumps(
+            [module, function, {name: data.hex() for name, data in content.items()}]
+        )
+        return cls(module, function, root, sources, hashlib.sha256(listing.encode()).hexdigest())
 
-    def load(self) -> Callable[..., Any]:
-        """The function, from the source as it was when the sweep began."""
-        if self.digest not in _unpacked:
-            _unpacked[self.digest] = tempfile.TemporaryDirectory(prefix="osud-agent-")
-            for name, data in self.sources.items():
-                path = Path(_unpacked[self.digest].name, name)
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
-        root = Path(_unpacked[self.digest].name).resolve()
-        own = {Path(name).parts[0].removesuffix(".py") for name in self.sources}
-        stale = {name for name in sys.modules if name.split(".")[0] in own}
+    @contextmanager
+    def loaded(self) -> Iterator[Callable[..., Any]]:
+        """The function, as its source was when the sweep began. Its errors say where they arose."""
+        with ExitStack() as stack:
+            root = self.root  # so that files beside the module are found, where there are any
+            if not self._is_in(root):
+                root = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+                for name, data in self.sources.items():
+                    (root / name).parent.mkdir(parents=True, exist_ok=True)
+                    (root / name).write_bytes(data)
+            names = [Path(name).parts[0].removesuffix(".py") for name in self.sources]
+            stack.enter_context(_importing_from(root, names))
+            try:
+                yield getattr(importlib.import_module(self.module), self.function)
+            except (Exception, SystemExit) as error:
+                files = {str(root / name): name for name in self.sources}
+                for frame in reversed(traceback.extract_tb(error.__traceback__)):
+                    if name := files.get(frame.filename, ""):
+                        where = f"{name}, line {frame.lineno}"
+                        raise ValueError(f"{where}: {type(error).__name__}: {error}") from error
+                raise
 
-        def call(*arguments: Any) -> Any:
-            with _fresh_imports(root, stale), redirect_stdout(sys.stderr):
-                return getattr(importlib.import_module(self.module), self.function)(*arguments)
+    def _is_in(self, root: Path) -> bool:
+        try:
+            return all((root / name).read_bytes() == data for name, data in self.sources.items())
+        except OSError:
+            return False
 
-        return call
+
+def _package_of(file: Path) -> tuple[Path, str]:
+    """The folder to import a file from, and its dotted name there."""
+    root = file.parent
+    while (root / "__init__.py").is_file():
+        root = root.parent
+    return root, ".".join(file.relative_to(root).with_suffix("").parts)
 
 
-def _modules_in(root: Path) -> dict[str, Path]:
-    """The loaded modules that `root` provides, other than this library."""
+def _loaded_from(root: Path) -> dict[str, Path]:
+    """The loaded modules that `root` provides, other than this library and the main script."""
     found = {}
     for name, module in list(sys.modules.items()):
-        file = vars(module).get("__file__") if hasattr(module, "__dict__") else None
-        if isinstance(file, str) and name.split(".")[0] != "osud_env":
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and name.split(".")[0] not in ("osud_env", "__main__"):
             stem = root.joinpath(*name.split("."))
             if Path(file) in (stem.parent / f"{stem.name}.py", stem / "__init__.py"):
                 found[name] = Path(file)
     return found
 
 
+def _imported_later(root: Path, module: str) -> set[Path]:
+    """The files of `root` that import statements name, those inside functions too."""
+    finder = modulefinder.ModuleFinder([str(root)], excludes=["osud_env"])
+    with suppress(ImportError, SyntaxError, AttributeError):  # it cannot follow namespace packages
+        finder.import_hook(module)
+    files = (getattr(found, "__file__", None) for found in finder.modules.values())
+    return {Path(file) for file in files if file and file.endswith(".py")}
+
+
 @contextmanager
-def _fresh_imports(root: Path, hidden: set[str]) -> Iterator[None]:
-    """Import from `root` first, and anew; then leave the process's modules as they were."""
-    saved = {name: sys.modules.pop(name) for name in hidden}
+def _importing_from(root: Path, fresh: Iterable[str]) -> Iterator[None]:
+    """Import from `root` first, and `fresh` anew; then leave the process's modules as they were."""
+
+    def unload(names: Iterable[str]) -> dict[str, Any]:
+        tops = {name.split(".")[0] for name in names}
+        return {
+            name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] in tops
+        }
+
+    saved = unload(fresh)
     sys.path.insert(0, str(root))
+    importlib.invalidate_caches()
     try:
-        yield
+        with redirect_stdout(sys.stderr):  # its prints must not mix with the results
+            yield
     finally:
         sys.path.remove(str(root))
-        own = {name.split(".")[0] for name in _modules_in(root)} - {"__main__"}
-        for name in [name for name in sys.modules if name.split(".")[0] in own]:
-            del sys.modules[name]
+        unload(_loaded_from(root))
         sys.modules.update(saved)

@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import dataclasses
 import functools
 import inspect
 import json
@@ -12,11 +13,14 @@ from typer import Option
 
 from osud_env import Problem, read_values
 from osud_env._checks import brief, choice
+from osud_env._distributions import as_distribution
 from osud_env._distributions.text import parse_number
 from osud_env._files import read_settings
-from osud_env._problem import FIELDS, fields_in
+from osud_env._problem import FIELDS, problem_in
 from osud_env._registration import PRESETS
 from osud_env._types import Json
+
+_PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Method = Annotated[str | None, Option(help="exact (the default) or simulate.")]
@@ -55,7 +59,8 @@ class ProblemFlags:
     def given(self) -> Json:
         return {k: v for k, v in vars(self).items() if v is not None and v is not False}
 
-    def build(self) -> Problem:
+    def build(self, base: Problem | None = None) -> Problem:
+        """The flags, laid over --problem, --env or `base`."""
         given = self.given
         for rivals in (("problem", "env", "hard"), ("dist", "data", "dists")):
             if len(both := [_flag(name) for name in rivals if name in given]) > 1:
@@ -67,6 +72,8 @@ class ProblemFlags:
             fields[name] = [parse_number(risk, _flag(name)) for risk in fields[name].split(",")]
         if self.data:
             fields["dist"] = read_values(self.data, **reading)
+        elif self.dist is not None:  # now, while a file in it is relative to the working folder
+            fields["dist"] = as_distribution(self.dist)
         if self.hard is not None:
             from osud_env.baselines import hard_instance
 
@@ -74,8 +81,9 @@ class ProblemFlags:
                 raise ValueError(f"--hard sets {name} itself. It takes --n, --p and --zeta.")
             return hard_instance(self.hard, **fields, **shaping)
         if self.problem:
-            stored = fields_in(self.problem.parent, read_settings(self.problem))
-            return Problem(**stored | fields)
+            return problem_in(self.problem.parent, read_settings(self.problem) | fields)
+        if base and self.env is None:
+            return dataclasses.replace(base, **fields)
         env_id = "OSUD-v0" if self.env is None else self.env.removeprefix("osud_env:")
         return Problem(**PRESETS[choice("environment id", env_id, PRESETS)] | fields)
 
@@ -115,7 +123,7 @@ def parse_settings(pairs: list[str] | None) -> Json:
         if not equals:
             raise ValueError(f"--set takes KEY=VALUE, as in n_steps=16, not {brief(pair)}.")
         try:
-            settings[key.strip()] = json.loads({"True": "true", "False": "false"}.get(text, text))
+            settings[key.strip()] = json.loads(_PYTHON_WORDS.get(text, text))
         except ValueError:
             settings[key.strip()] = text
     return settings

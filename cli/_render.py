@@ -25,12 +25,13 @@ def render(
 
     with progress():
         agent = resolve_agent(policy)
-        problem = flags.build() if flags.given or agent.problem is None else agent.problem
+        problem = flags.build(agent.problem)
         if reason := agent.why_not(problem):
             raise ValueError(f"The policy {policy!r} {reason}.")
         if out.suffix.lower() != ".gif":
             raise ValueError(f"--out must name a .gif file, not {out}.")
-        episode = write_gif(agent.make(problem, seed or 0)[0], problem, out, seed or 0)
+        with agent.playing(problem, seed or 0) as (player, _):
+            episode = write_gif(player, problem, out, seed or 0)
     if as_json:
         show_json({"file": str(out), **episode._asdict()})
     else:

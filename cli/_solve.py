@@ -62,6 +62,9 @@ def evaluate(
         if not loaded.finished:
             say(f"This run stopped at step {loaded.steps:,}. {resume_advice(Path(run))}")
         if out:
+            is_taken = (out / "cells").is_dir() or (out / "run.json").is_file()
+            if is_taken and out.resolve() != Path(run).resolve():
+                raise ValueError(f"{out} holds other results, whose report this would replace.")
             make_folder(out)
         elif not is_pretrained(run) and os.access(run, os.W_OK):
             out = Path(run)

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
@@ -43,8 +43,9 @@ def train(
 
     overrides = (read_settings(recipe) if recipe else {}) | parse_settings(settings)
     overrides |= {} if steps is None else {"steps": steps}
-    in_file = overrides.pop("algo", None)
-    algo, robust = algo or in_file, overrides.pop("robust", False) is True or robust
+    algo, robust = _either("algo", algo, overrides), _either("robust", robust or None, overrides)
+    if not isinstance(robust, bool | None):
+        raise ValueError(f"robust must be true or false, not {robust!r}.")
     if robust and algo not in (None, "ppo"):
         raise ValueError(f"--robust trains PPO, not {algo!r}. Leave out --algo.")
     name = "ppo-robust" if robust else algo
@@ -74,7 +75,7 @@ def _resume(
         raise ValueError("--resume needs the run's folder: add --out DIR.")
     stored, steps = read_record(out)[0], overrides.pop("steps", None)
     differences = {
-        "problem": bool(flags.given) and flags.build() != stored.problem,
+        "problem": flags.build(stored.problem) != stored.problem,
         "seed": seed not in (None, stored.seed),
         "algorithm": name not in (None, stored.recipe.name, stored.recipe.name.split("-")[0]),
         "recipe": stored.recipe.replace(**overrides) != stored.recipe,
@@ -83,6 +84,14 @@ def _resume(
         raise ValueError(f"The run in {out} has another {what}. Resume with --out alone.")
     say(f"Resuming recipe {stored.recipe.name}, seed {stored.seed}, in {out}")
     return agents.resume(out, steps=steps)
+
+
+def _either(key: str, flag: Any, overrides: Json) -> Any:
+    """A setting that picks the recipe, from its flag or from the overrides."""
+    setting = overrides.pop(key, flag)
+    if flag not in (None, setting):
+        raise ValueError(f"--{key} and the setting {key}={setting!r} disagree. Give only one.")
+    return setting
 
 
 def _new_folder(name: str) -> Path:

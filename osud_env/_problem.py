@@ -172,20 +172,17 @@ FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
 
 def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
     """A problem from its fields, with data files looked up in `folder`."""
-    return Problem(**fields_in(folder, fields))
-
-
-def fields_in(folder: Path, fields: Mapping[str, Any]) -> Json:
-    """Known fields, with their distributions built."""
     if not isinstance(fields, Mapping):
         raise ValueError(f"A problem must be a table of fields, not {brief(fields)}.")
+    if fields.keys() & {"data", "column"}:
+        raise ValueError('data and column are flags. As a field, write dist = "file:PATH#COLUMN".')
     known_keys("problem field", fields, FIELDS)
     fields = dict(fields)
     if fields.get("dist") is not None:
         fields["dist"] = as_distribution(fields["dist"], folder)
     if dists := _sequence("dists", fields.get("dists")):
         fields["dists"] = _distributions(dists, folder)
-    return fields
+    return Problem(**fields)
 
 
 def resolve_problem(problem: Problem | None, fields: Mapping[str, Any]) -> Problem:

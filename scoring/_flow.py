@@ -60,9 +60,9 @@ def flow_without_memory(scanner: Scanner, visit: Visitor | None) -> Flow:
     step, memory = np.arange(rules.n), np.zeros(rules.n)
     shares, rewards = moments(scanner, step, memory, "Scoring")
     reach = reach_of(shares, rules.risk(step, memory))
-    for index in range(rules.n if visit else 0):
-        assert visit
-        visit(index, memory[:1], reach[index : index + 1])
+    if visit:
+        for index in track("Diagnosing", range(rules.n)):
+            visit(index, memory[:1], reach[index : index + 1])
     return Flow(reach * rewards, reach * shares)
 
 

@@ -15,7 +15,9 @@ from osud_env._types import Floats
 MAX_VALUES = 10_000_000
 
 _CHUNK = 500  # rows at a time: few enough that the garbage collector never has many to walk
-_TOTAL = re.compile(r"\s*((grand |sub-?)?totals?|sum|summe|gesamt|average|mean):?\s*", re.I)
+_WORDS = ("total", "sum", "gesamt", "average", "mean")
+_SUMMARY = re.compile(rf"\b(sub)?({'|'.join(_WORDS)})(s|me)?\b", re.I)
+_TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt):?\s*", re.I)
 _SETTLE = "Say which mark is the decimal one with --decimal . or --decimal , (decimal=...)."
 
 
@@ -30,9 +32,10 @@ class Cells:
         self._ambiguous: tuple[int, str] | None = None
         self._has_hundreds = False
         self.first_invalid: dict[str, str] = {}
-        self.skipped = 0
+        self.skipped = self.short = self._count = 0
+        self._labelled: dict[int, Row] = {}  # rows that may be totals, by their value's index
         rows, count = column.table.rows_from(column.first_row), 0
-        width = column.width if column.table.delimiter else 2**31
+        self._width = width = column.width if column.table.delimiter else 2**31
         chunk = list(islice(rows, _CHUNK))
         while chunk:
             following = list(islice(rows, _CHUNK))
@@ -52,7 +55,20 @@ class Cells:
 
     def values(self, mark: str) -> Floats:
         """Every cell that is not empty; NaN where it is no number under this mark."""
-        return np.concatenate(self._readings[mark])
+        values = np.concatenate(self._readings[mark])
+        total = part = count = start = 0
+        for index, row in self._labelled.items():  # a label alone may be a name, so check the sum
+            block, start = values[start:index], index + 1
+            added = np.nansum(block)
+            total, part, count = total + added, part + added, count + np.isfinite(block).sum()
+            sums = np.array([total, part, total / max(count, 1)])
+            if count > 1 and total > 0 and np.isclose(values[index], sums, 1e-4, 0).any():
+                values[index], part = math.nan, 0
+                reason = f"row {row.number}: {brief(row.cells)} is a total or a mean, not a value"
+                self.first_invalid.setdefault(mark, reason)
+            else:
+                start = index
+        return values
 
     def decimal_mark(self) -> tuple[str, str]:
         """The mark that the column's own cells prove, and a note if one had to be assumed."""
@@ -77,6 +93,18 @@ class Cells:
         position = self._column.position
         return row.cells[position] if position < len(row.cells) else ""
 
+    def _note_shapes(self, rows: list[Row]) -> None:
+        """Count rows that lack cells, and keep those with a word such as 'total'."""
+        if self._column.table.delimiter:
+            self.short += sum(len(row.cells) < self._width for row in rows)
+        join = " ".join if self._column.table.delimiter else str
+        texts = [join(row.cells) for row in rows]  # type: ignore[arg-type]
+        lowered = " ".join(texts).lower()
+        if any(word in lowered for word in _WORDS) and len(self._labelled) < 10_000:
+            for index, (row, text) in enumerate(zip(rows, texts, strict=True), self._count):
+                self._labelled |= {index: row} if _SUMMARY.search(text) else {}
+        self._count += len(rows)
+
     def _add(self, chunk: list[Row], faults: dict[int, str]) -> None:
         faulty = Reading(math.nan, math.nan)
         found = [faulty if row.number in faults else read_cell(self._cell(row)) for row in chunk]
@@ -84,6 +112,7 @@ class Cells:
         self.skipped += len(chunk) - len(rows)
         if not rows:
             return
+        self._note_shapes(rows)
         points, commas, currencies = zip(*filter(None, found), strict=True)
         point, comma = np.array(points), np.array(commas)
 

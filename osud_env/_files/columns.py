@@ -9,6 +9,8 @@ from osud_env._checks import brief
 from osud_env._files.numbers import is_number, read_cell
 from osud_env._files.tables import Cell, Row, Table, is_filled
 
+_TOP = 50  # rows among which the header is sought
+
 
 @dataclass(frozen=True)
 class Column:
@@ -29,7 +31,19 @@ class Column:
     def width(self) -> int:
         """The most cells that a row may have."""
         if self.header is not None:
-            return len(self.table.head[self.header].cells)
+            cells = self.table.head[self.header].cells
+            is_last = not any(map(is_filled, cells[self.position + 1 :]))
+            # Under a header that ends in a comma, 1,250 would spill into the unnamed column.
+            spills = (
+                is_last
+                and self.table.delimiter == ","
+                and all(
+                    is_number(cell) or not is_filled(cell)
+                    for row in self.table.head[self.first_row :]
+                    for cell in row.cells[self.position + 1 :]
+                )
+            )
+            return self.position + 1 if spills else len(cells)
         return Counter(len(row.cells) for row in self.table.head).most_common(1)[0][0]
 
     def __str__(self) -> str:
@@ -66,12 +80,41 @@ def _is_data(cell: Cell) -> bool:
 
 
 def _header(rows: list[Row]) -> int | None:
-    """The last of the fullest rows above the first number. Anything above it is a title."""
-    first = next((i for i, row in enumerate(rows) if any(map(_is_data, row.cells))), len(rows))
-    words = [sum(read_cell(cell) is not None for cell in row.cells) for row in rows[:first]]
-    if not any(words):
+    """The fullest row of words above the numbers. Anything above it is a title."""
+    words = [sum(read_cell(cell) is not None for cell in row.cells) for row in rows[:_TOP]]
+    has_data = [any(map(_is_data, row.cells)) for row in rows[:_TOP]]
+    for index in range(1, min(len(words), 10)):  # a title with a date or a year in it
+        is_set_off = words[index] > max(words[:index]) or _follows_gap(rows, index)
+        if not has_data[index] and words[index] == max(words) > 1 and is_set_off:
+            return index
+    first = has_data.index(True) if any(has_data) else len(words)
+    if first < len(rows) and _is_numbered_header(rows[first:]) and not any(words[:first]):
+        return first
+    if not any(words[:first]):
         return None
-    return max(range(first), key=lambda index: (words[index], index))
+    header = max(range(first), key=lambda index: (words[index], index))
+    # Among several columns, equally full rows of words below the header are data, to be refused.
+    while header and words[header - 1] == words[header] > 1 and not _follows_gap(rows, header):
+        header -= 1
+    return header
+
+
+def _follows_gap(rows: list[Row], index: int) -> bool:
+    return rows[index].number > rows[index - 1].number + 1
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """Years above other numbers, or the 0, 1, ... that pandas writes after an empty corner."""
+
+    def years(row: Row) -> int:
+        return sum(bool(re.fullmatch(r"(19|20)\d\d", _text(cell))) for cell in row.cells)
+
+    names = [_text(cell) for cell in rows[0].cells]
+    if len(names) < 2 or len(rows) < 2:
+        return False
+    if names == ["", *map(str, range(len(names) - 1))]:
+        return is_filled(rows[1].cells[0])
+    return 0 < years(rows[0]) == sum(map(_is_data, names)) and not any(map(years, rows[1:]))
 
 
 def _numeric_columns(table: Table) -> list[Column]:

@@ -15,6 +15,8 @@ _DRESSED = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
     rf"(?P<close>\))? ?(?P<after>{_CURRENCY})?(?P<end>[-)])?"
 )
+_ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _PUNCTUATION = str.maketrans({"−": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""})
 
 
@@ -61,6 +63,8 @@ def read_cell(cell: str | float) -> Reading | None:
     if form and text[form.digits.start] == "0":  # 0,250 cannot be thousands
         form = _form(shape.replace(b"1", b"0", 1))
     if not form:
+        if zero := _ACCOUNTING_ZERO.fullmatch(text):
+            return Reading(0.0, 0.0, _SYMBOLS.get(symbol := zero[1] or zero[2], symbol))
         return None if text.lower() in _MISSING else _TEXT
     span, sign, has_point, has_comma, currency = form
     digits, point, comma = text[span].replace("'", "").replace(" ", ""), math.nan, math.nan
@@ -78,6 +82,8 @@ def _form(shape: bytes) -> _Form | None:
     if not match or (match["before"] and match["after"]):
         return None
     signs = "".join(filter(None, match.group("open", "sign", "inner", "close", "end")))
+    if signs.endswith("-") and re.search(r"[.,]-", match[0][match.end("digits") - 1 :]):
+        signs = signs[:-1]  # 12,- is a whole price, not a negative one
     if signs not in ("", "+", "-", "()"):
         return None
     return _Form(
@@ -85,7 +91,7 @@ def _form(shape: bytes) -> _Form | None:
         sign=-1.0 if signs in ("-", "()") else 1.0,
         has_point=bool(_WITH_POINT.fullmatch(match["digits"])),
         has_comma=bool(_WITH_COMMA.fullmatch(match["digits"])),
-        currency=match["before"] or match["after"] or "",
+        currency=_SYMBOLS.get(currency := match["before"] or match["after"] or "", currency),
     )
 
 

@@ -11,6 +11,8 @@ from osud_env._types import Json
 
 def read_settings(path: Path) -> Json:
     text = decode(read_bytes(path), path)
+    if not text.strip():
+        raise ValueError(f"{path} is empty.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         settings = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)

@@ -89,16 +89,22 @@ def _delimiter(sample: str, path: Path, column: str | None, decimal: str | None)
     """The delimiter that gives a regular table with numbers, and with a header if any does."""
     merits = {delimiter: _merit(sample, delimiter) for delimiter in "\t;|,"}
     best = max(merits, key=lambda delimiter: merits[delimiter])
+    lines = [line for line in sample.split("\n")[:_HEAD] if line.strip()]
     if not merits[best][0]:
+        is_spaced = all(re.search(r"\S +\S", line) for line in lines) and not decimal
+        if is_spaced and len(lines) > 1 and all(re.search(r"\d +\d", line) for line in lines[1:]):
+            raise ValueError(
+                f"{path}: the line {brief(lines[-1])} could be one number or several columns. For "
+                "one number give --decimal . or --decimal , and part columns by commas or tabs."
+            )
         return _ONE_COLUMN
     # Lines such as 1,5 may be one number each. The header, or a line without a comma, tells.
-    lines = [line for line in sample.split("\n")[:_HEAD] if line.strip()]
     first = next((i for i, line in enumerate(lines) if any(map(is_number, line.split(",")))), 0)
     with_comma = [line for line in lines[first:] if "," in line]
     if best != "," or sum(map(is_number, with_comma)) <= 0.9 * len(with_comma):
         return best
     if first:
-        return best if "," in lines[first - 1] else _ONE_COLUMN
+        return best if "," in re.sub(r'"[^"]*"', "", lines[first - 1]) else _ONE_COLUMN
     if len(with_comma) < len(lines) or (decimal and column is None):
         return _ONE_COLUMN
     if column is None:

@@ -21,7 +21,7 @@ class Values:
     source: str
     skipped: int  # empty and N/A cells
     dropped: int  # invalid rows, under drop_invalid
-    note: str = ""  # an assumption that the reader made
+    note: str = ""  # what the reader assumed or noticed
 
     def __str__(self) -> str:
         parts = [f"{len(self.values):,} values"]
@@ -72,5 +72,12 @@ def read_values(
         )
     if not valid.any():
         raise ValueError(f"{path} has no usable value in column {found}.")
+    notes = {
+        note: bool(note),
+        f"{found.header} title rows passed over": bool(found.header),
+        "no header": found.header is None and found.width > 1,
+        f"{cells.short:,} rows lack cells": cells.short > 0,
+    }
+    note = ", ".join(text for text, applies in notes.items() if applies)
     source = f"{path.name}#{found.name}" if found.name else path.name
     return Values(values[valid] + 0.0, source, cells.skipped, int((~valid).sum()), note)

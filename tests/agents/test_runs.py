@@ -78,6 +78,12 @@ def test_damage_gets_a_message(folder, name, harm):
         load_run(folder)
 
 
+def test_the_checkpoint_restores_lost_weights(finished, folder):
+    (folder / "weights.npz").unlink()
+    assert score(resume(folder).agent, SHORT) == score(finished.agent, SHORT)
+    assert load_run(folder).steps == finished.steps
+
+
 def test_a_newer_format_gets_a_message(folder):
     (folder / "run.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):

@@ -98,6 +98,8 @@ def test_a_recipe_suits_the_problem():
         (SHORT, "ppo", {"n_step": 4}, "Did you mean 'n_steps'"),
         (SHORT, "ppo", {"n_steps": "many"}, "n_steps must be"),
         (SHORT, "ppo", {"n_epochs": 0}, "n_epochs must be"),
+        (SHORT, "ppo", {"target_kl": "abc"}, "target_kl must be"),
+        (SHORT, "dqn", {"first_acceptance": 0.1}, "no effect"),
         (SHORT, "ppo", {"steps": 0}, "steps must be"),
         (SHORT, "ppo", {"n_steps": 10**6}, "over the limit"),
         (SHORT, "sac", {"view": "features"}, "threshold view"),

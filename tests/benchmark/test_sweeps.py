@@ -13,6 +13,7 @@ from cases import ROOT, variant
 from osud_env import Problem
 from osud_env.benchmark import Sweep, _report, run_sweep, suite_tasks
 from osud_env.benchmark._cells import digest
+from osud_env.benchmark._user_code import UserCode
 
 TASKS = {"plain": Problem(n=8, p=0.3), "worn": variant("wear")}
 HAS_SB3 = importlib.util.find_spec("stable_baselines3") is not None
@@ -109,6 +110,7 @@ def test_failures_lose_nothing_else_and_a_rerun_mends_them(workplace, osud):
     }
     page = (workplace / "out/report.html").read_text()
     assert "worker process died" in page
+    assert "mine.py, line" in page
     assert "&lt;b&gt;boom" in page
     second = osud(*command, "--workers", 0)
     assert "Ran 2 cells and reused 4" in second.err
@@ -155,6 +157,18 @@ def test_only_changed_cells_run_again(workplace):
     assert ran(tasks={"plain": Problem(n=9)}) == 3
     (workplace / "mine.py").write_text((workplace / "mine.py").read_text() + "# changed\n")
     assert ran() == 2
+
+
+def test_user_code_travels_with_its_late_imports(workplace):
+    (workplace / "helper.py").write_text("SHARE = 0.25\n")
+    (workplace / "late.py").write_text(
+        "def agent(problem, seed):\n import helper\n return helper.SHARE\n"
+    )
+    code = UserCode.find("late:agent")
+    for name in ("helper.py", "late.py"):  # as on a worker that has another disk
+        (workplace / name).unlink()
+    with code.loaded() as agent:
+        assert agent(None, 0) == 0.25
 
 
 def test_the_numpy_example_and_a_stored_run_from_outside_the_checkout(workplace, osud):

@@ -42,6 +42,8 @@ def test_encodings_and_line_ends(read, encoding, end):
         "Prices, spring\n\nname,price\na,1250.5\nb,3\nc,0.25\n",
         "Price,\nname,price\na,1250.5\nb,3\nc,0.25\n",
         "Report, one\nBy shop, all\nname;price\na;1250,5\nb;3\nc;0,25\n",
+        "Exported,2024-01-05\n\nname,price\na,1250.5\nb,3\nc,0.25\n",
+        "name;price\nTotal Gym;1.250,50 €\nAverage;EUR 3,-\nc;0,25\n",
         "sep=;\nname;price\na;1250,5\nb;3\nc;0,25\n",
         "tags,price\na;b,1250.5\nc;d,3\ne;f,0.25\n",
         "name,price,\na,1250.5,\nb,3,\nc,0.25,\n",
@@ -62,10 +64,13 @@ def test_files_as_people_save_them(read, text, column):
         ("1250,5\n3\n0,25", {}),
         ("1250,5\n3,0\n0,25", {"decimal": ","}),
         ("a,1250.5\nb,3\nc,0.25", {}),
+        ("room,2024\na,1250.5\nb,3\nc,0.25", {}),
+        (",0\n0,1250.5\n1,3\n2,0.25", {"column": 2}),
+        ('"Preis, EUR"\n1250,5\n3,0\n0,25', {}),
         ("2,1250.5\n2,3\n3,0.25", {"column": 2}),
     ],
 )
-def test_no_header(read, text, options):
+def test_no_header_or_an_odd_one(read, text, options):
     assert read(text, **options).values.tolist() == VALUES
 
 
@@ -97,6 +102,10 @@ def test_skipped_and_dropped_rows_are_counted(read):
         ("name,fare,tip\nx,1,2\n", "price", r"no column 'price'.*'fare' \(2\), 'tip' \(3\)"),
         ("name,fare,tip\nx,1,2\n", None, "several columns.*'fare'.*'tip'"),
         ("Fare,FARE\n1,2\n", "fare", "several columns 'fare'"),
+        ("a,b\nx,1\ny,2\nTotal revenue,3\nSource: us,\n", "b", "row 4.*is a total"),
+        ("id price\n1 100.50\n2 250.25\n", "1", "one number or several columns"),
+        ("room,price\na,TBD\nb,POA\nc,10\nd,20\n", None, "row 2: 'TBD'"),
+        ("room,price,\na,1,250\nb,300,\n", "price", "row 2.*unquoted comma"),
         ("", None, "no column of numbers"),
         ("a,b\n1,\n", "b", "no usable value"),
         ("a\0\1\2 some binary data", None, "not text"),
@@ -105,6 +114,12 @@ def test_skipped_and_dropped_rows_are_counted(read):
 def test_doubtful_files_are_refused(read, text, column, cause):
     with pytest.raises(ValueError, match=cause):
         read(text, column)
+
+
+def test_subtotals_are_dropped_and_doubts_are_shown(read):
+    text = "a,b\nx,10\ny,20\nSubtotal,30\nz,$ -\nw,6\nGrand total,36\nAverage,9\n"
+    assert read(text, "b", drop_invalid=True).values.tolist() == [10, 20, 0, 6]
+    assert "1 rows lack cells" in str(read("id,room,price,nights\n1,a,100,2\n2,200,3\n", "price"))
 
 
 def test_the_flag_settles_two_readings(read):

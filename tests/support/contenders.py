@@ -1,5 +1,6 @@
 """Users' agents for the sweep tests, which copy this file into their working folder."""
 
+import importlib.util
 import os
 import signal
 import time
@@ -10,6 +11,8 @@ import numpy as np
 
 def seeded(problem, seed):
     share = np.random.rand() / 2  # noqa: NPY002 - the sweep must seed the global generator
+    if importlib.util.find_spec("torch"):
+        share *= float(importlib.import_module("torch").rand(1))
     print("chatter")
     return lambda seen: seen[:, 1] < share
 
