@@ -90,7 +90,7 @@ def run_sweep(
 
 def _agents(sweep: Sweep) -> dict[str, Contender]:
     applicable = {name for problem in sweep.tasks.values() for name in policy_names(problem)}
-    agents = {}
+    agents: dict[str, Contender] = {}
     for name, spec in sweep._agents.items():
         group = {key: key for key in policy_names() if key in applicable}
         for label, member in (group if spec == "baselines" else {name: spec}).items():

@@ -14,7 +14,6 @@ from osud_env.scoring._flow import Flow, Visitor, check_states
 from osud_env.scoring._scan import Scanner
 
 _LEVELS = 16_384
-_FIRST_READ = 64
 _TOLERANCE = 2e-5  # per interval, over all steps, as a share of the typical total
 _REWARD, _ACCEPTED, _LEAVING = range(3)
 
@@ -53,9 +52,11 @@ def _read_policy(
     rules, best = scanner.problem._rules, levels.values
     total, reached = np.cumsum(chances), np.flatnonzero(chances)
     read = reached
-    if len(reached) > 4 * _FIRST_READ:
-        spaced = total.searchsorted(np.linspace(0, total[-1], _FIRST_READ)[1:-1])
-        read = np.union1d(spaced, reached[np.linspace(0, len(reached) - 1, 8).astype(np.intp)])
+    count = max(scanner.fineness // 2, 25 * scanner.fineness // rules.n)  # more, where it is cheap
+    if len(reached) > 4 * count:
+        by_chance = total.searchsorted(np.linspace(0, total[-1], count)[1:-1])
+        by_place = np.linspace(0, len(reached) - 1, count // 8).astype(np.intp)
+        read = np.union1d(by_chance, reached[by_place])
     rates, improving = _rates(scanner, step, best[read], 0)
     table, found = np.zeros((3, len(best))), [improving]
     table[:, read] = rates

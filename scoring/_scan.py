@@ -34,7 +34,7 @@ class Scanner:
 
     def batches(self, step: Array, memory: Floats) -> Iterator[tuple[slice, Segments]]:
         """The segments of these states, some states at a time, in order."""
-        size = max(1, 2**17 // self._resolution) if self.must_search else 2**15
+        size = max(1, 2**17 // self.fineness) if self.must_search else 2**15
         for start in range(0, len(step), size):
             part = slice(start, start + size)
             told = self._told(step[part], memory[part])
@@ -44,13 +44,14 @@ class Scanner:
         return self.policy._segments(step, memory) if self.policy.problem == self.problem else None
 
     @property
-    def _resolution(self) -> int:
+    def fineness(self) -> int:
+        """The resolution in force."""
         is_small = self.problem.n <= 2000 and not self.problem._rules.memory
         return self.resolution or (1024 if is_small else 128)
 
     def _grid(self, dist: Distribution) -> Floats:
         """Even steps, even factors down to 1/(1000n), then wider ones as far as float32 goes."""
-        size, knee = self._resolution, 1e-3 / self.problem.n
+        size, knee = self.fineness, 1e-3 / self.problem.n
         parts = [
             np.geomspace(1e-37, 1e-16, 8),
             np.geomspace(1e-15, knee, size // 16 + 2),

@@ -41,7 +41,8 @@ def score(
     between grid points, and integrates. It is accurate to a relative 1e-6 (1e-4 for the largest
     value, past 256 atoms). It can miss a stretch of other decisions that lies wholly between two
     grid points; those are at most 1/resolution apart, and above u = 1/(1000n) at most a factor
-    of e^(20/resolution).
+    of e^(20/resolution). For the largest value, the same holds for a narrow stretch of the best
+    so far, of which at least resolution/2 levels are read.
 
     Args:
         policy: It must return one acceptance probability, or action, for each observation.

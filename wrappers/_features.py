@@ -56,7 +56,8 @@ def _time(rules: Rules, remaining: Array) -> list[Array]:
 def _variant(rules: Rules, observations: Array, step: Array) -> list[Array]:
     """The variant's memory, and the present risk where that changes."""
     if rules.memory == "best":
-        return [_rarity(rules, rules.dist.survival(memory_of(observations)))]
+        # Just above it: an atom that float32 rounded down must not seem to beat itself.
+        return [_rarity(rules, rules.dist.survival(memory_of(observations) * (1 + 2**-23)))]
     if not rules.risk_varies:
         return []
     count = memory_of(observations)

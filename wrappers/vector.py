@@ -137,6 +137,8 @@ class ExpectedReward(_Wrapper):
         core = self._core
         expected = self._rules.expected_reward(core._step, core._memory, core._value)
         expected[core._waiting] = 0.0
+        if core._paused is not None:
+            expected[core._paused] = 0.0
         observations, _, ended, cut, info = self.env.step(actions)
         return observations, expected * np.asarray(actions), ended, cut, info
 

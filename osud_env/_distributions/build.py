@@ -1,6 +1,7 @@
 """Turn each way of giving a distribution into a `Distribution`."""
 
 import functools
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -107,7 +108,10 @@ def _from_text(spec: str) -> Distribution:
     try:
         law = _law(family(**parameters), spec)
         if law.mass is not None:
-            return from_atoms(*integer_atoms(law), label=spec, spec=spec)
+            # SciPy finds no mass at k + loc once rounding takes that off the integers.
+            whole = math.ceil(shift := parameters.get("loc", 0))
+            values, masses = integer_atoms(_law(family(**parameters | {"loc": whole}), spec))
+            return from_atoms(values - whole + shift, masses, label=spec, spec=spec)
         table = tabulate_continuous(law)
     except (TypeError, ArithmeticError, RuntimeError, IndexError, MemoryError) as error:
         raise ValueError(f"SciPy cannot compute {brief(spec)}: {error}") from error

@@ -105,6 +105,7 @@ def _reliable_octaves(law: Law) -> Floats:
         except (ValueError, RuntimeError, OverflowError):
             return octaves[: max(start, 8)]
         reliable |= np.isfinite(values) & (u > 1e-10) & np.isfinite(law.support[1])
+        reliable |= (values >= 0) & (values < 1e-290) & (u > 1e-10)  # underflow, not a tail
         if not reliable.all():
             return octaves[: max(start + int(reliable.argmin()), 8)]
         largest = max(largest, float((u * values).max()))

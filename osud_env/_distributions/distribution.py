@@ -125,8 +125,8 @@ class Distribution:
         """P(X = x)."""
         total = np.append(0.0, np.cumsum(np.diff(self._edges)[self._tops == self._bottoms]))
         rising = -self._atoms
-        mass: Floats = total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
-        return mass
+        mass = total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
+        return np.where(x > 0, mass, 1 - self.survival(0.0))  # a piece may reach 0 before its end
 
     def _invert(self, piece: Array, values: Floats) -> Floats:
         """Where each piece takes its value: Newton's method, kept inside a bracket."""

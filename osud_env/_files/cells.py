@@ -56,11 +56,11 @@ class Cells:
     def values(self, mark: str) -> Floats:
         """Every cell that is not empty; NaN where it is no number under this mark."""
         values = np.concatenate(self._readings[mark])
-        total = part = count = start = 0
+        total, part, count, start = 0.0, 0.0, 0, 0
         for index, row in self._labelled.items():  # a label alone may be a name, so check the sum
             block, start = values[start:index], index + 1
-            added = np.nansum(block)
-            total, part, count = total + added, part + added, count + np.isfinite(block).sum()
+            added = float(np.nansum(block))
+            total, part, count = total + added, part + added, count + int(np.isfinite(block).sum())
             sums = np.array([total, part, total / max(count, 1)])
             if count > 1 and total > 0 and np.isclose(values[index], sums, 1e-4, 0).any():
                 values[index], part = math.nan, 0

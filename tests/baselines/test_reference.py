@@ -19,6 +19,7 @@ from osud_env.baselines import (
     theta_star,
 )
 from osud_env.baselines._bands import solve_bands
+from osud_env.baselines._contention import clairvoyant_chances
 from osud_env.baselines._dp_largest import solve_largest
 from osud_env.scoring import score
 
@@ -61,6 +62,15 @@ def test_a_very_heavy_tail_at_any_scale(scale):
         scale * order_means @ (1 - p) ** (rank - 1), rel=1e-8
     )
     assert value("dp", problem) == pytest.approx(scale * best, rel=1e-8)
+
+
+@pytest.mark.parametrize("other", ["arcsine", "beta:a=2,b=0.2", "gamma:a=1e-5"])
+def test_contention_beside_an_infinite_density(other):
+    problem = Problem(p=0.5, zeta=1, dists=["expon", other])
+    law = problem.dists[1]
+    beaten = np.exp(-law.quantile((np.arange(2_000_000) + 0.5) / 2_000_000)).mean()  # by expon
+    expected = [1 - (1 - beaten) / 2, 1 - beaten / 2]
+    assert clairvoyant_chances(problem._rules) == pytest.approx(expected, abs=1e-6)
 
 
 def test_many_units_against_harmonic_numbers():

@@ -35,7 +35,12 @@ def test_a_heavy_tail_keeps_its_weight():
 
 @pytest.mark.parametrize(
     ("text", "mean"),
-    [("poisson:mu=4", 4), ("geom:p=0.001", 1000), ("binom:n=10,p=0.3", 3), ("bernoulli:p=0", 0)],
+    [
+        ("poisson:mu=4,loc=0.1", 4.1),
+        ("geom:p=0.001", 1000),
+        ("binom:n=10,p=0.3", 3),
+        ("bernoulli:p=0", 0),
+    ],
 )
 def test_integer_distributions(text, mean):
     assert Problem(dist=text).dist.mean == pytest.approx(mean, rel=1e-9)

@@ -75,6 +75,14 @@ def test_a_jump_in_the_best_so_far():
     assert score(lambda seen: seen[:, 3] <= 2, problem).value == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_policy_that_is_ragged_in_the_best_so_far():
+    def policy(seen):
+        return (seen[:, 0] > seen[:, 3]) & (seen[:, 3] % 2 == 0)
+
+    problem = Problem(n=6, p=0.2, objective="max", dist=np.arange(1, 1001))
+    assert_covers(score(policy, problem, method="simulate", seed=0), score(policy, problem).value)
+
+
 def test_a_baseline_on_another_problem_acts_as_it_was_made():
     policy, other = make_policy("dp", Problem()), Problem(dist="gamma:a=3")
     found = score(policy, other)

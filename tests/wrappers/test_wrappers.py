@@ -61,6 +61,14 @@ def test_views_and_scaled_rewards_are_free_of_the_unit(kind, scale):
     assert steps(f"gamma:a=2,scale={scale}") == pytest.approx(steps("gamma:a=2"), abs=1e-4)
 
 
+def test_the_quantile_view_tells_decimal_bests_apart():
+    rules = Problem(objective="max", dist=[0.1, 0.3, 0.7])._rules
+    seen = View("quantile")._observe(
+        rules, np.float32([[0, 1, 1, best] for best in (0.1, 0.3, 0.7)])
+    )
+    assert (np.diff(seen[:, -1]) > 0).all()
+
+
 def test_the_quantile_view_hides_the_distribution():
     first, second = (
         wrap(OSUDEnv(dist=dist), "quantile").reset(seed=0)[0] for dist in ("expon", [1, 9])
