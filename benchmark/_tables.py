@@ -57,8 +57,7 @@ def comparison_table(comparison: Comparison) -> Table:
         title = f"Clairvoyant: {comparison.clairvoyant:.7g}"
     if comparison.offline is not None:
         title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
-    rows = [list(row) for row in zip(scores, *columns.values(), strict=True)]
-    return Table(title, ["policy", *columns], rows, notes)
+    return _by_columns(title, {"policy": list(scores)} | columns, notes)
 
 
 def sweep_tables(results: Results) -> list[Table]:
@@ -122,29 +121,26 @@ def task_matrix(results: Results) -> Table:
 
 
 def task_table(results: Results, task: str) -> Table:
-    rows = []
-    for agent in results.agents:
-        if outcomes := results._grouped.get((task, agent)):
-            figures = [
-                _median(outcomes, key)
-                for key in ("value", "ratio", "of_optimal", "regret", "worst_case")
-            ]
-            seeds = " ".join(_median([outcome], "of_optimal") for outcome in outcomes)
-            margins = [at["interval"][1] - at["value"] for at in outcomes if at.get("interval")]
-            method = f"simulated, +/- {max(margins):.2g}" if margins else "exact"
-            method = NONE if all("error" in at for at in outcomes) else method
-            rows.append([agent, *figures, method, seeds if len(outcomes) > 1 else NONE])
-    header = [
-        "agent",
-        "value",
-        "ratio",
-        "of DP",
-        "regret",
-        "worst case",
-        "scoring",
-        "of DP, each seed",
-    ]
-    return Table("", header, rows, ["Medians over seeds."])
+    groups = {a: found for a in results.agents if (found := results._grouped.get((task, a)))}
+    keys = {"value": "value", "ratio": "ratio", "of DP": "of_optimal", "regret": "regret"}
+    columns = {
+        name: [_median(outcomes, key) for outcomes in groups.values()]
+        for name, key in (keys | {"worst case": "worst_case"}).items()
+    }
+    notes = ["Medians over seeds."]
+    for agent, outcomes in groups.items():
+        if len(outcomes) > 1:
+            seeds = ", ".join(_median([outcome], "of_optimal") for outcome in outcomes)
+            notes.append(f"Each seed of {agent}, of the DP: {seeds}.")
+        if margins := [at["interval"][1] - at["value"] for at in outcomes if at.get("interval")]:
+            notes.append(f"{agent} has memory, so it is simulated: +/- {max(margins):.2g} at 95%.")
+    return _by_columns("", {"agent": list(groups)} | columns, notes)
+
+
+def _by_columns(title: str, columns: dict[str, list[str]], notes: list[str]) -> Table:
+    """A table of those columns that hold anything."""
+    filled = {name: cells for name, cells in columns.items() if set(cells) - {NONE}}
+    return Table(title, list(filled), list(map(list, zip(*filled.values(), strict=True))), notes)
 
 
 def improvement_table(results: Results) -> Table:
