@@ -1,7 +1,6 @@
 """A column's cells under both decimal marks, and the evidence for which mark is meant."""
 
 import math
-import re
 from itertools import islice
 
 import numpy as np
@@ -10,14 +9,13 @@ from osud_env._checks import brief
 from osud_env._files.columns import Column
 from osud_env._files.numbers import Reading, read_cell
 from osud_env._files.tables import Cell, Row, is_filled
+from osud_env._files.totals import is_labelled_total, mentioning_totals, proved_totals
 from osud_env._types import Floats
 
 MAX_VALUES = 10_000_000
 
 _CHUNK = 500  # rows at a time: few enough that the garbage collector never has many to walk
-_WORDS = ("total", "sum", "gesamt", "average", "mean")
-_SUMMARY = re.compile(rf"\b(sub)?({'|'.join(_WORDS)})(s|me)?\b", re.I)
-_TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt):?\s*", re.I)
+_MAX_SUSPECTS = 100_000
 _SETTLE = "Say which mark is the decimal one with --decimal . or --decimal , (decimal=...)."
 
 
@@ -33,7 +31,7 @@ class Cells:
         self._has_hundreds = False
         self.first_invalid: dict[str, str] = {}
         self.skipped = self.short = self._count = 0
-        self._labelled: dict[int, Row] = {}  # rows that may be totals, by their value's index
+        self._suspects: dict[int, Row] = {}  # rows that may be totals, by their value's index
         rows, count = column.table.rows_from(column.first_row), 0
         self._width = width = column.width if column.table.delimiter else 2**31
         chunk = list(islice(rows, _CHUNK))
@@ -44,7 +42,7 @@ class Cells:
                 for row in chunk
                 if len(row.cells) > width and any(map(is_filled, row.cells[width:]))
             }
-            if not following and any(_TOTAL.fullmatch(str(cell)) for cell in chunk[-1].cells):
+            if not following and is_labelled_total(chunk[-1]):
                 faults[chunk[-1].number] = "is a total, not a value"
             self._add(chunk, faults)
             if (count := count + len(chunk)) > MAX_VALUES:
@@ -56,18 +54,10 @@ class Cells:
     def values(self, mark: str) -> Floats:
         """Every cell that is not empty; NaN where it is no number under this mark."""
         values = np.concatenate(self._readings[mark])
-        total, part, count, start = 0.0, 0.0, 0, 0
-        for index, row in self._labelled.items():  # a label alone may be a name, so check the sum
-            block, start = values[start:index], index + 1
-            added = float(np.nansum(block))
-            total, part, count = total + added, part + added, count + int(np.isfinite(block).sum())
-            sums = np.array([total, part, total / max(count, 1)])
-            if count > 1 and total > 0 and np.isclose(values[index], sums, 1e-4, 0).any():
-                values[index], part = math.nan, 0
-                reason = f"row {row.number}: {brief(row.cells)} is a total or a mean, not a value"
-                self.first_invalid.setdefault(mark, reason)
-            else:
-                start = index
+        for index in list(proved_totals(values, list(self._suspects))):
+            values[index], row = math.nan, self._suspects[index]
+            reason = f"row {row.number}: {brief(row.cells)} is a total or a mean, not a value"
+            self.first_invalid.setdefault(mark, reason)
         return values
 
     def decimal_mark(self) -> tuple[str, str]:
@@ -97,12 +87,8 @@ class Cells:
         """Count rows that lack cells, and keep those with a word such as 'total'."""
         if self._column.table.delimiter:
             self.short += sum(len(row.cells) < self._width for row in rows)
-        join = " ".join if self._column.table.delimiter else str
-        texts = [join(row.cells) for row in rows]  # type: ignore[arg-type]
-        lowered = " ".join(texts).lower()
-        if any(word in lowered for word in _WORDS) and len(self._labelled) < 10_000:
-            for index, (row, text) in enumerate(zip(rows, texts, strict=True), self._count):
-                self._labelled |= {index: row} if _SUMMARY.search(text) else {}
+        if len(self._suspects) < _MAX_SUSPECTS:
+            self._suspects |= {self._count + i: rows[i] for i in mentioning_totals(rows)}
         self._count += len(rows)
 
     def _add(self, chunk: list[Row], faults: dict[int, str]) -> None:

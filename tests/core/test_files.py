@@ -119,6 +119,7 @@ def test_doubtful_files_are_refused(read, text, column, cause):
 def test_subtotals_are_dropped_and_doubts_are_shown(read):
     text = "a,b\nx,10\ny,20\nSubtotal,30\nz,$ -\nw,6\nGrand total,36\nAverage,9\n"
     assert read(text, "b", drop_invalid=True).values.tolist() == [10, 20, 0, 6]
+    assert len(read("kind,b\n" + "Average,5\n" * 9, "b").values) == 9
     assert "1 rows lack cells" in str(read("id,room,price,nights\n1,a,100,2\n2,200,3\n", "price"))
 
 
