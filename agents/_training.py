@@ -108,11 +108,12 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
         with keeper.catching_signals():
             left = recipe.steps - model.num_timesteps  # SB3 adds the budget to the steps so far
             model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
-            run = _run.assemble(setup, weights_of(model), keeper.progress(), folder)
+            progress = keeper.progress()
+            run = _run.assemble(setup, weights_of(model), progress, folder)
             if folder:
                 keeper.save(folder)
                 _run.write_arrays(folder / _run.WEIGHTS, run.agent._weights)
-                _run.write_record(folder, setup, keeper.progress())
+                _run.write_record(folder, setup, progress)
     finally:
         model.logger.close()
         report("Training", 1.0)

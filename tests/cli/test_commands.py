@@ -114,7 +114,7 @@ def test_train_on_a_file_then_evaluate_in_a_new_process(osud, tmp_path):
     assert "another seed" in osud("train", "--resume", "--out", folder, "--seed", 1).err
 
     (tmp_path / "prices.csv").unlink()
-    command = [sys.executable, "-m", "osud_env", "evaluate", folder, "--json"]
+    command = [sys.executable, "-m", "osud_env", "evaluate", "runs/ppo-seed0", "--json"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == result.out
 
 
