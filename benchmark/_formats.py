@@ -9,7 +9,7 @@ from importlib import resources
 
 from osud_env._checks import printable
 from osud_env._types import Json
-from osud_env.benchmark._tables import Table
+from osud_env.benchmark._tables import NONE, Table
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -25,7 +25,10 @@ def html_text(tag: str, text: str, attributes: str = "") -> str:
 
 def html_table(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
-        kinds = ("text" if index < table.text_columns else "number" for index in range(len(cells)))
+        kinds = (
+            "text" if index < table.text_columns else "none" if cell == NONE else "number"
+            for index, cell in enumerate(cells)
+        )
         parts = (
             html_text(tag, cell, f'class="{kind}"') for cell, kind in zip(cells, kinds, strict=True)
         )

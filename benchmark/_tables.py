@@ -107,17 +107,14 @@ def _leaderboard(results: Results, board: Board) -> Table:
 
 
 def task_matrix(results: Results) -> Table:
+    agents = sorted(results.agents, key=lambda agent: results.agents[agent] == "baseline")
     rows = [
-        [task, *(_median(results._grouped.get((task, a)), "of_optimal") for a in results.agents)]
+        [task, *(_median(results._grouped.get((task, a)), "of_optimal") for a in agents)]
         for task in results.sweep.tasks
     ]
     notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
-    return Table(
-        "Each task: share of the DP's value, median of seeds",
-        ["task", *results.agents],
-        rows,
-        notes,
-    )
+    title = "Each task: share of the DP's value, median of seeds"
+    return Table(title, ["task", *agents], rows, notes)
 
 
 def task_table(results: Results, task: str) -> Table:
