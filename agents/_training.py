@@ -63,7 +63,7 @@ def train(
         )
     solve(problem)  # a problem that cannot be scored is refused before any training
     with repeatable(setup.seed):
-        return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+        return _learn_afresh(setup, folder)
 
 
 def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
@@ -81,14 +81,16 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
     setup = dataclasses.replace(setup, recipe=setup.recipe.replace(steps=steps))
     with repeatable(setup.seed):
         if not finished and not is_file(folder / _run.CHECKPOINT):
-            return _learn(
-                setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder
-            )
+            return _learn_afresh(setup, folder)
         with _run.reading(folder / _run.CHECKPOINT) as path:
             state, arrays = _run.read_checkpoint(path)
             model = build_model(setup, state["progress"]["steps"])
             _state.restore(model, state, arrays)
         return _learn(setup, model, state["progress"], folder)
+
+
+def _learn_afresh(setup: Setup, folder: Path | None) -> Run:
+    return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
 
 
 def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run:
