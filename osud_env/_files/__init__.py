@@ -1,8 +1,9 @@
 """Read users' files as they really come, and write ours whole or not at all."""
 
-from osud_env._files.disk import is_file, make_folder, replacing, write_json
+from osud_env._files.paths import is_file
 from osud_env._files.settings import read_settings
 from osud_env._files.values import Values, read_values
+from osud_env._files.writing import make_folder, replacing, write_json
 
 __all__ = [
     "Values",

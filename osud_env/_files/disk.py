@@ -1,13 +1,8 @@
-"""Bytes in and out, with errors that name the file."""
+"""Read a file as bytes or as text, with errors that name it."""
 
 import codecs
-import json
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
 
 MAX_BYTES = 500_000_000
 
@@ -17,13 +12,6 @@ _MARKS = (  # UTF-32 first: its mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def is_file(path: Path) -> bool:
-    try:
-        return path.expanduser().is_file()
-    except (OSError, RuntimeError):  # a name that is too long, or an unknown ~user
-        return False
 
 
 def read_bytes(path: Path) -> bytes:
@@ -56,37 +44,3 @@ def decode(data: bytes, path: Path) -> str:
     if "\0" in text:
         raise ValueError(f"{path} is not text that can be read. Save it as CSV in UTF-8.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def make_folder(folder: Path) -> None:
-    """Create `folder` and prove that it takes files, before any long work."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-            probe.write(b"probe")
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Choose another with --out."
-        ) from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write a file that takes the place of `path` only once it is whole and on the disk."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        if is_file(partial):
-            partial.unlink()
-
-
-def write_json(path: Path, data: Any) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(data, indent=1, allow_nan=False).encode() + b"\n")
