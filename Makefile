@@ -39,5 +39,5 @@ bench: .venv/train.ready
 	touch $@
 
 .venv/dev.ready: pyproject.toml constraints.txt | .venv/pyvenv.cfg
-	$(INSTALL) --editable ".[train,cluster,dev]"
+	$(INSTALL) --editable ".[train,cluster,parquet,dev]"
 	touch $@ .venv/train.ready

@@ -6,7 +6,11 @@ from importlib import metadata, util
 
 from osud_env._version import __version__
 
-_EXTRAS = {"train": ["torch", "stable_baselines3", "tensorboard"], "cluster": ["distributed"]}
+_EXTRAS = {
+    "train": ["torch", "stable_baselines3", "tensorboard"],
+    "cluster": ["distributed"],
+    "parquet": ["pyarrow"],
+}
 
 
 class MissingExtraError(ImportError):
