@@ -1,0 +1,80 @@
+"""A program written against a release keeps working: its names, flags and JSON keys."""
+
+import json
+
+import pytest
+import release
+
+
+def recorded(name):
+    return [
+        pytest.param(key, value, id=f"{folder.name}-{key}")
+        for folder in release.RELEASES
+        for key, value in json.loads((folder / name).read_text()).items()
+    ]
+
+
+def breaks(old, new):
+    """The ways in which a call that suits the `old` parameters could fail or change."""
+    if old is None:
+        return []
+    if new is None:
+        return ["it is no longer callable"]
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    faults = []
+    for place, (name, kind, default) in enumerate(old):
+        if kind.startswith("VAR_"):
+            faults += [f"*{name} is gone"] * all(kind != other[1] for other in new)
+        elif name not in now:
+            faults.append(f"{name} is gone")
+        elif kind != "KEYWORD_ONLY" and now[name][:2] != (place, kind):
+            faults.append(f"{name} has moved")
+        elif default is not None and now[name][2] != default:
+            faults.append(f"{name} has another default")
+    known = {name for name, _, _ in old}
+    return faults + [
+        f"{name} is new and required"
+        for name, kind, default in new
+        if name not in known and default is None and not kind.startswith("VAR_")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changed", "fault"),
+    [
+        (lambda a, b=1, *, c=2, d=3: 0, []),
+        (lambda a, b=1: 0, ["c is gone"]),
+        (lambda a, d=3, b=1, *, c=2: 0, ["b has moved"]),
+        (lambda a, b=2, *, c=2: 0, ["b has another default"]),
+        (lambda a, b=1, *, c=2, d: 0, ["d is new and required"]),
+    ],
+)
+def test_the_guard_itself_sees_a_break(changed, fault):
+    old = release.parameters(lambda a, b=1, *, c=2: 0)
+    assert breaks(old, release.parameters(changed)) == fault
+
+
+@pytest.mark.parametrize("folder", release.RELEASES, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("module", release.MODULES)
+def test_names_and_parameters(folder, module):
+    if module.endswith("agents"):
+        pytest.importorskip("stable_baselines3")
+    promised = json.loads((folder / "names.json").read_text())
+    promised = {k.split(":")[1]: v for k, v in promised.items() if k.startswith(f"{module}:")}
+    today = release.names(module)
+    assert promised
+    assert not promised.keys() - today.keys()
+    assert not {name: found for name in promised if (found := breaks(promised[name], today[name]))}
+
+
+@pytest.mark.parametrize(("command", "promised"), recorded("flags.json"))
+def test_flags(command, promised):
+    assert promised.items() <= release.flags(command).items()
+
+
+@pytest.mark.parametrize(("name", "promised"), recorded("keys.json"))
+def test_json_keys(name, promised, tmp_path, monkeypatch):
+    if name in ("train", "benchmark"):  # both record torch's version
+        pytest.importorskip("stable_baselines3")
+    monkeypatch.chdir(tmp_path)
+    assert not set(promised) - set(release.outputs(name))
