@@ -36,12 +36,13 @@ class ProblemFlags:
     p: Annotated[float | None, Option("--p", help="The risk of accepting. Default 0.1.")] = None
     zeta: Annotated[float | None, Option(help="The share kept if disrupted. Default 0.")] = None
     dist: Annotated[str | None, Option(help="As lognorm:s=1.5. Default expon.")] = None
-    data: Annotated[Path | None, Option(help="A file of values: CSV, TSV, xlsx or npy.")] = None
+    data: Annotated[Path | None, Option(help="Values: CSV, Excel, Parquet, JSON, etc.")] = None
     column: Annotated[str | None, Option(help="The column of --data: a name or a number.")] = None
     sheet: Annotated[str | None, Option(help="The sheet of --data.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark of --data: . or ,")] = None
+    encoding: Annotated[str | None, Option(help="The encoding of --data, as gbk.")] = None
     drop_invalid: Annotated[
-        bool, Option("--drop-invalid", help="Leave out negative values and text in --data.")
+        bool, Option("--drop-invalid", help="Leave out totals, negatives and text in --data.")
     ] = False
     objective: Annotated[str | None, Option(help="sum (the default) or max.")] = None
     dists: Annotated[list[str] | None, Option(help="One step's distribution; repeat it.")] = None
@@ -65,7 +66,9 @@ class ProblemFlags:
         for rivals in (("problem", "env", "hard"), ("dist", "data", "dists")):
             if len(both := [_flag(name) for name in rivals if name in given]) > 1:
                 raise ValueError(f"Give only one of {' and '.join(both)}.")
-        reading = self._belonging_to("data", "column", "sheet", "decimal", "drop_invalid")
+        reading = self._belonging_to(
+            "data", "column", "sheet", "decimal", "encoding", "drop_invalid"
+        )
         shaping = self._belonging_to("hard", "epsilon", "spacing")
         fields = {name: given[name] for name in FIELDS if name in given}
         for name in fields.keys() & {"p_by_accepts", "p_by_step"}:

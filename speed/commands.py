@@ -1,5 +1,6 @@
 """Whole commands, each beside the same command at a tenth of the size."""
 
+import gzip
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,6 +41,9 @@ def rows(folder: Path) -> Iterator[Row]:
     yield Row(
         "Its time for ten times the rows", f"{growth_in_rows:.1f}×", "12×", growth_in_rows <= 12
     )
+    (packed := folder / "prices.csv.gz").write_bytes(gzip.compress(file.read_bytes(), 6))
+    seconds = osud("solve", "--data", str(packed), "--column", "price").seconds
+    yield Row("The same from a gzip file", f"{seconds:.1f} s", "10 s", seconds <= 10)
 
     ours, peer = osud("--help", repeats=7), process_cost("-c", "import gymnasium", repeats=7)
     measured = f"{ours.seconds:.2f} s ({ours.seconds / peer.seconds:.1f}× `import gymnasium`)"

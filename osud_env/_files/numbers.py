@@ -5,18 +5,31 @@ import math
 import re
 from typing import NamedTuple
 
-_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
+_MISSING = {
+    *("", "-", "--", "–", "—", ".", "..", "...", "…", "?", ":", r"\n"),
+    *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"),
+}
+_POWERS = {  # of ten, for a suffix
+    **dict.fromkeys(("k", "K", "thousand"), 3),
+    **dict.fromkeys(("万", "萬"), 4),
+    **dict.fromkeys(("M", "m", "MM", "mn", "Mn", "mln", "Mio", "Mio.", "million"), 6),
+    **dict.fromkeys(("亿", "億"), 8),
+    **dict.fromkeys(("B", "b", "bn", "Bn", "BN", "Mrd", "Mrd.", "billion"), 9),
+    **dict.fromkeys(("T", "tn", "trillion"), 12),
+}
+_ONLY_OF_MONEY = ("m", "b", "MM")  # without a currency these may be metres, bits or millimetres
 _CURRENCY = (
-    r"[A-Z]{0,3}[$£¥¢\u20a0-\u20c0]|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|円|元"
+    r"[A-Z]{0,3}[$£¥¢\u20a0-\u20c0]|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|円|元|원|￥|￦|руб\.?|грн\.?"
     r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|HKD|SGD"
 )
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
+    rf"(?: ?(?P<scale>{'|'.join(map(re.escape, _POWERS))}))?"
     rf"(?P<close>\))? ?(?P<after>{_CURRENCY})?(?P<end>[-)])?"
 )
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
-_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "￥": "¥"}
 _PUNCTUATION = str.maketrans({"−": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""})
 
 
@@ -36,6 +49,7 @@ class Reading(NamedTuple):
     point: float
     comma: float
     currency: str = ""
+    scale: str = ""  # a suffix such as K, which the values already include
 
 
 class _Form(NamedTuple):
@@ -46,6 +60,7 @@ class _Form(NamedTuple):
     has_point: bool  # whether it is a number with a decimal point
     has_comma: bool
     currency: str
+    scale: str
 
 
 _TEXT = Reading(math.nan, math.nan)
@@ -58,7 +73,7 @@ def read_cell(cell: str | float) -> Reading | None:
     text = cell.strip()
     if not text.isprintable() or "  " in text or "−" in text or "’" in text:
         text = " ".join(text.translate(_PUNCTUATION).split())
-    shape = text.encode().translate(_SHAPE)
+    shape = text.encode(errors="replace").translate(_SHAPE)
     form = _form(shape) if len(shape) < 400 else None
     if form and text[form.digits.start] == "0":  # 0,250 cannot be thousands
         form = _form(shape.replace(b"1", b"0", 1))
@@ -66,13 +81,15 @@ def read_cell(cell: str | float) -> Reading | None:
         if zero := _ACCOUNTING_ZERO.fullmatch(text):
             return Reading(0.0, 0.0, _SYMBOLS.get(symbol := zero[1] or zero[2], symbol))
         return None if text.lower() in _MISSING else _TEXT
-    span, sign, has_point, has_comma, currency = form
+    span, sign, has_point, has_comma, currency, scale = form
     digits, point, comma = text[span].replace("'", "").replace(" ", ""), math.nan, math.nan
+    if scale:  # as an exponent, since 1.1 * 1000 is not 1100 in floating point
+        digits += f"e{_POWERS[scale]}"
     if has_point:
         point = sign * float(digits.replace(",", ""))
     if has_comma:
         comma = sign * float(digits.replace(".", "").replace(",", "."))
-    return Reading(point, comma, currency)
+    return Reading(point, comma, currency, scale)
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -80,6 +97,10 @@ def _form(shape: bytes) -> _Form | None:
     """A column has few shapes, so the rules run once for each, not once a row."""
     match = _DRESSED.fullmatch(shape.decode())
     if not match or (match["before"] and match["after"]):
+        return None
+    currency, scale = match["before"] or match["after"] or "", match["scale"] or ""
+    is_code = "e" in match["digits"].lower() or match["digits"][-1] in ".,"  # the ticker 7203.T
+    if scale and (is_code or (scale in _ONLY_OF_MONEY and not currency)):
         return None
     signs = "".join(filter(None, match.group("open", "sign", "inner", "close", "end")))
     if signs.endswith("-") and re.search(r"[.,]-", match[0][match.end("digits") - 1 :]):
@@ -91,10 +112,15 @@ def _form(shape: bytes) -> _Form | None:
         sign=-1.0 if signs in ("-", "()") else 1.0,
         has_point=bool(_WITH_POINT.fullmatch(match["digits"])),
         has_comma=bool(_WITH_COMMA.fullmatch(match["digits"])),
-        currency=_SYMBOLS.get(currency := match["before"] or match["after"] or "", currency),
+        currency=_SYMBOLS.get(currency, currency),
+        scale=scale,
     )
 
 
 def is_number(cell: str | float) -> bool:
     reading = read_cell(cell)
     return reading is not None and not (math.isnan(reading.point) and math.isnan(reading.comma))
+
+
+def power_of(scale: str) -> int:
+    return _POWERS[scale]

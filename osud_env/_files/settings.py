@@ -3,30 +3,24 @@
 import json
 import tomllib
 from pathlib import Path
-from typing import Any
 
-from osud_env._files.disk import decode, read_bytes
+from osud_env._files.decoding import decode
+from osud_env._files.disk import read_bytes
+from osud_env._files.json_tables import unique_keys
 from osud_env._types import Json
 
 
 def read_settings(path: Path) -> Json:
-    text = decode(read_bytes(path), path)
+    text = decode(read_bytes(path), str(path)).text
     if not text.strip():
         raise ValueError(f"{path} is empty.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        settings = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
+        settings = (
+            json.loads(text, object_pairs_hook=unique_keys) if is_json else tomllib.loads(text)
+        )
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
     if not isinstance(settings, dict):
         raise ValueError(f"{path} must hold a table of keys and values.")
     return settings
-
-
-def _once(pairs: list[tuple[str, Any]]) -> Json:
-    table: Json = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key {key!r} is given twice")
-        table[key] = value
-    return table

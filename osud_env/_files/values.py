@@ -1,6 +1,7 @@
 """Read a column of values from a user's file."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +9,13 @@ import numpy as np
 
 from osud_env._checks import brief, choice
 from osud_env._files.cells import Cells
-from osud_env._files.columns import find_column
-from osud_env._files.tables import read_tables
+from osud_env._files.columns import Column, find_column
+from osud_env._files.decoding import check_encoding
+from osud_env._files.delimited import long_cells
+from osud_env._files.formats import read_tables
+from osud_env._files.numbers import power_of
+from osud_env._files.tables import Hints
+from osud_env._files.totals import Totals
 from osud_env._types import Floats
 
 
@@ -38,46 +44,62 @@ def read_values(
     sheet: str | None = None,
     decimal: str | None = None,
     drop_invalid: bool = False,
+    encoding: str | None = None,
 ) -> Values:
-    """Read non-negative values from CSV, TSV, xlsx, npy, or one number a line.
+    """Read non-negative values from delimited text, a workbook, Parquet, JSON or NumPy's files.
 
     Args:
-        path: The file. Its encoding, delimiter and header are detected.
+        path: The file, which may be compressed. Its format, delimiter and header are detected.
         column: A name in any letter case, or a position from 1. Optional if only one is numeric.
-        sheet: The sheet of a workbook, where several fit.
+        sheet: The sheet of a workbook or the file in an archive, where several fit.
         decimal: "." or ",", for a column that could be read both ways.
-        drop_invalid: Leave out rows with a negative value or other text, instead of refusing.
+        drop_invalid: Leave out totals, negative values and other text, instead of refusing.
+        encoding: That of a text file, such as "gbk", where it cannot be detected.
     """
     path = Path(path)
-    wanted = None if column is None else str(column)
     if decimal is not None:
         choice("decimal mark", decimal, [".", ","])
+    if encoding is not None:
+        check_encoding(encoding)
     if not isinstance(drop_invalid, bool):
         raise ValueError(f"drop_invalid must be true or false, not {brief(drop_invalid)}.")
-    tables = read_tables(path, wanted, decimal)
-    if sheet is not None:
-        if not tables[0].sheet:
-            raise ValueError(f"{path} is not a workbook, so it has no sheet {brief(sheet)}.")
-        choice("sheet", sheet, [table.sheet for table in tables])
-        tables = [table for table in tables if table.sheet == sheet]
-    found = find_column(tables, wanted, str(path))
-    cells = Cells(found, str(path))
-    mark, note = (decimal, "") if decimal else cells.decimal_mark()
+    hints = Hints(None if column is None else str(column), sheet, decimal, encoding)
+    with suppress(MemoryError), long_cells():
+        found = find_column(read_tables(path, hints), hints.column, str(path))
+        return _read_column(found, path, decimal, drop_invalid)
+    raise ValueError(
+        f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."
+    )
+
+
+def _read_column(column: Column, path: Path, decimal: str | None, drop_invalid: bool) -> Values:
+    cells = Cells(column, str(path))
+    tables_note = cells.second_tables.note(drop_invalid)
+    cells.marks.check_currency()
+    mark, mark_note = (decimal, "") if decimal else cells.marks.decimal_mark()
     values = cells.values(mark)
+    totals = Totals(values, cells.kept, column.position, mark)
+    values[list(totals.found)] = np.nan
     valid = np.isfinite(values) & (values >= 0)
-    if not drop_invalid and not valid.all():
-        raise ValueError(
-            f"{path}, {cells.first_invalid[mark]}. Invalid rows in all: {(~valid).sum():,}. "
-            "Mend them, or leave them out with --drop-invalid (drop_invalid=True)."
-        )
+    dropped = int((~valid).sum())
+    cells.faults[mark].add_totals(totals.found)
+    if refusal := cells.faults[mark].refusal(dropped, int(valid.sum()), drop_invalid):
+        raise ValueError(f"{path}, {refusal}{f' Also, {tables_note}.' if tables_note else ''}")
     if not valid.any():
-        raise ValueError(f"{path} has no usable value in column {found}.")
+        raise ValueError(f"{path} has no usable value in column {column}.")
+    notes = [column.table.note, mark_note, *_layout_notes(column, cells), tables_note, totals.note]
+    source = f"{path.name}#{column.name}" if column.name else path.name
+    note = ", ".join(filter(None, notes))
+    return Values(values[valid] + 0.0, source, cells.skipped, dropped, note)
+
+
+def _layout_notes(column: Column, cells: Cells) -> list[str]:
+    is_unnamed = column.header is None and column.table.names is None
     notes = {
-        note: bool(note),
-        f"{found.header} title rows passed over": bool(found.header),
-        "no header": found.header is None and found.width > 1,
+        f"{column.header} title rows passed over": bool(column.header),
+        f"{column.further_headers} more header rows passed over": column.further_headers > 0,
+        "no header": is_unnamed and column.width > 1,
         f"{cells.short:,} rows lack cells": cells.short > 0,
     }
-    note = ", ".join(text for text, applies in notes.items() if applies)
-    source = f"{path.name}#{found.name}" if found.name else path.name
-    return Values(values[valid] + 0.0, source, cells.skipped, int((~valid).sum()), note)
+    scales = [f"{scale} read as {10 ** power_of(scale):,}" for scale in cells.scales]
+    return scales + [text for text, applies in notes.items() if applies]

@@ -1,25 +1,14 @@
 import contextlib
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from osud_env import read_values
-from osud_env._files import disk
 from osud_env._files.numbers import read_cell
 
 VALUES = [1250.5, 3.0, 0.25]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, column=None, encoding="utf-8", **options):
-        (tmp_path / "data.csv").write_bytes(text.encode(encoding))
-        return read_values(tmp_path / "data.csv", column, **options)
-
-    return read_text
 
 
 @pytest.mark.parametrize(
@@ -127,39 +116,6 @@ def test_the_flag_settles_two_readings(read):
     assert read('b\n"1,250"\n', decimal=".").values.tolist() == [1250]
     assert read('b\n"1,250"\n', decimal=",").values.tolist() == [1.25]
     assert "read as a decimal point" in str(read("b\n1.250\n2.375\n"))
-
-
-def test_workbooks(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Read me"])
-    for row in (["Prices"], [], ["name", "Price"], ["a", 1250.5], ["b", "$3"], ["x"], ["c", 0.25]):
-        (book["one"] if "one" in book else book.create_sheet("one")).append(row)
-    book.save(path := tmp_path / "book.xlsx")
-    found = read_values(path, "price")
-    assert (found.values.tolist(), found.skipped) == (VALUES, 1)
-    book.copy_worksheet(book["one"]).append(["d", "=1+1"])
-    book.save(path)
-    with pytest.raises(ValueError, match="--sheet"):
-        read_values(path, "price")
-    assert read_values(path, sheet="one").values.tolist() == VALUES
-    with pytest.raises(ValueError, match=r"row 8: '=1\+1'"):
-        read_values(path, sheet="one Copy")
-
-
-def test_arrays(tmp_path):
-    np.save(path := tmp_path / "a.npy", [*VALUES, np.nan])
-    assert (read_values(path).values.tolist(), read_values(path).skipped) == (VALUES, 1)
-    np.save(path, np.column_stack([[1, 2, 3], VALUES]))
-    assert read_values(path, 2).values.tolist() == VALUES
-    np.save(path, np.array([{}], dtype=object))
-    with pytest.raises(ValueError, match="array of numbers"):
-        read_values(path)
-
-
-def test_a_file_past_the_limit(read, monkeypatch):
-    monkeypatch.setattr(disk, "MAX_BYTES", 5)
-    with pytest.raises(ValueError, match="larger than the limit"):
-        read("1\n2\n3\n4\n")
 
 
 @given(

@@ -1,0 +1,46 @@
+"""Read xls and ods workbooks with calamine, once a survey shows that they fit in memory."""
+
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from osud_env._files.disk import reading_as
+from osud_env._files.surveys import Survey, survey_ods
+from osud_env._files.tables import Row, Table, as_cell
+from osud_env._files.xls_survey import survey_xls
+
+
+def xls_tables(data: bytes, where: str) -> list[Table]:
+    return _tables(data, where, "an xls workbook", survey_xls)
+
+
+def ods_tables(data: bytes, where: str) -> list[Table]:
+    return _tables(data, where, "an ods workbook", survey_ods)
+
+
+def _tables(
+    data: bytes, where: str, kind: str, take_survey: Callable[[bytes, Survey], None]
+) -> list[Table]:
+    from python_calamine import CalamineWorkbook
+
+    with reading_as(kind, where):
+        take_survey(data, survey := Survey(where))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        grids = [sheet.to_python(skip_empty_area=False) for sheet in sheets]
+        return [
+            Table.of(_rows(grid, hidden), sheet=sheet.name)
+            for sheet, grid, hidden in zip(sheets, grids, survey.hidden, strict=True)
+        ]
+
+
+def _rows(grid: list[list[Any]], hidden: dict[int, dict[int, str]]) -> Iterator[Row]:
+    for index in range(max(len(grid), max(hidden, default=-1) + 1)):
+        values = grid[index] if index < len(grid) else []
+        if values.count("") == len(values) and index not in hidden:
+            continue
+        cells = list(map(as_cell, values))
+        for position, text in hidden.get(index, {}).items():
+            cells += [""] * (position + 1 - len(cells))
+            cells[position] = text
+        yield Row(index + 1, cells)

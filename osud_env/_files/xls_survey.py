@@ -1,0 +1,93 @@
+"""Walk the records of an xls workbook, for its sheets' sizes, errors and bare formulas."""
+
+import struct
+from collections.abc import Iterator, Sequence
+
+from osud_env._files.surveys import Survey
+from osud_env._files.tables import Uncalculated
+
+_FORMULA, _END, _PASSWORD, _SHEET, _NUMBERS = 0x06, 0x0A, 0x2F, 0x85, 0xBD
+_CALCULATED_BY, _DIMENSIONS, _BOOLEAN_OR_ERROR = 0x1C1, 0x200, 0x205
+_CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, 0xD6, 0xFD, 0x203, 0x204, 0x27E}
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
+_LAST_SECTOR = 0xFFFFFFFA  # a higher number ends a chain
+
+
+def survey_xls(data: bytes, survey: Survey) -> None:
+    stream = _workbook_stream(data)
+    book = list(_records(stream, 0))
+    kinds = {kind for kind, _ in book}
+    if _PASSWORD in kinds:
+        raise ValueError("it has a password. Save it without one.")
+    blank: list[tuple[int, int, int]] = []  # formulas whose result is 0 or ""
+    is_calculated = _CALCULATED_BY in kinds
+    starts = [struct.unpack_from("<I", body)[0] for kind, body in book if kind == _SHEET]
+    for sheet, start in enumerate(starts):
+        survey.start_sheet()
+        for kind, body in _records(stream, start):
+            if kind == _DIMENSIONS and len(body) == 14:
+                _, rows, _, columns = struct.unpack_from("<IIHH", body)
+                survey.reach(rows, columns)
+            elif kind in _CELLS or kind == _NUMBERS:
+                row, column = struct.unpack_from("<HH", body)
+                survey.reach(row + 1, column + (len(body) // 6 - 1 if kind == _NUMBERS else 1))
+                is_special = kind == _FORMULA and body[12:14] == b"\xff\xff"
+                if kind == _BOOLEAN_OR_ERROR and body[7]:
+                    survey.hide(row, column, _ERRORS.get(body[6], "#NUM!"))
+                elif is_special and body[6] == 2:
+                    survey.hide(row, column, _ERRORS.get(body[8], "#NUM!"))
+                elif kind == _FORMULA and (body[6] == 3 if is_special else not any(body[6:14])):
+                    blank.append((sheet, row, column))
+                elif kind == _FORMULA:
+                    is_calculated = True
+    # A library that cannot calculate saves 0 or "" for every formula.
+    for sheet, row, column in () if is_calculated else blank:
+        survey.hidden[sheet].setdefault(row, {})[column] = Uncalculated("=...")
+
+
+def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
+    while position + 4 <= len(stream):
+        kind, length = struct.unpack_from("<HH", stream, position)
+        if kind == _END:
+            return
+        yield kind, stream[position + 4 : position + 4 + length]
+        position += 4 + length
+
+
+def _workbook_stream(data: bytes) -> bytes:
+    """The workbook's own bytes, which lie in a chain of sectors as on a FAT disk."""
+    size = 1 << struct.unpack_from("<H", data, 30)[0]
+    directory, _, small_below, small_links, _, more, _ = struct.unpack_from("<7I", data, 48)
+    if size not in (512, 4096):
+        raise ValueError("its header is damaged.")
+    sectors = [data[start : start + size] for start in range(size, len(data), size)]
+    link_sectors = list(_numbers(data[76:512]))
+    while more < _LAST_SECTOR and len(link_sectors) <= len(sectors):
+        *numbers, more = _numbers(sectors[more])
+        link_sectors += numbers
+    links = _numbers(b"".join(sectors[n] for n in link_sectors if n < len(sectors)))
+    entries = _chain(sectors, links, directory)
+    for offset in range(0, len(entries), 128):
+        name = entries[offset : offset + 64].decode("utf-16-le", "replace").partition("\0")[0]
+        if name.lower() in ("workbook", "book"):
+            first, length = struct.unpack_from("<II", entries, offset + 116)
+            if length < small_below:  # a short stream lies in small sectors inside the first entry
+                store = _chain(sectors, links, struct.unpack_from("<I", entries, 116)[0])
+                links = _numbers(_chain(sectors, links, small_links))
+                sectors = [store[start : start + 64] for start in range(0, len(store), 64)]
+            return _chain(sectors, links, first)[:length]
+    raise ValueError("it has a password, or is another kind of document. Save the table as CSV.")
+
+
+def _numbers(data: bytes) -> Sequence[int]:
+    return struct.unpack_from(f"<{len(data) // 4}I", data)
+
+
+def _chain(sectors: list[bytes], links: Sequence[int], number: int) -> bytes:
+    parts: list[bytes] = []
+    while number < _LAST_SECTOR:
+        if len(parts) > len(sectors):
+            raise ValueError("its sectors form a loop.")
+        parts.append(sectors[number])
+        number = links[number]
+    return b"".join(parts)
