@@ -4,7 +4,6 @@ import inspect
 import math
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
 from osud_env._checks import brief, integer, known_keys, number
-from osud_env._files import make_folder, replacing
+from osud_env._files import make_folder, replacing, user_path
 from osud_env._types import Array
 from osud_env.agents._adversary import Adversary
 from osud_env.agents._recipe import FIELDS
@@ -97,7 +96,7 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
 
     The model acts on `wrappers.wrap(env, run.agent.view)`. An existing file is not replaced.
     """
-    path = Path(path)
+    path = user_path(path)
     if path.exists():
         raise ValueError(f"{path} exists already. Remove it, or choose another name.")
     make_folder(path.parent)

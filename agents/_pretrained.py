@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from osud_env._checks import choice
+from osud_env._files import user_path
 from osud_env._registration import PRESETS
 from osud_env.agents._run import Run, load_run
 
@@ -27,7 +28,7 @@ def open_run(name: str) -> Run:
     """A run's folder, or a pretrained agent."""
     if is_pretrained(name):
         return load_pretrained(name)
-    if not Path(name).exists():
+    if not user_path(name).exists():
         raise ValueError(
             f"There is no run folder {name!r}, and no pretrained agent of that name. Those are: "
             f"{', '.join(pretrained_names())}."

@@ -8,7 +8,6 @@ checkpoint.npz  the latest whole state of training, and the progress at that poi
 import dataclasses
 import json
 import os
-import shlex
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from osud_env._checks import integer
-from osud_env._files import is_file, read_settings, replacing, write_json
+from osud_env._files import command_line, is_file, read_settings, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.agents._agent import Agent
@@ -58,7 +57,7 @@ class Run(Setup):
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run's folder. It needs no other file, no torch, and unpickles nothing."""
-    folder = Path(folder)
+    folder = user_path(folder)
     setup, progress = read_record(folder)
     if progress is None and not is_file(folder / CHECKPOINT):
         raise ValueError(f"The run in {folder} has no checkpoint yet. {resume_advice(folder)}")
@@ -84,7 +83,7 @@ def assemble(
 
 
 def resume_advice(folder: Path) -> str:
-    return f"Go on with: osud train --resume --out {shlex.quote(str(folder))}"
+    return f"Go on with: osud train --resume --out {command_line([str(folder)])}"
 
 
 def write_record(folder: Path, setup: Setup, progress: Json | None) -> None:

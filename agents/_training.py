@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputF
 
 from osud_env._checks import integer
 from osud_env._extras import versions
-from osud_env._files import is_file, make_folder
+from osud_env._files import is_file, make_folder, user_path
 from osud_env._problem import Problem, check_problem
 from osud_env._progress import report
 from osud_env._types import Json
@@ -54,7 +54,7 @@ def train(
         recipe = choose_recipe(problem, recipe)
     seed = integer("seed", seed, 0)
     setup = Setup(check_problem(problem), recipe.replace(**overrides), seed, command, versions())
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
     if folder and any(
         is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)
     ):
@@ -72,7 +72,7 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
     The step count, the schedules, the optimiser and the replay buffer continue; the episodes are
     new. A finished run is returned as it is, unless `steps` extends it.
     """
-    folder = Path(folder)
+    folder = user_path(folder)
     setup, finished = _run.read_record(folder)
     steps = setup.recipe.steps if steps is None else integer("steps", steps, setup.recipe.steps)
     if finished and steps <= finished["steps"]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from osud_env._files import make_folder, replacing, write_json
+from osud_env._files import make_folder, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Json
@@ -62,7 +62,7 @@ def write_run_report(
     run: Run, out: str | os.PathLike[str], comparison: Comparison | None = None
 ) -> Path:
     """Write `report.html`, `results.json`, `policy.png` and `learning_curve.png` for one run."""
-    folder, problem = Path(out), run.problem
+    folder, problem = user_path(out), run.problem
     make_folder(folder)
     comparison = comparison or compare(problem, {"learned": run.agent})
     write_json(folder / "results.json", comparison.to_dict())

@@ -8,7 +8,7 @@ from typing import Any
 
 from osud_env._checks import integer
 from osud_env._extras import versions
-from osud_env._files import make_folder, read_settings, write_json
+from osud_env._files import make_folder, read_settings, user_path, write_json
 from osud_env._progress import report
 from osud_env._types import Json
 from osud_env.baselines import policy_names
@@ -41,7 +41,7 @@ def run_sweep(
         raise ValueError("Give --workers or --scheduler, not both: a cluster has its own workers.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = integer("workers", (cores or 1) if workers is None else workers, 0, 1024)
-    agents, folder = _agents(sweep), Path(out)
+    agents, folder = _agents(sweep), user_path(out)
     slots, jobs = _plan(sweep, agents)
     if (folder / "run.json").exists():
         raise ValueError(f"{folder} holds a training run, whose report this would replace.")

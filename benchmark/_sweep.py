@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._checks import brief, integer, known_keys
-from osud_env._files import is_file, read_settings
+from osud_env._files import is_file, read_settings, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
 from osud_env.benchmark._suite import suite_tasks, suite_version
@@ -81,7 +81,7 @@ class Sweep:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
         """Read TOML or JSON with `suite`, `grid` or `tasks`, and any of the other arguments."""
-        folder, settings = Path(path).parent, read_settings(Path(path))
+        folder, settings = user_path(path).parent, read_settings(user_path(path))
         keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes"]
         known_keys("sweep key", settings, keys)
         tasks: dict[str, Problem] = {}

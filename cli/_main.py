@@ -1,16 +1,30 @@
 """The commands, and how their errors end."""
 
-import shlex
+import functools
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from osud_env._extras import MissingExtraError
+from osud_env._files import command_line, user_path
 from osud_env._version import __version__
 from osud_env.cli import _benchmark, _render, _reproduce, _solve, _train
 from osud_env.cli._output import say
+
+
+def _expanding_paths(command: Callable[..., None]) -> Callable[..., None]:
+    """No shell expands the ~ in --out=~/run, and Windows' expands none at all."""
+
+    @functools.wraps(command)
+    def expanded(**arguments: Any) -> None:
+        paths = {key: user_path(at) for key, at in arguments.items() if isinstance(at, Path)}
+        command(**arguments | paths)
+
+    return expanded
+
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +41,7 @@ for command in (
     _reproduce.reproduce,
     _render.render,
 ):
-    app.command()(command)
+    app.command()(_expanding_paths(command))
 
 
 def _print_version(asked: bool) -> None:
@@ -49,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run `osud`. Bad input exits with status 2, and a failure of the machine with 1."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        app(arguments, prog_name="osud", obj=shlex.join(["osud", *arguments]))
+        app(arguments, prog_name="osud", obj=command_line(["osud", *arguments]))
     except (ValueError, MissingExtraError) as error:
         say(f"Error: {error}")
         sys.exit(2)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from osud_env._files import make_folder
+from osud_env._files import make_folder, user_path
 from osud_env._types import Json
 from osud_env.cli._flags import (
     AsJson,
@@ -58,16 +58,16 @@ def evaluate(
     from osud_env.agents._run import resume_advice
 
     with progress():
-        loaded = open_run(run)
+        loaded, folder = open_run(run), user_path(run)
         if not loaded.finished:
-            say(f"This run stopped at step {loaded.steps:,}. {resume_advice(Path(run))}")
+            say(f"This run stopped at step {loaded.steps:,}. {resume_advice(folder)}")
         if out:
             is_taken = (out / "cells").is_dir() or (out / "run.json").is_file()
-            if is_taken and out.resolve() != Path(run).resolve():
+            if is_taken and out.resolve() != folder.resolve():
                 raise ValueError(f"{out} holds other results, whose report this would replace.")
             make_folder(out)
-        elif not is_pretrained(run) and os.access(run, os.W_OK):
-            out = Path(run)
+        elif not is_pretrained(run) and os.access(folder, os.W_OK):
+            out = folder
         if export:
             agents.export_sb3(loaded, export)
             say(f"Wrote {export}")
