@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from osud_env._problem import Problem
-from osud_env._types import Array
+from osud_env._types import Array, Json
 from osud_env.baselines._adapt import ViewPolicy
 from osud_env.wrappers import View
 
@@ -36,6 +36,11 @@ class Agent(ViewPolicy):
         (inputs,) = view._observation_space(self._rules).shape or ()
         if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
+
+    def __setstate__(self, state: Json) -> None:
+        """NumPy multiplies unaligned arrays, as Dask delivers them, with other rounding."""
+        vars(self).update(state)
+        self._layers = [(weight.copy(), bias.copy()) for weight, bias in self._layers]
 
     def _forward(self, signal: Array) -> Array:
         for weight, bias in self._layers[:-1]:

@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 from osud_env import agents
 from osud_env._checks import unknown
 from osud_env._extras import require
+from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents._pretrained import is_pretrained, open_run
@@ -136,10 +136,10 @@ def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Cont
     if spec in tuned_recipes():
         require("train")
         return Trained(spec, dict(overrides or {}))
-    if is_pretrained(spec) or Path(spec).is_dir():
+    if is_pretrained(spec) or user_path(spec).is_dir():
         if not (run := open_run(spec)).finished:
-            raise ValueError(f"The run in {spec} is unfinished. {resume_advice(Path(spec))}")
-        return Stored(run)
+            raise ValueError(f"The run in {spec} is unfinished. {resume_advice(user_path(spec))}")
+        return Stored(dataclasses.replace(run, folder=None))  # Windows cannot load a PosixPath
     if ":" in spec:
         return Users(UserCode.find(spec))
     known = [*policy_names(), *tuned_recipes(), *agents.pretrained_names()]

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -86,12 +87,13 @@ def run_on_dask(jobs: Mapping[str, Job], address: str, incidents: list[str]) -> 
     with client:
         prefix = f"osud{uuid.uuid4().hex}"
 
-        def cell(job: Job) -> Json:
-            return run_cell(job)
+        def cell(job: bytes) -> Json:
+            return run_cell(pickle.loads(job))
 
         cell.__name__ = prefix  # Dask names tasks after their function
         executor = client.get_executor(pure=False)
-        running = {executor.submit(cell, job): key for key, job in jobs.items()}
+        # As bytes, since Dask takes dataclasses apart and delivers arrays unaligned and read-only.
+        running = {executor.submit(cell, pickle.dumps(job)): key for key, job in jobs.items()}
         seen_worker = time.monotonic()
         while running:
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:

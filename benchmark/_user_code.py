@@ -14,12 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from osud_env._files import user_path
+
 
 @dataclass(frozen=True)
 class UserCode:
     module: str
     function: str
-    root: Path
+    root: str  # not a Path, which only its own kind of system can unpickle
     sources: dict[str, bytes]  # the files of `root` that it imports, by relative path
     digest: str
 
@@ -29,7 +31,7 @@ class UserCode:
         module, _, function = spec.rpartition(":")
         root = Path.cwd().resolve()
         if module.endswith(".py"):
-            root, module = _package_of(Path(module).resolve())
+            root, module = _package_of(user_path(module).resolve())
         is_local = (
             root.joinpath(*module.split(".")).with_suffix(".py").is_file() if module else False
         )
@@ -47,13 +49,14 @@ class UserCode:
         listing = json.dumps(
             [module, function, {name: data.hex() for name, data in content.items()}]
         )
-        return cls(module, function, root, sources, hashlib.sha256(listing.encode()).hexdigest())
+        digest = hashlib.sha256(listing.encode()).hexdigest()
+        return cls(module, function, str(root), sources, digest)
 
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
         """The function, as its source was when the sweep began. Its errors say where they arose."""
         with ExitStack() as stack:
-            root = self.root  # so that files beside the module are found, where there are any
+            root = Path(self.root)  # so that files beside the module are found, if there are any
             if not self._is_in(root):
                 root = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
                 for name, data in self.sources.items():

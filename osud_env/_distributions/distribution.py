@@ -1,6 +1,5 @@
 """The one representation of a value distribution."""
 
-import copy
 import hashlib
 import math
 from bisect import bisect_left
@@ -197,10 +196,16 @@ class Distribution:
         return f"<Distribution {self._label!r}>"
 
     def __getstate__(self) -> Json:
-        return {k: v for k, v in vars(self).items() if k not in ("_scalar", "_lookup")}
+        return {k: v for k, v in vars(self).items() if k not in ("_scalar", "_lookup", "_rows")}
+
+    def __setstate__(self, state: Json) -> None:
+        """Dask and shared memory deliver unaligned arrays, which a memoryview cannot index."""
+        for name, item in state.items():
+            is_array = isinstance(item, np.ndarray)
+            vars(self)[name] = np.require(item, requirements="A") if is_array else item
 
     def __deepcopy__(self, memo: Any) -> Self:
-        return copy.copy(self)
+        return self  # it never changes
 
 
 class Exponential(Distribution):
