@@ -3,7 +3,9 @@
 import functools
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,8 @@ from osud_env._distributions import text
 from osud_env._distributions.continuous import Law, tabulate_continuous
 from osud_env._distributions.discrete import integer_atoms
 from osud_env._distributions.distribution import Distribution, Exponential
-from osud_env._files import Values, is_file, read_values
+from osud_env._distributions.samples import as_numbers, refuse_tallies, weighted_values
+from osud_env._files import Values, is_file, read_values, user_path
 from osud_env._types import Floats, Json
 
 
@@ -26,15 +29,19 @@ def as_distribution(dist: Any, folder: Path = Path()) -> Distribution:
     if isinstance(dist, str):
         if dist.startswith("file:"):
             return _from_file_text(dist.removeprefix("file:"), folder)
+        if _names_a_file(dist, folder):
+            raise ValueError(f"{brief(dist)} looks like a file. Write {'file:' + dist!r}.")
         return _from_text(dist.strip())
     if isinstance(dist, os.PathLike):
-        return as_distribution(read_values(folder / dist))
+        return as_distribution(read_values(user_path(dist, folder)))
     if isinstance(dist, Values):
         return from_atoms(dist.values, label=str(dist))
     if isinstance(dist, Mapping):
-        return _from_json(dict(dist), folder)
+        table = weighted_values(dist)
+        return from_atoms(*table) if table else _from_json(dict(dist), folder)
     if hasattr(dist, "support") and (hasattr(dist, "isf") or hasattr(dist, "iccdf")):
         return _from_scipy(dist)
+    refuse_tallies(dist)
     return from_atoms(dist)
 
 
@@ -46,8 +53,8 @@ def from_atoms(
     spec: str | None = None,
 ) -> Distribution:
     """The distribution with these values, in proportion to `weights` (equal by default)."""
-    atoms = _numbers(values, "values", label)
-    masses = np.ones(len(atoms)) if weights is None else _numbers(weights, "probabilities", label)
+    atoms = as_numbers(values, "values", label)
+    masses = np.ones(len(atoms)) if weights is None else as_numbers(weights, "probabilities", label)
     if len(masses) != len(atoms) or not 0 < masses.sum() < np.inf:
         raise ValueError("A distribution needs one weight for each value, and not all zero.")
     label = label or f"{len(atoms):,} values"
@@ -70,33 +77,20 @@ def from_table(edges: Floats, coefficients: Floats, label: str) -> Distribution:
     return Distribution(edges, coefficients, spec, label)
 
 
-def _numbers(given: Any, what: str, label: str | None) -> Floats:
-    where = f"The {what} of {brief(label) if label else 'a distribution'}"
-    try:
-        if np.iscomplexobj(given) or np.ma.is_masked(given):
-            raise TypeError
-        array = np.asarray(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"Cannot make a distribution from {brief(given)}. Give text such as 'expon', a SciPy "
-            "distribution, or an array of samples."
-        ) from None
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1 or not len(array):
-        raise ValueError(f"{where} must be a flat, non-empty list, not of shape {array.shape}.")
-    if len(bad := np.flatnonzero(~(np.isfinite(array) & (array >= 0)))):
-        raise ValueError(
-            f"{where} must be finite and not negative, but entry {bad[0]} is {array[bad[0]]}."
-        )
-    return array
+def _names_a_file(spec: str, folder: Path) -> bool:
+    """A distribution's name is one word, so a file called expon never gets in its way."""
+    name = spec.partition(":")[0].strip()
+    if name.isidentifier() and not re.match(r"[A-Za-z]:[/\\]", spec):
+        return False
+    path = spec.partition("#")[0]
+    return bool(re.search(r"[/\\]|\.[A-Za-z]\w{1,6}$", path)) or is_file(folder / path)
 
 
 def _from_file_text(target: str, folder: Path) -> Distribution:
     # Both a path and a column may hold '#': split at the first that leaves an existing file.
     cuts = [index for index, character in enumerate(target) if character == "#"] + [len(target)]
-    cut = next((cut for cut in cuts if is_file(folder / target[:cut])), cuts[0])
-    return as_distribution(read_values(folder / target[:cut], target[cut + 1 :] or None))
+    cut = next((cut for cut in cuts if is_file(user_path(target[:cut], folder))), cuts[0])
+    return as_distribution(read_values(user_path(target[:cut], folder), target[cut + 1 :] or None))
 
 
 @functools.lru_cache(maxsize=128)
@@ -105,7 +99,7 @@ def _from_text(spec: str) -> Distribution:
     if name.strip() == "discrete":
         return from_atoms(*text.parse_atoms(arguments, spec), label=spec, spec=spec)
     family, parameters = text.parse_family(name.strip(), arguments, spec)
-    try:
+    with _computing(spec):
         law = _law(family(**parameters), spec)
         if law.mass is not None:
             # SciPy finds no mass at k + loc once rounding takes that off the integers.
@@ -113,8 +107,6 @@ def _from_text(spec: str) -> Distribution:
             values, masses = integer_atoms(_law(family(**parameters | {"loc": whole}), spec))
             return from_atoms(values - whole + shift, masses, label=spec, spec=spec)
         table = tabulate_continuous(law)
-    except (TypeError, ArithmeticError, RuntimeError, IndexError, MemoryError) as error:
-        raise ValueError(f"SciPy cannot compute {brief(spec)}: {error}") from error
     if family.name != "expon":
         return Distribution(*table, spec, spec)
     exponential = Exponential(*table, spec, spec)
@@ -134,12 +126,23 @@ def _from_scipy(dist: Any) -> Distribution:
         if is_stock and all(np.ndim(value) == 0 for value in given.values()):
             return _from_text(text.format_family(name, given))
         if hasattr(family, "xk"):  # rv_discrete(values=...)
-            return from_atoms(family.xk + given.get("loc", 0), family.pk)
+            return from_atoms(family.xk.astype(np.float64) + given.get("loc", 0), family.pk)
     label = f"SciPy {type(family).__name__}"
-    law = _law(dist, label)
-    if law.mass is not None:
-        return from_atoms(*integer_atoms(law), label=label)
-    return from_table(*tabulate_continuous(law), label)
+    with _computing(label):
+        law = _law(dist, label)
+        if law.mass is not None:
+            return from_atoms(*integer_atoms(law), label=label)
+        return from_table(*tabulate_continuous(law), label)
+
+
+@contextmanager
+def _computing(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ArithmeticError, RuntimeError, IndexError, MemoryError) as error:
+        raise ValueError(
+            f"SciPy cannot compute {brief(label)}: {error}. Pass samples of it instead."
+        ) from error
 
 
 def _law(dist: Any, label: str) -> Law:
@@ -149,26 +152,41 @@ def _law(dist: Any, label: str) -> Law:
         raise ValueError(f"{label} has array parameters. For one distribution a step, use dists.")
     if np.isnan(low) or np.isnan(high):
         raise ValueError(f"The parameters of {label} are outside the range that SciPy allows.")
-    if low < 0:
+    quantile = dist.isf if hasattr(dist, "isf") else _upper_quantile(dist)
+    # An end that was meant to be 0 may round to just below it, as loc + a·scale does.
+    if low < 0 and not (np.isfinite(low) and -low <= 1e-12 * quantile(np.array([0.5]))[0]):
         raise ValueError(
             f"{label} takes negative values (from {low:g}), and values must not be negative. "
             "Choose a distribution such as lognorm, halfnorm or truncnorm, or shift it with loc."
         )
-    support = (float(low), float(high))
+    support = (max(float(low), 0.0), float(high))
     if hasattr(dist, "isf"):
-        return Law(label, support, dist.isf, dist.sf, dist.mean, getattr(dist, "pmf", None))
+        return Law(label, support, quantile, dist.sf, dist.mean, getattr(dist, "pmf", None))
     is_discrete = any(base.__name__ == "DiscreteDistribution" for base in type(dist).__mro__)
-    return Law(label, support, dist.iccdf, dist.ccdf, dist.mean, dist.pmf if is_discrete else None)
+    return Law(label, support, quantile, dist.ccdf, dist.mean, dist.pmf if is_discrete else None)
+
+
+def _upper_quantile(dist: Any) -> Callable[[Floats], Floats]:
+    """`iccdf`, which for some families fails unless it is told which method to use."""
+
+    def quantile(u: Floats) -> Floats:
+        try:
+            values: Floats = dist.iccdf(u)
+        except TypeError:
+            values = dist.iccdf(u, method="complement")
+        return values
+
+    return quantile
 
 
 def _from_json(spec: Json, folder: Path) -> Distribution:
     kind = "distribution key"
     if "file" in spec:
-        known_keys(kind, spec, ["file", "column", "sheet", "decimal", "drop_invalid"])
-        return as_distribution(read_values(folder / str(spec.pop("file")), **spec))
+        known_keys(kind, spec, ["file", "column", "sheet", "decimal", "encoding", "drop_invalid"])
+        return as_distribution(read_values(user_path(str(spec.pop("file")), folder), **spec))
     if "edges" in spec:
         known_keys(kind, spec, ["label", "edges", "coefficients"])
-        edges = _numbers(spec["edges"], "edges", None)
+        edges = as_numbers(spec["edges"], "edges", None)
         coefficients = np.array(spec.get("coefficients", []), dtype=np.float64, ndmin=2)
         rises = edges[0] == 0 and edges[-1] == 1 and (np.diff(edges) > 0).all()
         if not rises or coefficients.shape[1:] != (len(edges) - 1,):

@@ -1,29 +1,32 @@
 """Parse the text form of a distribution. It is never evaluated."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from osud_env._checks import brief, known_keys, unknown
 
 
-def parse_number(text: str, where: str) -> float:
+def parse_number(text: str, where: str, *, finite: bool = True) -> float:
     try:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not math.isfinite(value):
+    if math.isnan(value) or (finite and math.isinf(value)):
         raise ValueError(f"In {brief(where)}, {brief(text.strip())} is not a finite number.")
     return value
 
 
-def parse_pairs(arguments: str, where: str, example: str) -> list[tuple[str, float]]:
-    """Read `key=number,key=number`."""
+def parse_pairs(
+    arguments: str, where: str, example: str, unbounded: Collection[str] = ()
+) -> list[tuple[str, float]]:
+    """Read `key=number,key=number`. The keys in `unbounded` may be infinite."""
     pairs = []
     for item in arguments.split(",") if arguments.strip() else []:
         key, equals, value = item.partition("=")
         if not equals:
             raise ValueError(f"In {brief(where)}, {brief(item)} has no '='. Write {example}.")
-        pairs.append((key.strip(), parse_number(value, where)))
+        pairs.append((key.strip(), parse_number(value, where, finite=key.strip() not in unbounded)))
     return pairs
 
 
@@ -55,7 +58,7 @@ def parse_family(name: str, arguments: str, where: str) -> tuple[Any, dict[str, 
     family = families[name]
     shapes, names = parameter_names(family)
     example = f"{name}:" + ",".join(f"{key}=NUMBER" for key in shapes or names[-1:])
-    pairs = parse_pairs(arguments, where, example)
+    pairs = parse_pairs(arguments, where, example, shapes)
     parameters = dict(pairs)
     known_keys(f"parameter of {name}:", parameters, names)
     if len(parameters) < len(pairs):
