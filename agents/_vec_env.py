@@ -1,5 +1,6 @@
 """The batched environment behind Stable-Baselines3's own vector interface."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from osud_env._arguments import refuse_field
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env._vector_env import OSUDVectorEnv
@@ -18,6 +20,9 @@ from osud_env.wrappers._wrap import as_view
 
 class OSUDVecEnv(VecEnv):
     """A native SB3 `VecEnv`. By default it is the plain environment.
+
+    An episode's last info has `episode`, as under SB3's `Monitor`: its total `r` in the values'
+    own units, its length `l`, and the seconds `t` since this environment was made.
 
     Args:
         problem: The problem, or else its fields as keywords.
@@ -43,15 +48,34 @@ class OSUDVecEnv(VecEnv):
         core = OSUDVectorEnv(
             num_envs, problem, autoreset_mode=mode, render_mode=render_mode, **fields
         )
-        self.problem, self.view, self.render_mode = core.problem, as_view(view), render_mode
-        envs = wrap(vector.ExpectedReward(core) if expected_reward else core, self.view)
+        self._view, self.render_mode = as_view(view), render_mode
+        envs = wrap(vector.ExpectedReward(core) if expected_reward else core, self._view)
         self._envs: Any = vector.ScaledReward(envs) if scaled_reward else envs
+        self._unit = self._envs.scale if scaled_reward else 1.0
         self._actions: Any = None
+        self._totals, self._lengths = np.zeros(core.num_envs), np.zeros(core.num_envs, np.int64)
+        self._began = time.monotonic()
         self.num_envs = core.num_envs
         super().__init__(core.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = self.metadata | {"render_fps": core.metadata["render_fps"]}
 
+    @property
+    def problem(self) -> Problem:
+        """The problem, which all copies share."""
+        problem: Problem = self._envs.unwrapped.problem
+        return problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._envs.unwrapped.problem = problem
+
+    @property
+    def view(self) -> View:
+        """What the agent sees and does."""
+        return self._view
+
     def reset(self) -> Array:
+        self._totals[:], self._lengths[:] = 0.0, 0
         # One generator, from the first seed: with seed + i, runs 0 and 1 would share episodes.
         options = next(filter(None, self._options), None)
         observations: Array = self._envs.reset(seed=self._seeds[0], options=options)[0]
@@ -63,14 +87,23 @@ class OSUDVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, info = self._envs.step(self._actions)
+        observations, rewards, ended, cut, info = self._envs.step(self._actions)
         infos: list[Json] = [
             {"disrupted": False, "TimeLimit.truncated": False} for _ in range(self.num_envs)
         ]
-        for index in ended.nonzero()[0].tolist():
-            infos[index]["disrupted"] = bool(info["final_info"]["disrupted"][index])
-            infos[index]["terminal_observation"] = info["final_obs"][index]
-        return observations, rewards.astype(np.float32), ended, infos
+        self._totals += rewards * self._unit
+        self._lengths += 1
+        over, seconds = ended | cut, round(time.monotonic() - self._began, 6)
+        for index in over.nonzero()[0].tolist():
+            total, length = self._totals.item(index), self._lengths.item(index)
+            infos[index] = {
+                "disrupted": info["final_info"]["disrupted"].item(index),
+                "TimeLimit.truncated": not ended[index],
+                "terminal_observation": info["final_obs"][index],
+                "episode": {"r": total, "l": length, "t": seconds},
+            }
+        self._totals[over], self._lengths[over] = 0.0, 0
+        return observations, rewards.astype(np.float32), over, infos
 
     def close(self) -> None:
         self._envs.close()
@@ -81,11 +114,13 @@ class OSUDVecEnv(VecEnv):
         )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = self if attr_name in vars(self) else self._envs.unwrapped
+        owner = self if attr_name in [*vars(self), "view"] else self._envs.unwrapped
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name in vars(self) or len(set(self._get_indices(indices))) < self.num_envs:
+        refuse_field(attr_name)
+        is_settled = attr_name in [*vars(self), "view", "autoreset_mode", "max_episode_steps"]
+        if is_settled or len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError(f"The copies are one batch: {attr_name!r} cannot be set like this.")
         setattr(self._envs.unwrapped, attr_name, value)
 

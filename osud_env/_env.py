@@ -1,15 +1,19 @@
 """The scalar environment."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from osud_env import _spaces
-from osud_env._checks import brief
-from osud_env._problem import Problem, resolve_problem
+from osud_env._arguments import portable_spec, refuse_field, resolve_problem, spec_for
+from osud_env._checks import brief, choice
+from osud_env._problem import Problem
 from osud_env._randomness import uniform_pairs
-from osud_env._rendering import METADATA, Viewer
+from osud_env._rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
+from osud_env._rules import Move
 from osud_env._types import Json, Observation
 
 _DRAWS = 128  # random numbers are drawn ahead, since NumPy is slow for one at a time
@@ -38,25 +42,76 @@ class OSUDEnv(gym.Env[Observation, Any]):
     The last observation starts `[0, 1, 0]`. Nothing is `truncated`.
 
     ## Arguments
-    The fields of `Problem`, or `problem=` itself, and `render_mode`.
+    The fields of `Problem`, or `problem=` itself (a dict of fields will do), and `render_mode`.
+
+    ## Snapshots
+    Random numbers are drawn ahead, so restoring the state of `np_random` replays nothing.
+    `copy.deepcopy(env)` is a snapshot that goes on exactly as the original would.
     """
 
     metadata = METADATA
 
     def __init__(
-        self, problem: Problem | None = None, *, render_mode: str | None = None, **fields: Any
+        self,
+        problem: Problem | Mapping[str, Any] | None = None,
+        *,
+        render_mode: str | None = None,
+        **fields: Any,
     ) -> None:
-        self.problem = resolve_problem(problem, fields)
+        if isinstance(problem, Mapping) and "render_mode" in problem:  # RLlib has only the dict
+            problem = dict(problem)
+            render_mode = problem.pop("render_mode")
+        self._problem = resolve_problem(self, problem, fields)
+        self._rules = self._problem._rules
+        self._spec: EnvSpec | None = None
+        self._viewer: Viewer | None = None
         self.render_mode = render_mode
-        self._rules = self.problem._rules
         self.observation_space = _spaces.observation_space(self._rules)
         self.action_space = gym.spaces.Discrete(2)
-        self._viewer = None if render_mode is None else Viewer(self._rules.n, render_mode)
         self._draws: list[list[float]] = []
         self._drawn_from: np.random.Generator | None = None
-        self._step = 0
+        self._step = self._moves = 0
         self._memory = self._value = self._quantile = 0.0
+        self._move: Move = (0, 0.0, 0.0, False, 0.0)
         self._running = False
+
+    @property
+    def problem(self) -> Problem:
+        """The problem. Set another of the same variant, and it is played from the next reset."""
+        return self._problem
+
+    @problem.setter
+    def problem(self, problem: Problem | Mapping[str, Any]) -> None:
+        problem = resolve_problem(self, problem, {})
+        if problem.variant != self._problem.variant:
+            raise ValueError(
+                f"An environment of the {self._problem.variant!r} variant cannot change to "
+                f"{problem.variant!r}, which agents see differently. Make a new environment."
+            )
+        self._problem, self._spec = problem, spec_for(self._spec, problem)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how to make this environment again. It converts to JSON."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = portable_spec(spec, self._problem)
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` shows the episode. A new mode starts at the next reset."""
+        return self._render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        self._render_mode = None if mode is None else choice("render_mode", mode, RENDER_MODES)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if not hasattr(self, name):
+            refuse_field(name)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def reset(
         self, *, seed: int | None = None, options: Json | None = None
@@ -66,11 +121,14 @@ class OSUDEnv(gym.Env[Observation, Any]):
             raise ValueError(f"reset takes no options, but got {brief(options)}.")
         if self._drawn_from is not self.np_random:
             self._draws, self._drawn_from = [], self.np_random
+        self._rules = self._problem._rules
         self._step, self._memory, self._running = 0, 0.0, True
         observation = self._arrive((self._draws or self._refill()).pop()[0])
+        if self._render_mode or self._viewer:
+            self._viewer = fitting_viewer(self._viewer, self._rules.n, self._render_mode)
         if self._viewer:
             self._viewer.start(self._value)
-        return observation, {}
+        return observation, {"disrupted": False}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Json]:
         if not self._running:
@@ -80,9 +138,12 @@ class OSUDEnv(gym.Env[Observation, Any]):
         except (KeyError, TypeError):
             accept = _unusual_action(action)
         quantile, coin = (self._draws or self._refill()).pop()
+        step, memory = self._step, self._memory
         self._step, self._memory, reward, disrupted, ended = self._rules.transition(
-            self._step, self._memory, self._value, accept, coin
+            step, memory, self._value, accept, coin
         )
+        self._move = step, memory, self._value, accept, reward
+        self._moves += 1
         if ended:
             self._running = False
             observation = self._observe(*_spaces.AFTER_THE_END)
@@ -93,11 +154,17 @@ class OSUDEnv(gym.Env[Observation, Any]):
         return observation, float(reward), bool(ended), False, {"disrupted": bool(disrupted)}
 
     def render(self) -> Any:
+        if self._render_mode and not self._viewer:
+            raise ValueError(NOTHING_YET)
         return self._viewer.render() if self._viewer else None
 
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
+
+    def _call_with_self(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The way in for the scorer, when this environment lives in another process."""
+        return function(self, *arguments)
 
     def _refill(self) -> list[list[float]]:
         self._draws.extend(uniform_pairs(self.np_random, _DRAWS, 1)[::-1, :, 0].tolist())

@@ -14,7 +14,7 @@ import numpy as np
 from osud_env import _rules
 from osud_env._checks import brief, choice, integer, known_keys, number
 from osud_env._distributions import Distribution, as_distribution
-from osud_env._files import read_settings
+from osud_env._files import read_settings, user_path
 from osud_env._types import Json
 
 MAX_N = 1_000_000  # the float32 share of the horizon still tells steps apart
@@ -152,7 +152,8 @@ class Problem:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Problem":
         """Read a JSON or TOML file. Data files that it names are relative to its folder."""
-        return problem_in(Path(path).parent, read_settings(Path(path)))
+        file = user_path(path)
+        return problem_in(file.parent, read_settings(file))
 
     def __str__(self) -> str:
         def show(value: Any) -> str:
@@ -165,6 +166,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self})"
+
+    def __getstate__(self) -> Json:
+        return {name: getattr(self, name) for name in FIELDS}
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
@@ -183,15 +187,6 @@ def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
     if dists := _sequence("dists", fields.get("dists")):
         fields["dists"] = _distributions(dists, folder)
     return Problem(**fields)
-
-
-def resolve_problem(problem: Problem | None, fields: Mapping[str, Any]) -> Problem:
-    """The problem of a function that takes either a `Problem` or its fields."""
-    if problem is None:
-        return Problem.from_dict(fields)
-    if fields:
-        raise ValueError(f"Give either a problem or its fields ({', '.join(fields)}), not both.")
-    return check_problem(problem)
 
 
 def check_problem(problem: Any) -> Problem:
@@ -253,4 +248,7 @@ def _distributions(given: Sequence[Any], folder: Path) -> tuple[Distribution, ..
 
 def _identity(dist: Any) -> Any:
     """A key that is equal for repeats of a JSON table, or of one object."""
-    return json.dumps(dist, default=id) if isinstance(dist, dict) else id(dist)
+    try:
+        return json.dumps(dist, default=id) if isinstance(dist, dict) else id(dist)
+    except TypeError:  # keys that JSON does not have
+        return id(dist)

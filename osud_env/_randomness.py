@@ -1,8 +1,10 @@
 """The environments' random numbers. Drawing them is a third of a vector step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from osud_env._types import Floats
+from osud_env._types import Array, Floats
 
 
 def uniform_pairs(generator: np.random.Generator, steps: int, envs: int) -> Floats:
@@ -21,3 +23,15 @@ def uniform_pairs(generator: np.random.Generator, steps: int, envs: int) -> Floa
     bits += (bits[..., -1:] + 0.5) * 2.0**-32
     bits *= 2.0**-32
     return bits[..., :-1]
+
+
+class Unseeded(NamedTuple):
+    """The copies that a list of seeds left out. They go on with the generator that they had."""
+
+    copies: Array  # a mask
+    generator: np.random.Generator
+
+    def redraw(self, pairs: Floats, copies: Array | slice = slice(None)) -> None:
+        """Replace their share of `pairs`, of shape (2, copies)."""
+        mine = self.copies[copies]
+        pairs[:, mine] = uniform_pairs(self.generator, 1, int(mine.sum()))[0]

@@ -8,7 +8,9 @@ import numpy as np
 from osud_env._checks import choice
 from osud_env._types import Array, Json
 
-METADATA: Json = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 5}
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+METADATA: Json = {"render_modes": RENDER_MODES, "render_fps": 5}
+NOTHING_YET = "There is nothing to render yet: call reset() first."
 
 _WINDOW = 60  # arrivals shown at once
 _SIZE = (640, 368)  # multiples of 16, which video codecs want
@@ -32,7 +34,7 @@ class Viewer:
 
     def __init__(self, n: int, mode: str) -> None:
         self._n = n
-        self._mode = choice("render_mode", mode, METADATA["render_modes"])
+        self._mode = choice("render_mode", mode, RENDER_MODES)
         self._arrivals: deque[Arrival] = deque(maxlen=_WINDOW)
         self._window: Any = None
 
@@ -54,7 +56,7 @@ class Viewer:
 
     def render(self) -> str | Array | None:
         if not self._arrivals:
-            raise ValueError("There is nothing to render yet: call reset() first.")
+            raise ValueError(NOTHING_YET)
         if self._mode == "human":
             return None
         return self._text() if self._mode == "ansi" else self._picture()
@@ -127,3 +129,12 @@ class Viewer:
             return
         self._window.set_data(self._picture())
         pyplot.pause(1 / METADATA["render_fps"])
+
+
+def fitting_viewer(viewer: Viewer | None, n: int, mode: str | None) -> Viewer | None:
+    """`viewer` if it suits this horizon and mode, which keeps its window open; else a new one."""
+    if viewer and (viewer._n, viewer._mode) == (n, mode):
+        return viewer
+    if viewer:
+        viewer.close()
+    return None if mode is None else Viewer(n, mode)

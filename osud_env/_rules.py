@@ -32,6 +32,10 @@ class RankWeights:
         return np.concatenate([self.head[:count], tail])
 
 
+# What an environment's last step really did: (step, memory, value, accept, reward).
+Move = tuple[Batch, Batch, Batch, Batch, Batch]
+
+
 @dataclass(frozen=True, eq=False)
 class Rules:
     """The sum objective, with one distribution and one risk."""

@@ -1,18 +1,22 @@
 """The batched environment."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from osud_env import _spaces
+from osud_env._arguments import portable_spec, resolve_problem
 from osud_env._checks import brief, integer, known_keys, unknown
 from osud_env._env import NoEpisodeError
-from osud_env._problem import Problem, resolve_problem
-from osud_env._randomness import uniform_pairs
+from osud_env._problem import Problem
+from osud_env._randomness import Unseeded, uniform_pairs
 from osud_env._rendering import METADATA, Viewer
+from osud_env._rules import Move
 from osud_env._types import Array, Floats, Json, Observation
 
 MAX_ENVS = 4_000_000
@@ -25,6 +29,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
 
     All three autoreset modes work; next-step is the default. In same-step mode `final_obs` is a
     dense array whose rows count where `_final_obs` is true. One generator serves all copies.
+    `max_episode_steps` truncates episodes, as Gymnasium's `TimeLimit` does.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -32,14 +37,19 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        problem: Problem | None = None,
+        problem: Problem | Mapping[str, Any] | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **fields: Any,
     ) -> None:
         self.num_envs = integer("num_envs", num_envs, 1, MAX_ENVS)
-        self.problem = resolve_problem(problem, fields)
+        self._problem = resolve_problem(self, problem, fields)
+        self._spec: EnvSpec | None = None
+        self._limit = None  # Gymnasium writes no limit as None or −1
+        if max_episode_steps not in (None, -1):
+            self._limit = integer("max_episode_steps", max_episode_steps)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -59,49 +69,85 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self._memory, self._value, self._quantile = np.zeros((3, self.num_envs))
         self._waiting = np.zeros(0, dtype=np.intp)  # ended, and not yet reset
         self._paused: Array | None = None  # a mask of copies that a held action leaves alone
+        self._unseeded: Unseeded | None = None
+        self._move: Move = (self._step, self._memory, self._value, False, 0.0)
+        self._moves = 0
         self._started = False
         self._everyone = np.ones(self.num_envs, dtype=bool)
 
+    @property
+    def problem(self) -> Problem:
+        """The problem, which all copies share."""
+        return self._problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        raise ValueError(
+            "The copies are one batch, so they cannot each change their problem at their next "
+            "reset. Make a new vector environment, or use a vector of scalar environments."
+        )
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how to make this environment again. It converts to JSON."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = portable_spec(spec, self._problem)
+
     def reset(
-        self, *, seed: int | list[int] | None = None, options: Json | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Json | None = None
     ) -> tuple[Observation, Json]:
-        if isinstance(seed, list | tuple):
-            self.np_random = np.random.default_rng(seed)
-        else:
-            super().reset(seed=None if seed is None else integer("seed", seed, 0, 2**128))
         mask = self._reset_mask(options or {})
+        if isinstance(seed, Sequence | np.ndarray):
+            self._seed_each(seed)
+        elif seed is not None:
+            super().reset(seed=integer("seed", seed, 0, 2**128))
+            self._unseeded = None
         chosen = np.flatnonzero(mask)
-        self._step[chosen], self._memory[chosen] = 0, 0.0
-        self._quantile[chosen] = uniform_pairs(self.np_random, 1, len(chosen))[0, 0]
+        draws = uniform_pairs(self.np_random, 1, len(chosen))[0]
+        if self._unseeded:
+            self._unseeded.redraw(draws, chosen)
+        self._step[chosen], self._memory[chosen], self._quantile[chosen] = 0, 0.0, draws[0]
         self._value[chosen] = self._rules.values(self._step[chosen], self._quantile[chosen])
         self._waiting = self._waiting[~mask[self._waiting]]
         self._started = True
         self._start_viewers(chosen)
-        return self._observe(self._waiting), {}
+        info = {"disrupted": np.zeros(self.num_envs, bool), "_disrupted": mask.copy()}
+        return self._observe(self._waiting), info
 
     def step(self, actions: Array) -> VectorStep:
         accept = self._accepts(actions)
         restarted, paused = self._waiting, self._paused
-        draws = uniform_pairs(self.np_random, 1, self.num_envs)
-        quantile, coin = draws[0, 0], draws[0, 1]
+        draws = uniform_pairs(self.np_random, 1, self.num_envs)[0]
+        if self._unseeded:
+            self._unseeded.redraw(draws)
+        quantile, coin = draws[0], draws[1]
+        step, memory = self._step, self._memory
         if paused is not None:
             accept[paused] = False
             quantile[paused] = self._quantile[paused]
-            self._step -= paused  # the transition counts it up again
             restarted = restarted[~paused[restarted]]
         accept[restarted] = False
         self._step, self._memory, reward, disrupted, ended = self._rules.transition(
-            self._step, self._memory, self._value, accept, coin
+            step if paused is None else step - paused, memory, self._value, accept, coin
         )
-        finished = ended.nonzero()[0]
+        self._move = step, memory, self._value, accept, reward
+        self._moves += 1
+        cut, over = np.zeros(self.num_envs, bool), ended
+        if self._limit:
+            cut = self._step == self._limit
+            over = ended | cut
+        finished = over.nonzero()[0]
         info = {"disrupted": disrupted, "_disrupted": self._everyone.copy()}
+        shown = self._step.copy() if self._limit else None
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             if len(finished):
-                info = self._final_info(disrupted, ended, finished)
+                info = self._final_info(disrupted, over)
             restarted = finished
             self._step[finished] = 0
         else:
-            info["_disrupted"][restarted] = False
             self._step[finished] = -1  # the step that resets it counts up to 0
             self._waiting = finished if paused is None else np.flatnonzero(self._step < 0)
         if self._rules.memory:
@@ -109,8 +155,11 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self._quantile = quantile
         self._value = self._rules.values(self._step, quantile)
         if self._viewers:
-            self._show(accept, disrupted, reward, ended, restarted)
-        return self._observe(self._waiting), reward, ended, np.zeros(self.num_envs, bool), info
+            self._show(accept, disrupted, reward, over, restarted)
+        observations = self._observe(self._waiting)
+        if shown is not None:
+            self._show_cut(info.get("final_obs", observations), shown, cut & ~ended)
+        return observations, reward, ended, cut, info
 
     def render(self) -> Any:
         return tuple(viewer.render() for viewer in self._viewers) or None
@@ -119,9 +168,29 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         for viewer in getattr(self, "_viewers", []):
             viewer.close()
 
+    def _seed_each(self, seeds: Sequence[int | None] | Array) -> None:
+        if len(seeds) != self.num_envs:
+            raise ValueError(
+                f"A list of seeds must have num_envs={self.num_envs} entries, not {len(seeds)}."
+            )
+        given = [integer("seed", seed, 0, 2**128) for seed in seeds if seed is not None]
+        if given:
+            left_out = np.array([seed is None for seed in seeds])
+            own = self._unseeded.generator if self._unseeded else self.np_random
+            self._unseeded = Unseeded(left_out, own) if left_out.any() else None
+            self.np_random = np.random.default_rng(given)
+
+    def _show_cut(self, observations: Array, step: Array, cut: Array) -> None:
+        """A truncated episode shows the arrival that it stops at, for trainers to bootstrap on."""
+        chosen = cut.nonzero()[0]
+        memory = _spaces.memory_of(observations[chosen])
+        quantile = 1 - self.np_random.random(len(chosen))
+        observations[chosen] = _spaces.observe_at(self._rules, step[chosen], memory, quantile)
+
     def _skip_to_top(self, share: Floats, last_step: Array, chosen: Array) -> None:
         """Reject, in one draw, all arrivals before the next in the top `share` or `last_step`."""
-        share, last_step = share[chosen], last_step[chosen]
+        share = share[chosen]
+        last_step = np.minimum(last_step[chosen], (self._limit or self._rules.n) - 1)
         uniform, spacing = self.np_random.random((2, len(chosen)))
         step = self._step[chosen] + 1 + np.floor(np.log1p(-spacing) / np.log1p(-share))
         found = step <= last_step
@@ -171,18 +240,18 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         left[ended] = 0
         return _spaces.observe(self._rules, left, self._memory, self._value, self._quantile)
 
-    def _final_info(self, disrupted: Array, ended: Array, finished: Array) -> Json:
+    def _final_info(self, disrupted: Array, over: Array) -> Json:
         final = np.zeros((self.num_envs, _spaces.width(self._rules)), dtype=np.float32)
-        final[finished, : _spaces.MEMORY] = _spaces.AFTER_THE_END
+        final[over, : _spaces.MEMORY] = _spaces.AFTER_THE_END
         if self._rules.memory:
-            final[finished, _spaces.MEMORY] = self._memory[finished]
+            final[over, _spaces.MEMORY] = self._memory[over]
         return {
             "disrupted": np.zeros(self.num_envs, dtype=bool),
-            "_disrupted": ~ended,
+            "_disrupted": self._everyone.copy(),
             "final_obs": final,
-            "_final_obs": ended.copy(),
-            "final_info": {"disrupted": disrupted, "_disrupted": ended.copy()},
-            "_final_info": ended.copy(),
+            "_final_obs": over.copy(),
+            "final_info": {"disrupted": disrupted, "_disrupted": over.copy()},
+            "_final_info": over.copy(),
         }
 
     def _show(

@@ -6,7 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from osud_env._checks import number
 from osud_env._env import OSUDEnv
+from osud_env._rules import Rules
 from osud_env._types import Json
 from osud_env.wrappers import _shared
 from osud_env.wrappers._view import View
@@ -19,17 +21,20 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def __init__(self, env: Env, **arguments: Any) -> None:
         RecordConstructorArgs.__init__(self, **arguments)
         self._core = _shared.core_of(self, env, OSUDEnv)
-        self._rules = self._core._rules
         super().__init__(env)
+
+    @property
+    def _rules(self) -> Rules:
+        return self._core._rules  # they change with the problem, at a reset
 
 
 class _Viewing(_Wrapper):
     _kind: ClassVar[str]
 
     def __init__(self, env: Env, **arguments: Any) -> None:
-        super().__init__(env, **arguments)
-        _shared.require_base_observation(self, env.observation_space, self._rules)
         self.view = View(self._kind, **arguments)
+        super().__init__(env, **{name: getattr(self.view, name) for name in arguments})
+        _shared.require_base_observation(self, env.observation_space, self._rules)
         self.observation_space = self.view._observation_space(self._rules)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
@@ -90,9 +95,11 @@ class ThresholdAction(_Viewing):
         share = self.view._shares(self._rules, np.atleast_1d(action), 1)[0]
         last, memory, total = self.view._last_step(self._rules, core._step), core._memory, 0.0
         while True:
+            moves = core._moves
             observation, reward, ended, cut, info = self.env.step(int(core._quantile <= share))
             total += float(reward)
-            if ended or cut or core._step > last or core._memory != memory:
+            was_reset = core._moves == moves
+            if ended or cut or was_reset or core._step > last or core._memory != memory:
                 return observation, total, ended, cut, info
 
 
@@ -108,10 +115,11 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, action: Any) -> Step:
-        core = self._core
-        expected = self._rules.expected_reward(core._step, core._memory, core._value)
-        observation, _, ended, cut, info = self.env.step(action)
-        return observation, float(expected) if action else 0.0, ended, cut, info
+        rules, moves = self._rules, self._core._moves
+        observation, reward, ended, cut, info = self.env.step(action)
+        if move := _shared.played(self, self._core, moves):
+            reward = float(_shared.expected_instead(rules, move, reward))
+        return observation, reward, ended, cut, info
 
 
 class ScaledReward(_Wrapper):
@@ -121,7 +129,7 @@ class ScaledReward(_Wrapper):
     """
 
     def __init__(self, env: Env, scale: float | None = None) -> None:
-        super().__init__(env, scale=scale)
+        super().__init__(env, scale=None if scale is None else number("scale", scale, 1e-300))
         self.scale = _shared.reward_scale(scale, self._rules)
 
     def step(self, action: Any) -> Step:
@@ -145,10 +153,14 @@ class RecordClairvoyant(_Wrapper):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> Step:
-        step, value = self._core._step, self._core._value
+        moves = self._core._moves
+        if self._hindsight.rules is not self._rules:
+            self._hindsight.prepare(self._rules, 1)
         observation, reward, ended, cut, info = self.env.step(action)
-        self._hindsight.seen[0, step] = value
-        if ended:
-            payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))
-            info = info | {"clairvoyant": float(payoff[0])}
+        if move := _shared.played(self, self._core, moves):
+            step, _, value, _, _ = move
+            self._hindsight.seen[0, step] = value
+            if ended:
+                payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))
+                info = info | {"clairvoyant": float(payoff[0])}
         return observation, reward, ended, cut, info

@@ -8,8 +8,8 @@ import numpy as np
 
 from osud_env import _spaces
 from osud_env._checks import number
-from osud_env._rules import Rules
-from osud_env._types import Array, Floats
+from osud_env._rules import Move, Rules
+from osud_env._types import Array, Batch, Floats
 
 Core = TypeVar("Core")
 
@@ -50,6 +50,28 @@ def require_base_reward(env: Any) -> None:
             raise ValueError(f"ExpectedReward would undo {name}. Put {name} around it instead.")
 
 
+def played(wrapper: object, core: Any, moves_before: int) -> Move | None:
+    """What the environment did in one step of an inner wrapper: nothing, if that was a reset."""
+    moves = core._moves - moves_before
+    if moves > 1:
+        raise ValueError(
+            f"{type(wrapper).__name__} must see every arrival, but an inner wrapper played {moves} "
+            "in one step. Put that wrapper around it instead."
+        )
+    return core._move if moves else None
+
+
+def expected_instead(rules: Rules, move: Move, reward: Batch) -> Batch:
+    """The move's reward averaged over the disruption, in place of the `reward` that came out."""
+    step, memory, value, accept, paid = move
+    if reward is not paid and np.any(reward != paid):
+        raise ValueError(
+            "ExpectedReward would undo an inner wrapper's change to the rewards. Put that wrapper "
+            "around it instead."
+        )
+    return rules.expected_reward(step, memory, value) * accept + 0.0  # never −0.0
+
+
 def reward_scale(scale: float | None, rules: Rules) -> float:
     return rules.total_scale if scale is None else number("scale", scale, 1e-300)
 
@@ -58,14 +80,17 @@ class Hindsight:
     """The clairvoyant's payoff on an episode's own values, averaged over its disruptions."""
 
     def __init__(self, rules: Rules, num_envs: int) -> None:
+        self._generator = np.random.default_rng()
+        self.prepare(rules, num_envs)
+
+    def prepare(self, rules: Rules, num_envs: int) -> None:
         weights = rules.rank_weights()
         if weights is None:
             raise ValueError("The clairvoyant has no formula unless every p_by_step is 0 or 1.")
         if num_envs * rules.n > 50_000_000:
             raise ValueError("RecordClairvoyant keeps num_envs·n values; the limit is 50,000,000.")
-        self._rules, self._floor = rules, weights.floor
+        self.rules, self._floor = rules, weights.floor
         self._weights = weights.first(rules.n)[::-1]
-        self._generator = np.random.default_rng()
         self.seen = np.zeros((num_envs, rules.n))
 
     def seed(self, seed: Any) -> None:
@@ -76,7 +101,7 @@ class Hindsight:
     def payoffs(self, envs: Array, last_steps: Array) -> Floats:
         """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""
         values = self.seen[envs]
-        rows, steps = np.nonzero(np.arange(self._rules.n) > last_steps[:, None])
-        values[rows, steps] = self._rules.values(steps, 1 - self._generator.random(len(steps)))
+        rows, steps = np.nonzero(np.arange(self.rules.n) > last_steps[:, None])
+        values[rows, steps] = self.rules.values(steps, 1 - self._generator.random(len(steps)))
         payoffs: Floats = np.maximum(np.sort(values) - self._floor, 0) @ self._weights
         return payoffs

@@ -134,13 +134,11 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, actions: Any) -> VectorStep:
-        core = self._core
-        expected = self._rules.expected_reward(core._step, core._memory, core._value)
-        expected[core._waiting] = 0.0
-        if core._paused is not None:
-            expected[core._paused] = 0.0
-        observations, _, ended, cut, info = self.env.step(actions)
-        return observations, expected * np.asarray(actions), ended, cut, info
+        moves = self._core._moves
+        observations, rewards, ended, cut, info = self.env.step(actions)
+        if move := _shared.played(self, self._core, moves):
+            rewards = _shared.expected_instead(self._rules, move, rewards)
+        return observations, rewards, ended, cut, info
 
 
 class ScaledReward(_Wrapper):
@@ -168,10 +166,12 @@ class RecordClairvoyant(_Wrapper):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> VectorStep:
-        steps = self._core._step.copy()
-        self._hindsight.seen[np.arange(self.num_envs), steps] = self._core._value
+        moves = self._core._moves
         observations, rewards, ended, cut, info = self.env.step(actions)
-        if ended.any():
+        if move := _shared.played(self, self._core, moves):
+            steps, _, values, _, _ = move
+            self._hindsight.seen[np.arange(self.num_envs), steps] = values
+        if move and ended.any():
             payoffs = np.zeros(self.num_envs)
             payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], steps[ended])
             info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=ended.copy())
