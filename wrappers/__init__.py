@@ -1,5 +1,6 @@
 """Other views of observations, actions and rewards. `wrappers.vector` has the batched forms."""
 
+from osud_env._views import View
 from osud_env.wrappers import vector
 from osud_env.wrappers._scalar import (
     ExpectedReward,
@@ -10,7 +11,6 @@ from osud_env.wrappers._scalar import (
     ThresholdAction,
     ValueOnly,
 )
-from osud_env.wrappers._view import View
 from osud_env.wrappers._wrap import wrap
 
 __all__ = [

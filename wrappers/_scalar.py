@@ -10,8 +10,8 @@ from osud_env._checks import number
 from osud_env._env import OSUDEnv
 from osud_env._rules import Rules
 from osud_env._types import Json
+from osud_env._views import View
 from osud_env.wrappers import _shared
-from osud_env.wrappers._view import View
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, Json]

@@ -9,8 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from osud_env._types import Array, Json
 from osud_env._vector_env import OSUDVectorEnv, VectorStep
+from osud_env._views import View
 from osud_env.wrappers import _shared
-from osud_env.wrappers._view import View
 
 __all__ = [
     "ExpectedReward",

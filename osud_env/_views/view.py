@@ -10,7 +10,7 @@ from osud_env import _spaces
 from osud_env._checks import brief, choice, integer, number
 from osud_env._rules import Rules
 from osud_env._types import Array, Floats, Observation
-from osud_env.wrappers import _features
+from osud_env._views import columns as _features
 
 _COLUMNS = {
     "features": _features.scale_free,
