@@ -11,11 +11,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from osud_env._arguments import refuse_field
 from osud_env._problem import Problem
+from osud_env._tracing import as_view
 from osud_env._types import Array, Json
 from osud_env._vector_env import OSUDVectorEnv
 from osud_env.wrappers import View, vector, wrap
 from osud_env.wrappers._shared import inner_wrappers
-from osud_env.wrappers._wrap import as_view
 
 
 class OSUDVecEnv(VecEnv):

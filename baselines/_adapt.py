@@ -4,14 +4,15 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from osud_env import _spaces
 from osud_env._checks import brief
 from osud_env._problem import Problem, check_problem
+from osud_env._tracing import Route, route_of
 from osud_env._types import Array, Floats
+from osud_env._views import View
 from osud_env.baselines._policy import Policy, Segments
-from osud_env.wrappers import View
-from osud_env.wrappers._wrap import as_view
 
 
 class ViewPolicy(Policy):
@@ -50,20 +51,37 @@ class ViewPolicy(Policy):
 class Foreign(ViewPolicy):
     """A function of a batch, or anything with Stable-Baselines3's `predict`."""
 
-    def __init__(self, source: Any, problem: Problem, view: View) -> None:
-        super().__init__(problem, view)
-        self._source = source
-        self._normaliser = getattr(source, "get_vec_normalize_env", lambda: None)()
+    def __init__(self, source: Any, problem: Problem, route: Route) -> None:
+        super().__init__(problem, route.view)
+        self._source, self._route = source, route
 
     def step(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
-        """(actions, next state). The copy lets the source change its input."""
-        seen = self._normaliser.normalize_obs(seen) if self._normaliser else seen.copy()
+        """(the view's actions, next state). The copy lets the source change its input."""
+        shown = self._route.see(seen.copy())
         if not hasattr(self._source, "predict"):
-            return self._source(seen), None
-        output = self._source.predict(seen, state=state, episode_start=starts, deterministic=True)
+            return self._carried_out(self._source(shown), seen), None
+        output = self._source.predict(shown, state=state, episode_start=starts, deterministic=True)
         if not isinstance(output, tuple) or len(output) != 2:
             raise ValueError(f"predict must return (actions, state), not {brief(output)}.")
-        return output
+        return self._carried_out(output[0], seen), output[1]
+
+    def _carried_out(self, output: Any, seen: Array) -> Any:
+        """What the action wrappers make of the source's output."""
+        space = self._route.action_space
+        if space is None:
+            return output
+        if space == spaces.Discrete(2) and not self.view._is_threshold:
+            for_zero, for_one = np.ravel(self._route.do(np.arange(2))).astype(np.float64)
+            return for_zero + checked_probabilities(output, seen) * (for_one - for_zero)
+        actions = np.asarray(output.detach() if hasattr(output, "detach") else output)
+        shape = (len(seen), *(space.shape or ()))
+        is_whole = isinstance(space, spaces.Box) or not (actions % 1).any()
+        if actions.size != np.prod(shape) or not is_whole or np.isnan(actions).any():
+            raise ValueError(
+                f"The policy returned {brief(output)}, not an action of {space} for each of "
+                f"{len(seen)} observations."
+            )
+        return np.ravel(self._route.do(actions.reshape(shape).astype(space.dtype)))
 
     def first_state(self) -> Any:
         first = _spaces.observe_at(self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2)
@@ -105,8 +123,9 @@ def has_memory(policy: Policy) -> bool:
 def as_policy(source: Any, problem: Problem, view: Any = None) -> Policy:
     """A `Policy` from a function of a batch, or from a model with SB3's `predict`.
 
-    `view` is the wrapper that it was trained through: a `View`, its kind, or the wrapped
-    environment. An SB3 model that still has its environment needs none.
+    `view` is what it was trained through: the wrapped environment, or, if that has only our
+    wrappers, a `View` or its kind. An SB3 model that still has its environment needs none. Other
+    wrappers are applied where each maps one observation or action, and are refused otherwise.
     """
     check_problem(problem)
     if isinstance(source, Policy):
@@ -118,15 +137,7 @@ def as_policy(source: Any, problem: Problem, view: Any = None) -> Policy:
             f"{brief(source)} is not a policy. Give make_policy(name, problem), a function of a "
             "batch of observations, or a model with predict()."
         )
-    env = getattr(source, "get_env", lambda: None)()
-    view = as_view(next(given for given in (view, env, "raw") if given is not None))
-    space = getattr(source, "observation_space", None)
-    if space is not None and space != view._observation_space(problem._rules):
-        raise ValueError(
-            f"The model observes {space}, which is not the {view.kind!r} view of this problem. "
-            "Name the wrapper that it was trained through, as in view='features'."
-        )
-    return Foreign(source, problem, view)
+    return Foreign(source, problem, route_of(source, problem, view))
 
 
 def checked_probabilities(output: Any, observations: Array) -> Floats:

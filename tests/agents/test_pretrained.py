@@ -1,5 +1,3 @@
-"""The pretrained agents are runs of format 1, so these tests also guard that format."""
-
 import gymnasium as gym
 import pytest
 from cases import IDS, assert_covers

@@ -77,3 +77,21 @@ def test_a_users_model_is_scored_through_its_own_wrappers(normalised):
     model.env = None
     with pytest.raises(ValueError, match="Name the wrapper"):
         score(model, problem)
+
+
+def test_sb3_gets_episode_statistics_in_the_values_units():
+    env = OSUDVecEnv(num_envs=2, n=3, p=0, dist=[4], scaled_reward=True, max_episode_steps=2)
+    env.reset()
+    assert "episode" not in env.step(np.array([1, 0]))[3][0]
+    infos = env.step(np.array([1, 1]))[3]
+    assert [(info["episode"]["r"], info["episode"]["l"]) for info in infos] == [(8, 2), (4, 2)]
+    assert infos[0]["TimeLimit.truncated"]
+    assert infos[0]["terminal_observation"][[0, 2]] == pytest.approx([4, 1 / 3])
+    model = sb3.A2C("MlpPolicy", env, seed=0).learn(40)
+    assert {episode["l"] for episode in model.ep_info_buffer} == {2}
+
+
+@pytest.mark.parametrize("name", ["p", "problem", "view", "num_envs", "max_episode_steps"])
+def test_an_attribute_without_effect_is_refused(name):
+    with pytest.raises(ValueError, match=r"one batch|frozen"):
+        OSUDVecEnv(num_envs=2).set_attr(name, 1.0)

@@ -1,0 +1,7 @@
+"""Find what lies between the base environment and a model, so that a score is of what plays."""
+
+from osud_env._tracing.models import route_of
+from osud_env._tracing.route import Route
+from osud_env._tracing.trace import as_view
+
+__all__ = ["Route", "as_view", "route_of"]

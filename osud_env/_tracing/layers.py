@@ -1,0 +1,95 @@
+"""Tell the layers of an environment apart, without importing Stable-Baselines3."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import VectorWrapper
+
+from osud_env._env import OSUDEnv
+from osud_env._vector_env import OSUDVectorEnv
+
+_LIBRARIES = ("gymnasium.", "stable_baselines3.")
+_PLAYING = ("reset", "step", "step_async", "step_wait")
+
+# Copies of these would write files or open windows, so trials leave them out.
+RECORDERS = {"RecordVideo", "VecVideoRecorder", "HumanRendering", "RenderCollection"}
+# The libraries' classes whose reset and step pass observations and actions on as they are.
+_PASSING = RECORDERS | {
+    *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper"),
+    *("DummyVecEnv", "SubprocVecEnv", "SyncVectorEnv", "AsyncVectorEnv"),
+    *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "DictInfoToList"),
+    *("PassiveEnvChecker", "OrderEnforcing", "Autoreset", "VecCheckNan"),
+    *("RecordEpisodeStatistics", "Monitor", "VecMonitor"),
+}
+
+
+def is_base(layer: Any) -> bool:
+    return isinstance(layer, OSUDEnv | OSUDVectorEnv)
+
+
+def is_environment(thing: Any) -> bool:
+    kind = type(thing)  # not the instance: a VecEnvWrapper without its env recurses for ever
+    return hasattr(kind, "unwrapped") and hasattr(kind, "step")
+
+
+def is_sb3(layer: Any) -> bool:
+    return hasattr(type(layer), "get_attr") and hasattr(type(layer), "env_is_wrapped")
+
+
+def is_remote(layer: Any) -> bool:
+    """Whether its copies live in other processes."""
+    return bool(vars(layer).keys() & {"remotes", "parent_pipes"})
+
+
+def inner_of(layer: Any) -> Any:
+    """The one environment that `layer` wraps, or None."""
+    if isinstance(layer, gym.Wrapper | VectorWrapper):
+        return layer.env
+    return vars(layer).get("venv") or vars(layer).get("_envs") if is_sb3(layer) else None
+
+
+def copies_of(layer: Any) -> list[Any]:
+    """The scalar environments that `layer` steps one by one, if it does."""
+    copies = vars(layer).get("envs")
+    return copies if isinstance(copies, list) else []
+
+
+def unlike_copies(layer: Any, most: int) -> list[Any]:
+    """Of the copies that have the same wrappers, `most` from the first to the last."""
+    groups: dict[Any, list[Any]] = {}
+    for env in copies_of(layer):
+        chain, part = [], env
+        while part is not None:
+            chain.append((type(part), repr(vars(part).get("view"))))
+            part = inner_of(part)
+        groups.setdefault(tuple(chain), []).append(env)
+    return [
+        group[index]
+        for group in groups.values()
+        for index in sorted({k * (len(group) - 1) // (most - 1) for k in range(most)})
+    ]
+
+
+def is_stock(layer: Any, *names: str) -> bool:
+    """Whether it is one of the libraries' classes of these names, and no subclass."""
+    return type(layer).__name__ in names and type(layer).__module__.startswith(_LIBRARIES)
+
+
+def is_understood(layer: Any) -> bool:
+    """Whether the code that plays it is ours, or is known to change nothing that a policy meets."""
+    for name in _PLAYING:
+        owner = next((kind for kind in type(layer).__mro__ if name in vars(kind)), None)
+        if name in vars(layer):
+            return False
+        if owner is None or owner.__module__.startswith("osud_env."):
+            continue
+        if not (owner.__module__.startswith(_LIBRARIES) and owner.__name__ in _PASSING):
+            return False
+    return True
+
+
+def spaces_of(layer: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    """The observation and the action space of one copy."""
+    if isinstance(layer, gym.vector.VectorEnv):
+        return layer.single_observation_space, layer.single_action_space
+    return layer.observation_space, layer.action_space

@@ -1,0 +1,132 @@
+"""The route to a user's model: from what they say, its environment, and what it last saw."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from osud_env import _spaces
+from osud_env._problem import Problem
+from osud_env._tracing import layers
+from osud_env._tracing.route import Route
+from osud_env._tracing.trace import SETTLED_COUNT, Tracer
+from osud_env._types import Array
+from osud_env._views import View
+
+_PASS_THE_ENV = "Pass view= an environment with the wrappers that it was trained through."
+
+
+def route_of(model: Any, problem: Problem, view: Any) -> Route:
+    """`view` is an environment, a `View`, a view's name, or None."""
+    own_env = getattr(model, "get_env", lambda: None)()
+    least_count = min(SETTLED_COUNT, getattr(model, "num_timesteps", 0))
+    if layers.is_environment(view) and view is not own_env:
+        route = Tracer(problem).trace(view)
+        normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        if normaliser is not None and not route.normalised:
+            route = Tracer(problem, least_count=least_count).normalised(route, normaliser)
+    else:
+        named = None if view is None or view is own_env else _named(view)
+        route = Route(named or View(), assumed=True)
+        if own_env is not None:
+            route = Tracer(problem, named, least_count).trace(own_env)
+        if named and (isinstance(view, View) or named.kind != route.view.kind):
+            route = dataclasses.replace(route, view=named)
+    _check_spaces(model, problem, route)
+    _check_history(model, problem, route)
+    if route.assumed and view == "threshold" and hasattr(model, "predict"):
+        warnings.warn(
+            "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
+            "Pass View('threshold', hold=..., span=...) or the wrapped environment.",
+            stacklevel=4,
+        )
+    return route
+
+
+def _named(view: Any) -> View:
+    return view if isinstance(view, View) else View(view)
+
+
+def _check_spaces(model: Any, problem: Problem, route: Route) -> None:
+    view = route.view
+    expected = {
+        "observation_space": route.observation_space or view._observation_space(problem._rules),
+        "action_space": route.action_space or view._action_space(),
+    }
+    for name, space in expected.items():
+        if (found := getattr(model, name, None)) is not None and found != space:
+            raise ValueError(
+                f"The model's {name} is {found}, but the {view.kind!r} view of this problem has "
+                f"{space}. Name the wrapper that it was trained through, as in view='features', "
+                "or pass view= the wrapped environment."
+            )
+
+
+def _check_history(model: Any, problem: Problem, route: Route) -> None:
+    """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
+    last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    if route.normalised:
+        last = original
+    elif original is not None and _was_normalised(model, last, original, problem, route):
+        raise ValueError(
+            "The model was trained under VecNormalize, whose statistics are not in its zip. Pass "
+            "view=VecNormalize.load(path, env), with the statistics that were saved in training."
+        )
+    if not route.assumed or not isinstance(last, np.ndarray):
+        return
+    if not _has_the_form(last, route.view):
+        raise ValueError(
+            f"The model last saw {last[0]}, which the {route.view.kind!r} view never shows, so a "
+            f"wrapper changed its observations. {_PASS_THE_ENV}"
+        )
+    if not _fits(last, problem, route.view):
+        warnings.warn(
+            f"The model last saw {last[0]}, which this problem never shows. That is as it should "
+            f"be if it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
+            stacklevel=5,
+        )
+
+
+def _was_normalised(model: Any, last: Any, original: Any, problem: Problem, route: Route) -> bool:
+    """Off-policy algorithms keep an original observation even without a normaliser."""
+    is_off_policy = hasattr(model, "replay_buffer")
+    if not isinstance(last, np.ndarray):
+        return not is_off_policy
+    if not route.is_plain:
+        return not is_off_policy
+    if _fits(last, problem, route.view):
+        return False
+    return not is_off_policy or (
+        _has_the_form(original, route.view)
+        and (_fits(original, problem, route.view) or not _has_the_form(last, route.view))
+    )
+
+
+def _has_the_form(seen: Array, view: View) -> bool:
+    """Whether the view shows such observations on some problem."""
+    if view.kind in ("raw", "value"):
+        shares = seen[:, 1:3] if view.kind == "raw" else seen[:, 1]
+        return bool((seen >= 0).all() and ((shares > 0) & (shares <= 1)).all())
+    first = ["threshold", "quantile", "features"].index(view.kind)
+    linear, logarithmic = seen[:, first : first + 2].astype(np.float64).T  # both the time left
+    return np.allclose((linear + 1) / 2, np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
+
+
+def _fits(seen: Array, problem: Problem, view: View) -> bool:
+    """Whether the view shows such observations on this problem, as far as that can be told."""
+    if not _has_the_form(seen, view):
+        return False
+    if view.kind not in ("raw", "features"):
+        return True
+    rules, seen = problem._rules, seen.astype(np.float64)
+    if view.kind == "raw":
+        value, quantile, remaining = seen[:, :3].T
+    else:
+        value = np.expm1(seen[:, 0]) * rules.value_scale
+        quantile = np.exp(-2 * seen[:, 1]) * rules.picks / rules.n
+        remaining = (seen[:, 2] + 1) / 2
+    step = _spaces.step_of(np.column_stack([value, quantile, remaining]), rules.n)
+    low, high = (rules.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))
+    slack = 1e-4 * high + 1e-6 * rules.value_scale
+    return bool(((value >= low - slack) & (value <= high + slack)).all())

@@ -1,0 +1,223 @@
+"""Walk an environment's wrappers from the inside out, and collect what each does."""
+
+import copy
+import dataclasses
+import gc
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from osud_env import _spaces
+from osud_env._env import OSUDEnv
+from osud_env._problem import Problem
+from osud_env._tracing import batches, layers
+from osud_env._tracing.route import Route, refusal
+from osud_env._tracing.trial import stages_of
+from osud_env._types import Array
+from osud_env._views import View
+
+SETTLED_COUNT = 100  # observations, before a normaliser's statistics mean anything
+
+
+@dataclass(frozen=True)
+class Standardise:
+    """A normaliser, frozen at its present statistics."""
+
+    mean: Array
+    deviation: Array
+    clip: float
+
+    def __call__(self, seen: Array) -> Array:
+        with np.errstate(over="ignore"):  # the exact method reads values far in the tail
+            scaled: Array = np.clip((seen - self.mean) / self.deviation, -self.clip, self.clip)
+            return scaled.astype(np.float32)
+
+
+@dataclass
+class Tracer:
+    """Finds the `Route` through an environment, or refuses with the way to go on.
+
+    Args:
+        problem: The problem to be scored, if there is one.
+        assumed: The view to take on trust where the inside of the environment cannot be read.
+        least_count: The observations that a normaliser that still learns must have seen.
+    """
+
+    problem: Problem | None
+    assumed: View | None = None
+    least_count: float = SETTLED_COUNT
+    _remote: Any = None
+
+    def trace(self, layer: Any) -> Route:
+        inner = layers.inner_of(layer)
+        if inner is None:
+            return self._innermost(layer)
+        route = self.trace(inner)
+        if layers.is_understood(layer):
+            view = vars(layer).get("view")
+            if not isinstance(view, View):
+                return route
+            if not route.is_plain:
+                reason = (
+                    "an inner wrapper changes the observations or the actions that it relies on"
+                )
+                raise refusal(layer, reason, "Put that wrapper around it instead.")
+            return dataclasses.replace(route, view=view)
+        if layers.is_stock(layer, "TimeLimit"):
+            self._check_limit(layer, layer._max_episode_steps, route.view)
+            return route
+        if layers.is_stock(layer, "VecNormalize", "NormalizeObservation"):
+            return self.normalised(route, layer)
+        if route.assumed and not layers.is_sb3(layer):
+            return route  # part of an environment that is not ours
+        see, do = stages_of(layer, self._remote)
+        observation_space, action_space = layers.spaces_of(layer)
+        if see:
+            seeing = (*route.seeing, see)
+            route = dataclasses.replace(route, seeing=seeing, observation_space=observation_space)
+        if do:
+            route = dataclasses.replace(route, doing=(*route.doing, do), action_space=action_space)
+        return route
+
+    def normalised(self, route: Route, layer: Any) -> Route:
+        """`route`, and then this normaliser."""
+        is_sb3 = layers.is_sb3(layer)
+        route = dataclasses.replace(route, normalised=route.normalised or is_sb3)
+        if is_sb3 and not layer.norm_obs:
+            return route
+        if isinstance(moments := layer.obs_rms, dict):
+            raise refusal(layer, "it normalises a dict of observations")
+        switch = "training" if is_sb3 else "update_running_mean"
+        if getattr(layer, switch) and moments.count < self.least_count:
+            advice = f"Load the statistics from training, or freeze these with {switch} = False."
+            raise refusal(layer, "its statistics are new, and would change in play", advice)
+        clip = layer.clip_obs if is_sb3 else math.inf
+        stage = Standardise(moments.mean.copy(), np.sqrt(moments.var + layer.epsilon), clip)
+        space = layers.spaces_of(layer)[0]
+        return dataclasses.replace(route, seeing=(*route.seeing, stage), observation_space=space)
+
+    def _innermost(self, layer: Any) -> Route:
+        if layers.is_base(layer):
+            self._check_limit(layer, vars(layer).get("_limit"), View())
+            if not (type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)):
+                stages_of(layer)
+            return Route(View())
+        if layers.is_understood(layer) and layers.copies_of(layer):
+            return self._common(layer, list(map(self.trace, layers.unlike_copies(layer, 3))))
+        if layers.is_understood(layer) and layers.is_remote(layer) and not layer.closed:
+            return self._common(layer, self._ask_processes(layer))
+        return self._unreadable(layer)
+
+    def _unreadable(self, layer: Any) -> Route:
+        if "venv" in vars(layer):
+            raise refusal(layer, "it wraps nothing", "Load it with VecNormalize.load(path, env).")
+        if self.assumed:
+            if self.problem:
+                self._remote = _bare(OSUDEnv(self.problem), self.assumed)
+            return Route(self.assumed, assumed=True)
+        reason = (
+            "it is closed" if vars(layer).get("closed") else "it is not one of our environments"
+        )
+        raise refusal(
+            layer,
+            f"{reason}, so what the model sees is unknown",
+            "Pass view= an open environment with the same wrappers, or the name of the view if "
+            "there are no others, as in view='raw'.",
+        )
+
+    def _ask_processes(self, layer: Any) -> list[Route]:
+        is_sb3 = layers.is_sb3(layer)
+        call = layer.env_method if is_sb3 else layer.call
+        names = set(call("__str__"))
+        if not all(OSUDEnv.__name__ in name for name in names) and not (
+            is_sb3 and layer.has_attr("_call_with_self")
+        ):
+            return [self._unreadable(layer)]
+        routes = []
+        for found in call("_call_with_self", _trace_here, names, self.problem):
+            if isinstance(found, str):
+                raise ValueError(found)
+            self._remote = _bare(OSUDEnv(found[1]), found[0])
+            routes.append(Route(found[0]))
+        return routes
+
+    def _common(self, layer: Any, routes: list[Route]) -> Route:
+        """The one route of all copies. Each may have its own statistics, say."""
+        first = routes[0]
+        for route in routes[1:]:
+            if route.view != first.view or not self._alike(first, route, layer):
+                advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
+                raise refusal(layer, "its copies do not all see and act alike", advice)
+        return first
+
+    def _alike(self, first: Route, second: Route, layer: Any) -> bool:
+        if (first.is_plain and second.is_plain) or self.problem is None:
+            return first.is_plain == second.is_plain
+        rules, generator = self.problem._rules, np.random.default_rng(0)
+        step, quantile = generator.integers(rules.n, size=64), 1e-4 ** generator.random(64)
+        seen = first.view._observe(rules, _spaces.observe_at(rules, step, step % 3.0, quantile))
+        space = copy.deepcopy(layers.spaces_of(layer)[1])
+        actions = batches.stack([space.sample() for _ in range(64)])
+        return batches.agree(first.see(seen), second.see(seen), 1e-6) and batches.agree(
+            first.do(actions), second.do(actions), 1e-6
+        )
+
+    def _check_limit(self, layer: Any, limit: int | None, view: View) -> None:
+        if self.problem is None or limit is None:
+            return
+        hold = 1 if self.problem._rules.memory else view.hold  # a memory can end a block early
+        if limit < math.ceil(self.problem.n / hold):
+            raise refusal(
+                layer,
+                f"it cuts episodes off after {limit} steps, and a score is of whole episodes",
+                "Pass view= an environment without max_episode_steps.",
+            )
+
+
+def as_view(source: Any) -> View:
+    """The view that `source` is, names, or has as an environment with no other changes."""
+    if isinstance(source, View):
+        return source
+    if not layers.is_environment(source):
+        return View(source)
+    route = Tracer(None).trace(source)
+    if not route.is_plain:
+        raise ValueError(
+            "This environment has wrappers of other libraries, which a view cannot stand for. "
+            "Give the view's name, and put those wrappers on afterwards."
+        )
+    return route.view
+
+
+def _bare(base: OSUDEnv, view: View) -> Any:
+    """A stand-in for an environment out of reach. It plays as the raw one, and shows the view."""
+    if view.kind == "raw":
+        return base
+    rules = base.problem._rules
+    env: Any = gym.wrappers.TransformObservation(
+        base, lambda row: view._observe(rules, row[None])[0], view._observation_space(rules)
+    )
+    if view._is_threshold:
+        return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view._action_space())
+    return env
+
+
+def _trace_here(base: OSUDEnv, names: set[str], problem: Problem | None) -> Any:
+    """In a worker process: (view, problem), or a message. An error would end the worker."""
+    try:
+        # An environment does not know its wrappers, and the worker gives no other way to them.
+        wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
+        around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
+        (outermost,) = [env for env in [base, *around] if str(env) in names][-1:]
+        route = Tracer(problem).trace(outermost)
+        if not route.is_plain:
+            return (
+                f"Cannot score through {outermost}: its wrappers change observations or actions in "
+                "another process. Pass view= one such environment that lives in this process."
+            )
+        return route.view, base.problem
+    except Exception as error:
+        return str(error)

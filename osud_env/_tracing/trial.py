@@ -1,0 +1,207 @@
+"""Try a twin of a wrapper that we do not know, and see what it does to observations and actions."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr, redirect_stdout
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from osud_env import _spaces
+from osud_env._tracing import batches, layers
+from osud_env._tracing.route import Stage, refusal
+from osud_env._tracing.twins import Twins
+
+_LONGEST_EPISODE = 20_000  # steps of the first episode, which rejects so as to see every step
+_DECISIONS = 1000  # after it
+_RATES = (0.5, 0.1, 1.0, 0.3)  # how often each later episode does something other than reject
+
+
+class _DisturbsError(Exception):
+    """The wrapper does something that no function of one observation or action describes."""
+
+
+class _Tape:
+    """What passes one side of a wrapper, each as a batch."""
+
+    def __init__(self, layer: Any) -> None:
+        self._is_scalar = isinstance(layer, gym.Env)
+        self.shown: Any = None
+        self.actions: list[Any] = []
+        self.over = np.zeros(1, bool)
+
+    def batch(self, given: Any) -> Any:
+        return batches.stack([given]) if self._is_scalar else batches.each_array(np.array, given)
+
+    def listen(self, layer: Any) -> None:
+        is_sb3 = layers.is_sb3(layer)
+
+        def after_reset(result: Any) -> None:
+            self.shown = self.batch(result if is_sb3 else result[0])
+
+        def after_step(result: Any) -> None:
+            self.shown = self.batch(result[0])
+            self.over = np.atleast_1d(result[2] if is_sb3 else result[2] | result[3]).copy()
+
+        _tap(layer, "reset", after=after_reset)
+        _tap(layer, "step_wait" if is_sb3 else "step", after=after_step)
+        _tap(layer, "step_async" if is_sb3 else "step", before=self._acted)
+
+    def _acted(self, action: Any) -> None:
+        self.actions.append(self.batch(action))
+
+
+def _tap(
+    layer: Any,
+    name: str,
+    before: Callable[[Any], None] | None = None,
+    after: Callable[[Any], None] | None = None,
+) -> None:
+    method = getattr(layer, name)
+
+    def tapped(*arguments: Any, **keywords: Any) -> Any:
+        if before:
+            before(*arguments, *keywords.values())
+        result = method(*arguments, **keywords)
+        if after:
+            after(result)
+        return result
+
+    setattr(layer, name, tapped)
+
+
+def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | None]:
+    """What `layer` does to observations and to actions, if it only maps each. Else a refusal."""
+    if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
+        raise refusal(layer, "what it does depends on the steps before")
+    quiet = io.StringIO()
+    try:
+        with (
+            redirect_stdout(quiet),
+            redirect_stderr(quiet),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            return _try(layer, remote)
+    except _DisturbsError as error:
+        raise refusal(layer, str(error)) from None
+    except Exception as error:
+        reason = f"a copy of it failed when tried ({type(error).__name__}: {error})"
+        raise refusal(layer, reason) from error
+
+
+def _try(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None]:
+    twins = Twins(remote)
+    outer = twins.of(layer)
+    if layers.is_base(layer):
+        inner = _in_step_with(outer)
+    else:
+        inner = twins.of(layers.inner_of(layer))
+        _reach_into_the_tail(inner)
+    shown, seen, chosen, done = map(batches.join, zip(*_play(outer, inner), strict=True))
+    idle = Twins(remote).of(layer)  # it has not played, so any state that it keeps will differ
+    see = _stage(idle, "observation", shown, seen)
+    do = _stage(idle, "action", chosen, done)
+    if (see or do) and id(layer) in twins.incomplete:
+        raise _DisturbsError("it holds something that cannot be copied, such as an open file")
+    return see, do
+
+
+def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
+    is_vector = isinstance(idle, VectorEnv)
+    name = f"{what}s" if is_vector else what
+    if callable(getattr(type(idle), name, None)):
+        stage = batches.Batched(getattr(idle, name), idle.num_envs if is_vector else None)
+        order = np.random.default_rng(0).permutation(batches.length(given))[: 2 * _DECISIONS]
+        if batches.agree(stage(batches.take(given, order)), batches.take(result, order), 1e-6):
+            return stage
+    if not batches.agree(given, result):
+        raise _DisturbsError(
+            f"it changes {what}s, and not by a method {name}() that depends on the {what} alone"
+        )
+    return None
+
+
+def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
+    """For each step: the observation inside and outside, and the action outside and inside."""
+    inside, outside = _Tape(inner), _Tape(outer)
+    inside.listen(inner)
+    outside.listen(outer)
+    copies, generator = getattr(outer, "num_envs", None), np.random.default_rng(0)
+    space = layers.spaces_of(outer)[1]
+    space.seed(0)
+    menu = batches.stack([space.sample() for _ in range(64)])
+    if isinstance(space, gym.spaces.Discrete):
+        menu[0], menu[1:] = space.start, np.resize(menu[menu != space.start], 63)
+    calm = min(next(_bases(inner)).problem.n, _LONGEST_EPISODE)
+    modes = [None, AutoresetMode.DISABLED]
+    must_reset = not layers.is_sb3(outer) and inner.metadata.get("autoreset_mode") in modes
+    episodes = np.zeros(copies or 1, np.intp)
+    _reset(outer, inside, seed=0)
+    for step in range(calm + max(_DECISIONS // len(episodes), 50)):
+        rate = np.take(_RATES, episodes, mode="wrap") * (step >= calm)
+        picks = generator.integers(1, 64, len(rate)) * (generator.random(len(rate)) < rate)
+        before = inside.shown, outside.shown
+        outer.step(batches.take(menu, picks if copies else picks[0]))
+        if len(inside.actions) != len(outside.actions):
+            raise _DisturbsError("it plays several steps, or none, for one action")
+        if (inside.over != outside.over).any():
+            raise _DisturbsError("it changes when an episode ends")
+        yield *before, outside.actions.pop(), inside.actions.pop()
+        episodes += outside.over
+        if must_reset and outside.over.any():
+            _reset(outer, inside)
+
+
+def _reset(outer: Any, inside: _Tape, seed: int | None = None) -> None:
+    if layers.is_sb3(outer):
+        outer.seed(seed)
+        outer.reset()
+    else:
+        outer.reset(seed=seed)
+    if inside.actions:
+        raise _DisturbsError("it plays steps of its own at a reset")
+
+
+def _bases(layer: Any) -> Iterator[Any]:
+    if layers.is_base(layer):
+        yield layer
+        return
+    for part in layers.copies_of(layer) or [layers.inner_of(layer)]:
+        yield from _bases(part)
+
+
+def _reach_into_the_tail(twin: Any) -> None:
+    """Show some rare, large values, for a wrapper that touches only those."""
+    generator = np.random.default_rng(0)
+    for base in _bases(twin):
+
+        def stretch(result: Any, base: Any = base) -> None:
+            rules, rows = base.problem._rules, np.atleast_2d(result[0])
+            is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _spaces.REMAINING] > 0)
+            if len(chosen := rows[is_chosen]):
+                step, memory = _spaces.step_of(chosen, rules.n), _spaces.memory_of(chosen)
+                quantile = 1e-9 ** generator.random(len(chosen))
+                rows[is_chosen] = _spaces.observe_at(rules, step, memory, quantile)
+
+        _tap(base, "reset", after=stretch)
+        _tap(base, "step", after=stretch)
+
+
+def _in_step_with(subclass: Any) -> Any:
+    """The plain environment, played along with a user's subclass of it on the same seed."""
+    plain = Twins().of(subclass)
+    plain.__class__ = next(k for k in type(subclass).__mro__ if k.__module__.startswith("osud_env"))
+    for name in ("reset", "step"):
+        vars(plain).pop(name, None)
+    own_reset = subclass.reset
+
+    def reset(**keywords: Any) -> Any:
+        plain.reset(**keywords)
+        return own_reset(**keywords)
+
+    subclass.reset = reset
+    _tap(subclass, "step", before=lambda action: plain.step(action))
+    return plain
