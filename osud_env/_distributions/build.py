@@ -172,7 +172,7 @@ def _upper_quantile(dist: Any) -> Callable[[Floats], Floats]:
     def quantile(u: Floats) -> Floats:
         try:
             values: Floats = dist.iccdf(u)
-        except TypeError:
+        except (TypeError, ValueError):
             values = dist.iccdf(u, method="complement")
         return values
 

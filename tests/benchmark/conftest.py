@@ -1,7 +1,10 @@
 import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
 
 import pytest
-from cases import ROOT
+from cases import ROOT, wait_for
 
 
 @pytest.fixture
@@ -11,3 +14,25 @@ def workplace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OSUD_TEST_FOLDER", str(tmp_path))
     return tmp_path
+
+
+@pytest.fixture
+def cluster(workplace, tmp_path_factory):
+    """A real scheduler and two workers, in a folder of their own, all on the loopback address."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
+    common = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    common += ["--scheduler-file", "scheduler.json"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."]
+    with ExitStack() as stack:
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", "dask", *role, *common]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+        wait_for((folder / "scheduler.json").exists)
+        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        yield address

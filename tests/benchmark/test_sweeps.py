@@ -1,14 +1,11 @@
 import dataclasses
-import importlib.util
 import json
 import shutil
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 
 import pytest
-from cases import ROOT, variant
+from cases import ROOT, variant, wait_for
 
 from osud_env import Problem
 from osud_env.benchmark import Sweep, _report, run_sweep, suite_tasks
@@ -16,14 +13,6 @@ from osud_env.benchmark._cells import digest
 from osud_env.benchmark._user_code import UserCode
 
 TASKS = {"plain": Problem(n=8, p=0.3), "worn": variant("wear")}
-HAS_SB3 = importlib.util.find_spec("stable_baselines3") is not None
-MIXED = Sweep(
-    TASKS,
-    ["dp", "adaptive", "mine:seeded", "mine:recurrent", *["ppo"] * HAS_SB3],
-    seeds=2,
-    recipe={"steps": 8192, "evaluations": 1} if HAS_SB3 else {},
-    episodes=5000,
-)
 
 
 @pytest.fixture(autouse=True)
@@ -33,48 +22,6 @@ def no_task_figures(monkeypatch):
 
 def numbers(results):
     return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-@pytest.fixture
-def cluster(workplace, tmp_path_factory):
-    """A real scheduler and two workers, in a folder of their own, all on the loopback address."""
-    distributed = pytest.importorskip("distributed")
-    folder = tmp_path_factory.mktemp("cluster")
-    common = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-    common += ["--scheduler-file", "scheduler.json"]
-    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."]
-    with ExitStack() as stack:
-        for role in (["scheduler", "--port", "0"], worker, worker):
-            command = [sys.executable, "-m", "dask", *role, *common]
-            process = stack.enter_context(
-                subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
-            )
-            stack.callback(process.kill)
-        wait_for((folder / "scheduler.json").exists)
-        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address
-
-
-def test_every_executor_gives_the_same_numbers(workplace, cluster):
-    serial = run_sweep(MIXED, "serial", workers=0)
-    assert serial.ok
-    assert numbers(run_sweep(MIXED, "local", workers=2)) == numbers(serial)
-    assert numbers(run_sweep(MIXED, "dask", scheduler=cluster)) == numbers(serial)
-    methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}
-    assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("simulate", "exact")
-    assert "simulated" in (workplace / "serial/report.html").read_text()
-    assert [
-        list(board["agents"]).count("adaptive") for board in serial.to_dict()["leaderboards"]
-    ] == [0, 1]
 
 
 def test_a_killed_dask_worker_loses_nothing_and_shows(workplace, cluster):

@@ -1,6 +1,7 @@
 """Problems, reference values and helpers that many tests share."""
 
 import json
+import time
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,13 @@ def assert_covers(simulated, expected):
     """Within about four standard errors: twice the 95% margin."""
     margin = simulated.interval[1] - simulated.value
     assert abs(simulated.value - expected) <= 2 * margin + 1e-12
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def episode_totals(envs, act, episodes=4):

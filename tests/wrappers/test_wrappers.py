@@ -144,3 +144,48 @@ def test_the_realised_clairvoyant_averages_to_opt(name):
 def test_misuse_is_refused(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+def test_an_autoreset_inside_plays_no_step():
+    def inner():
+        return gym.wrappers.Autoreset(OSUDEnv(n=2, p=0, dist=[1]))
+
+    def six_steps(env, action):
+        env.reset(seed=0)
+        return [env.step(action) for _ in range(6)]
+
+    assert [step[1] for step in six_steps(wrappers.ExpectedReward(inner()), 1)] == [1, 1, 0] * 2
+    steps = six_steps(wrappers.RecordClairvoyant(inner()), 1)
+    assert [step[4].get("clairvoyant") for step in steps] == [None, 2, None] * 2
+    steps = six_steps(wrappers.ThresholdAction(inner(), hold=2), [1.0])
+    assert [step[1] for step in steps] == [2, 0] * 3
+
+
+def test_expected_rewards_are_for_the_action_that_was_played():
+    fields = {"n": 3, "p": 0.5, "dist": [4]}
+    env = gym.wrappers.TransformAction(OSUDEnv(**fields), lambda action: 1 - action, None)
+    envs = gym.wrappers.vector.TransformAction(OSUDVectorEnv(2, **fields), lambda a: 1 - a)
+    env, envs = wrappers.ExpectedReward(env), vector.ExpectedReward(envs)
+    env.reset(), envs.reset()
+    assert [env.step(1)[1], env.step(0)[1]] == envs.step(np.array([1, 0]))[1].tolist() == [0, 2]
+
+
+class Taxed(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, reward - 1, *rest
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner", "cause"),
+    [
+        (wrappers.ExpectedReward, Taxed, "would undo"),
+        (wrappers.ExpectedReward, gym.wrappers.MaxAndSkipObservation, "see every arrival"),
+        (wrappers.RecordClairvoyant, gym.wrappers.MaxAndSkipObservation, "see every arrival"),
+    ],
+)
+def test_an_inner_wrapper_that_would_falsify_ours_is_refused(outer, inner, cause):
+    env = outer(inner(OSUDEnv()))
+    env.reset()
+    with pytest.raises(ValueError, match=cause):
+        env.step(0)
