@@ -1,6 +1,7 @@
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# Relative, since make cannot hold a path with a space in it.
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
 .PHONY: train test lint types format bench
 
@@ -18,11 +19,11 @@ lint: .venv/dev.ready
 # Both checks need the layout that users get, with every folder inside osud_env.
 types: .venv/dev.ready
 	rm -rf build/installed
-	$(INSTALL) --no-deps --no-build-isolation --target build/installed .
+	$(INSTALL) --quiet --no-deps --no-build-isolation --target build/installed .
 	cp -r train.py examples speed build/installed
-	cd build/installed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy \
+	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy \
 		osud_env train.py examples speed
-	cd build/installed && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/installed && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 format: .venv/dev.ready
 	$(BIN)/ruff check --fix .
@@ -34,10 +35,12 @@ bench: .venv/train.ready
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
+# TORCH_INDEX is the address of another build of torch, such as the one for the CPU alone.
 .venv/train.ready: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(if $(TORCH_INDEX),$(INSTALL) --index-url "$(TORCH_INDEX)" --no-deps torch)
 	$(INSTALL) --editable ".[train]"
 	touch $@
 
-.venv/dev.ready: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+.venv/dev.ready: .venv/train.ready
 	$(INSTALL) --editable ".[train,cluster,parquet,dev]"
-	touch $@ .venv/train.ready
+	touch $@

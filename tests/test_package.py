@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from cases import ROOT
+from packaging.requirements import Requirement
 
 pytest.importorskip("hatchling")
 
@@ -73,3 +74,34 @@ def test_without_the_train_extra(sources, tmp_path):
     result = osud("train")
     assert result.returncode == 2
     assert 'pip install ".[train]"' in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "kernel", "is_pinned"),
+    [
+        ("linux", "x86_64", "#22-Ubuntu SMP", True),
+        ("win32", "AMD64", "10.0.22631", True),
+        ("darwin", "arm64", "Darwin Kernel Version 23.6.0", True),
+        ("darwin", "arm64", "Darwin Kernel Version 22.6.0", False),
+        ("darwin", "x86_64", "Darwin Kernel Version 23.6.0", False),
+    ],
+)
+def test_torch_is_pinned_only_where_it_has_a_wheel(system, machine, kernel, is_pinned):
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    (pin,) = (Requirement(line) for line in lines if line.startswith("torch=="))
+    where = {"sys_platform": system, "platform_machine": machine, "platform_version": kernel}
+    assert pin.marker.evaluate(where) == is_pinned
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_works_in_a_folder_with_a_space(tmp_path):
+    (folder := tmp_path / "my projects/.venv/bin").mkdir(parents=True)
+    (folder / "python").write_text('#!/bin/sh\necho "python ran: $*"\n')
+    (folder / "python").chmod(0o755)
+    (folder.parent / "pyvenv.cfg").touch()
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, folder.parents[1])
+    printed = run("make", "train", cwd=folder.parents[1], check=True).stdout
+    assert "python ran: train.py" in printed
+    assert "python ran: -m pip install" in printed
+    assert "--quiet" not in printed
