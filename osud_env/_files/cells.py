@@ -1,18 +1,17 @@
 """Read a column once, under both decimal marks, and keep what later judgements need."""
 
-import math
 from collections import deque
-from itertools import islice
+from itertools import compress, islice
+from math import nan
 
 import numpy as np
 
-from osud_env._checks import brief
+from osud_env._files.batches import read_cells
 from osud_env._files.columns import Column
 from osud_env._files.disk import check_rows
 from osud_env._files.faults import Faults
 from osud_env._files.labels import standing_out
 from osud_env._files.marks import MarkEvidence
-from osud_env._files.numbers import Reading, read_cell
 from osud_env._files.stacks import SecondTables
 from osud_env._files.tables import Row, is_filled
 from osud_env._types import Floats
@@ -20,7 +19,6 @@ from osud_env._types import Floats
 _CHUNK = 500  # rows at a time: few enough that the garbage collector never has many to walk
 _KEPT_AT_TOP = 5000
 _MAX_KEPT = 100_000
-_MISSHAPEN = Reading(math.nan, math.nan)
 
 
 class Cells:
@@ -48,37 +46,36 @@ class Cells:
 
     def _add(self, chunk: list[Row]) -> None:
         position = self._column.position
-        found = [
-            read_cell(cells[position]) if position < len(cells) else None for _, cells in chunk
-        ]
-        self.second_tables.watch(chunk, found)
+        found = read_cells([cells[position] if position < len(cells) else "" for _, cells in chunk])
+        point, comma, is_empty, currencies, scales = found
+        self.second_tables.watch(chunk, (~(np.isnan(point) & np.isnan(comma))).tolist())
         misshapen = self._misshapen(chunk)
-        if misshapen:
-            pairs = zip(chunk, found, strict=True)
-            found = [_MISSHAPEN if row.number in misshapen else reading for row, reading in pairs]
-        rows = [row for row, reading in zip(chunk, found, strict=True) if reading]
+        for index in misshapen:
+            point[index], comma[index], is_empty[index], currencies[index] = nan, nan, False, ""
+        shapes = {chunk[index].number: fault for index, fault in misshapen.items()}
+        is_kept = (~is_empty).tolist()
+        rows, point, comma = list(compress(chunk, is_kept)), point[~is_empty], comma[~is_empty]
         self.skipped += len(chunk) - len(rows)
         if not rows:
             return
-        points, commas, currencies, scales = zip(*filter(None, found), strict=True)
-        point, comma = np.array(points), np.array(commas)
-        self.marks.add(rows, point, comma, currencies)
-        self.scales |= dict.fromkeys(filter(None, scales))
+        self.marks.add(rows, point, comma, list(compress(currencies, is_kept)))
+        self.scales |= dict.fromkeys(scales)
         for mark, values, other in ((".", point, comma), (",", comma, point)):
             self._readings[mark].append(values)
-            self.faults[mark].add(self._count, rows, values, other, misshapen)
+            self.faults[mark].add(self._count, rows, values, other, shapes)
         self._keep(rows)
 
     def _misshapen(self, chunk: list[Row]) -> dict[int, str]:
         """What is wrong with each row whose cells may have slipped into other columns."""
         delimiter, width = self._column.table.delimiter, self._column.width
         faults = {}
-        for number, cells in [r for r in chunk if len(r.cells) != width] if delimiter else ():
-            count = f"{brief(cells)} has {len(cells)} cells, not {width}"
+        for index in [i for i, row in enumerate(chunk) if delimiter and len(row.cells) != width]:
+            cells = chunk[index].cells
+            count = f"has {len(cells)} cells, not {width}"
             if not delimiter.strip(" "):  # between spaces, any cell may be the missing one
-                faults[number] = count
+                faults[index] = count
             elif any(map(is_filled, cells[width:])):
-                faults[number] = f"{count} (an unquoted comma?)"
+                faults[index] = f"{count} (an unquoted comma?)"
         return faults
 
     def _keep(self, rows: list[Row]) -> None:

@@ -34,7 +34,7 @@ def delimited_table(text: str, where: str, hints: Hints) -> Table:
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text):  # Excel's hint
         text, delimiter = text[declared.end() :], declared[1]
     else:
-        first_lines = re.match(r"(?:.*\n?){0,20}", text[:_LONGEST])
+        first_lines = re.match(r"(?:.*\n?){0,20}", text[:_BLOCK])
         sample = text[: max(200_000, first_lines.end() if first_lines else 0)]
         delimiter = choose_delimiter(sample, where, hints)
     return Table.of(_rows(text, delimiter, where), delimiter=delimiter)

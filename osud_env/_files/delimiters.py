@@ -73,7 +73,8 @@ def _merit(sample: str, delimiter: str) -> tuple[bool, bool, bool]:
 
 def _spaces(lines: list[str], rival: str | None, column: str | None) -> str | None:
     """The spaces that part the columns, if a header has as many fields as the rows below it."""
-    if rival and sum(rival in line for line in lines[:10]) >= min(len(lines), 10):
+    # Only a comma can be a false rival, as a decimal mark, and then no header has one.
+    if rival and (rival != "," or any(re.search(r"[^\W\d] *,|, *[^\d ]", x) for x in lines[:10])):
         return None
     for spaces, field in ((ALIGNED, r"\S+(?: \S+)*"), (" ", r'"[^"]*"|\S+')):
         rows = [re.findall(field, line[:10_000]) for line in lines]

@@ -42,20 +42,24 @@ class Faults:
         self, start: int, rows: list[Row], values: Floats, other: Floats, shapes: Mapping[int, str]
     ) -> None:
         """`other` has the readings under the other mark, and `shapes` the misshapen rows."""
-        if self._counts.total() > _MAX_SORTED:
+        if self._counts.total() - self._counts["mark"] > _MAX_SORTED:
             return
         self._seen += len(rows)
-        for index in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
+        is_invalid = ~(np.isfinite(values) & (values >= 0))
+        if "mark" in self._first:  # under the wrong mark that is every cell, so count them at once
+            fits_other = np.isnan(values) & np.isfinite(other)
+            self._counts["mark"] += int(fits_other.sum())
+            is_invalid &= ~fits_other
+        for index in np.flatnonzero(is_invalid).tolist():
             row = rows[index]
             if row.number in shapes:
                 kind, fault = "shape", shapes[row.number]
             else:
-                kind, reason = self._sort(row, values[index], other[index])
-                fault = f"{brief(row.at(self._column.position))} {reason}" * (
-                    kind not in self._first
-                )
+                kind, fault = self._sort(row, values[index], other[index])
             self._counts[kind] += 1
-            self._first.setdefault(kind, (start + index, f"row {row.number}: {fault}"))
+            if kind not in self._first:
+                shown = row.cells if kind == "shape" else row.at(self._column.position)
+                self._first[kind] = start + index, f"row {row.number}: {brief(shown)} {fault}"
 
     def add_totals(self, totals: Mapping[int, str]) -> None:
         if totals:

@@ -9,7 +9,8 @@ from osud_env._files.arrays import array_table
 from osud_env._files.decoding import decode
 from osud_env._files.delimited import delimited_table
 from osud_env._files.disk import LimitError, read_bytes
-from osud_env._files.json_tables import is_json, json_tables
+from osud_env._files.json_tables import json_tables
+from osud_env._files.json_text import is_json
 from osud_env._files.parquet import parquet_table
 from osud_env._files.tables import Hints, Table
 from osud_env._files.workbooks import ods_tables, xls_tables

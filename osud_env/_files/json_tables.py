@@ -1,58 +1,22 @@
 """Find the tables in JSON and JSON Lines: lists, records, and each layout that pandas writes."""
 
-import json
-import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from osud_env._files.disk import check_rows, check_size
 from osud_env._files.headers import is_data
-from osud_env._files.tables import INDEX, Cell, Table, as_cell, as_text
+from osud_env._files.json_text import parse_json
+from osud_env._files.tables import HEAD, INDEX, Cell, Table, as_cell, as_text
 from osud_env._types import Json
-
-# A title such as [2024] Prices, or a header such as [id],[price], is not JSON.
-_START = re.compile(
-    r'\s*(\{\s*["}]|\[\s*([\[{"\]]|(-?\d[\d.eE+-]*|null|NaN|true|false)\s*(,|\]\s*(\[|\Z))))'
-)
-
-
-def is_json(text: str) -> bool:
-    return bool(_START.match(text))
 
 
 def json_tables(text: str, where: str, wanted: str | None) -> list[Table]:
     """Each table in the text. Where there are several, its keys are its sheet's name."""
-    commas = text.count(",")
-    check_size(8 * commas, where)
-    is_flat = '"' not in text and text.count("[") == 1
-    check_rows(commas if is_flat else max(text.count("{"), text.count("[")) // 2, where)
     try:
-        return list(_Finder(where, wanted).tables(_parse(text, where), ""))
+        return list(_Finder(where, wanted).tables(parse_json(text, where), ""))
     except RecursionError:
         raise ValueError(f"{where} is nested too deeply. Save the values as a list.") from None
-
-
-def unique_keys(pairs: list[tuple[str, Any]]) -> Json:
-    """An object of JSON. Python would keep only the last of two values under one key."""
-    if len(table := dict(pairs)) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise ValueError(f"the key {key!r} is given twice")
-    return table
-
-
-def _parse(text: str, where: str) -> Any:
-    """The one value in the text, or a list of them for JSON Lines."""
-    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=unique_keys)
-    values, position, filled = [], 0, re.compile(r"\S")
-    try:
-        while start := filled.search(text, position):
-            value, position = decoder.raw_decode(text, start.start())
-            values.append(value)
-    except ValueError as error:
-        raise ValueError(f"{where} is not valid JSON: {error}.") from None
-    return values[0] if len(values) == 1 else values
 
 
 class _Finder:
@@ -112,13 +76,9 @@ class _Finder:
         """The orients 'split' and 'table'."""
         items = value["data"]
         if "schema" in value:
-            table = self._list(items, sheet)
-            keys = [key for key in table.names or () if key != "index"]
-            return self._columns(
-                {key: [_flat(item).get(key) for item in items] for key in keys}
-                | {INDEX: [item.get("index") for item in items]},
-                sheet,
-            )
+            for item in items:
+                item[INDEX] = item.pop("index", None)
+            return self._list(items, sheet)
         names = [as_text(_cell(name)) for name in value.get("columns", [value.get("name")])]
         labels = value.get("index")
         if isinstance(labels, list) and len(labels) == len(items):
@@ -131,13 +91,14 @@ class _Finder:
         """The orients 'columns' and 'index', which differ only in what the outer keys mean."""
         inner = list(dict.fromkeys(chain.from_iterable(value.values())))
         check_size(8 * len(inner) * len(value), self._where)
+        top = {key: dict(islice(value[key].items(), HEAD)) for key in islice(value, HEAD)}
+        across = zip(*(item.values() for item in top.values()), strict=False)
         signs = (  # that the outer keys are the columns, and that the inner ones are
-            (self._names(value), self._names(inner)),
-            (all(map(is_data, inner)), all(map(is_data, value))),
-            (any(map(_is_mixed, zip(*map(dict.values, value.values()), strict=False))),
-             any(_is_mixed(item.values()) for item in value.values())),
+            (self._names(top), self._names(inner[:HEAD])),
+            (all(map(is_data, inner[:HEAD])), all(map(is_data, top))),
+            (any(map(_is_mixed, across)), any(_is_mixed(item.values()) for item in top.values())),
             (len(value) == 1, len(inner) == 1),
-        )  # fmt: skip
+        )
         are_columns = next((outer for outer, other in signs if outer != other), None)
         if are_columns is None:
             raise ValueError(
@@ -183,7 +144,7 @@ def _flat(record: Json) -> Json:
     """A record with those inside it spread out, as in price.amount."""
     if dict not in map(type, record.values()):
         return record
-    flat = {}
+    flat: Json = {}
     for key, item in record.items():
         if isinstance(item, dict):
             flat |= {f"{key}.{name}": cell for name, cell in _flat(item).items()}

@@ -114,7 +114,7 @@ class Labels:
         blank = {column for column in self._looks if read_cell(row.at(column)) is None}
         worded = self._looks.keys() - self._keys
         first = min(self._looks)
-        if (first in blank and (first in worded or first == 0)) or (worded and worded <= blank):
+        if first in blank and (first in worded or first == 0):
             return Apart.IN_KIND
         if first in self._keys and first not in blank and not is_data(row.at(first)):
             return Apart.IN_KIND

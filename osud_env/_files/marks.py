@@ -80,7 +80,8 @@ class MarkEvidence:
 
     def _marks_elsewhere(self) -> dict[str, str]:
         """Each mark that another column of numbers needs, with a cell that shows it."""
-        column, found = self._column, {}
+        column = self._column
+        found: dict[str, str] = {}
         rows = column.table.head[column.first_row :]
         for position in set(range(column.width)) - {column.position}:
             cells = [row.at(position) for row in rows]

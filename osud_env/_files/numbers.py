@@ -40,7 +40,7 @@ def _convention(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _convention(".", ","), _convention(",", ".")
-_SHAPE = bytes.maketrans(b"023456789", b"111111111")
+SHAPE = bytes.maketrans(b"023456789", b"111111111")
 
 
 class Reading(NamedTuple):
@@ -52,7 +52,7 @@ class Reading(NamedTuple):
     scale: str = ""  # a suffix such as K, which the values already include
 
 
-class _Form(NamedTuple):
+class Form(NamedTuple):
     """How to read every cell that differs from some cell only in its digits."""
 
     digits: slice
@@ -73,10 +73,10 @@ def read_cell(cell: str | float) -> Reading | None:
     text = cell.strip()
     if not text.isprintable() or "  " in text or "−" in text or "’" in text:
         text = " ".join(text.translate(_PUNCTUATION).split())
-    shape = text.encode(errors="replace").translate(_SHAPE)
-    form = _form(shape) if len(shape) < 400 else None
+    shape = text.encode(errors="replace").translate(SHAPE)
+    form = form_of(shape) if len(shape) < 400 else None
     if form and text[form.digits.start] == "0":  # 0,250 cannot be thousands
-        form = _form(shape.replace(b"1", b"0", 1))
+        form = form_of(shape.replace(b"1", b"0", 1))
     if not form:
         if zero := _ACCOUNTING_ZERO.fullmatch(text):
             return Reading(0.0, 0.0, _SYMBOLS.get(symbol := zero[1] or zero[2], symbol))
@@ -93,7 +93,7 @@ def read_cell(cell: str | float) -> Reading | None:
 
 
 @functools.lru_cache(maxsize=2**16)
-def _form(shape: bytes) -> _Form | None:
+def form_of(shape: bytes) -> Form | None:
     """A column has few shapes, so the rules run once for each, not once a row."""
     match = _DRESSED.fullmatch(shape.decode())
     if not match or (match["before"] and match["after"]):
@@ -107,7 +107,7 @@ def _form(shape: bytes) -> _Form | None:
         signs = signs[:-1]  # 12,- is a whole price, not a negative one
     if signs not in ("", "+", "-", "()"):
         return None
-    return _Form(
+    return Form(
         digits=slice(*match.span("digits")),
         sign=-1.0 if signs in ("-", "()") else 1.0,
         has_point=bool(_WITH_POINT.fullmatch(match["digits"])),

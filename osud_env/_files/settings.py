@@ -6,7 +6,7 @@ from pathlib import Path
 
 from osud_env._files.decoding import decode
 from osud_env._files.disk import read_bytes
-from osud_env._files.json_tables import unique_keys
+from osud_env._files.json_text import unique_keys
 from osud_env._types import Json
 
 

@@ -6,13 +6,14 @@ from osud_env._checks import brief
 from osud_env._files.columns import Column
 from osud_env._files.faults import DROP
 from osud_env._files.headers import is_data
-from osud_env._files.numbers import Reading, is_number, read_cell
+from osud_env._files.numbers import is_number, read_cell
 from osud_env._files.tables import Row, Uncalculated, as_text, is_filled
 
 _COLUMN_NAMES = re.compile(
     r"(unit )?(price|cost|value|amount|unit|count|volume|rate|sale|weight)s?|qty|quantity|stock",
     re.I,
 )
+_PLACEHOLDERS = re.compile(r"tb[acd]|poa|free|unknown|missing|sold( out)?|closed|error", re.I)
 
 
 class SecondTables:
@@ -32,14 +33,13 @@ class SecondTables:
         self._has_values = False
         self._since_value: list[Row] = []  # the last few rows with no number in the column
         self._is_parted = False  # whether an empty row came since the last number
-        self._gaps = self._rows = 0
-        self._doubt: str = ""
+        self._gaps = self._rows = self._below_gap = 0
+        self._doubt = ""
         self._repeat: Row | None = None
 
-    def watch(self, chunk: list[Row], readings: list[Reading | None]) -> None:
+    def watch(self, chunk: list[Row], has_number: list[bool]) -> None:
         if self._column.table.names is not None:
             return
-        has_number = [r is not None and (r[0] == r[0] or r[1] == r[1]) for r in readings]
         is_unbroken = chunk[-1].number - self._previous.number == len(chunk)
         self._rows += len(chunk)
         if is_unbroken and all(has_number) and self._has_values and not self._since_value:
@@ -48,7 +48,7 @@ class SecondTables:
         is_numbered = is_number(self._column.name) and bool(self._names[0])
         for row, is_value in zip(chunk, has_number, strict=True):
             if row.number > self._previous.number + 1 and _is_below_gap(row, self._previous):
-                self._is_parted = True
+                self._is_parted, self._below_gap = True, row.number
                 self._gaps += 1
             self._previous = row
             if not is_value or (is_numbered and as_text(row.at(0)).casefold() == self._names[0]):
@@ -114,19 +114,24 @@ class SecondTables:
         cell = row.at(self._column.position)
         if isinstance(cell, Uncalculated) or read_cell(cell) is None or str(cell).startswith("#"):
             return False
-        return len(row.cells) > 1 and not any(map(is_data, row.cells))
+        is_placeholder = _PLACEHOLDERS.fullmatch(as_text(cell))
+        return len(row.cells) > 1 and not is_placeholder and not any(map(is_data, row.cells))
 
     def _is_header(self, row: Row, is_set_off: bool) -> bool:
         cell = row.at(self._column.position)
         texts = [as_text(other).casefold() for other in row.cells]
         own = as_text(cell).casefold()
+        if _PLACEHOLDERS.fullmatch(own):
+            return False
         if own and own in self._names:
             return True
         if any(text and text == name for text, name in zip(texts, self._names, strict=False)):
             return bool(own) or (is_set_off and not any(map(is_data, row.cells)))
         if self._column.width == 1:
             is_word = read_cell(cell) is not None and not is_data(cell)
-            return is_word and (is_set_off or bool(_COLUMN_NAMES.fullmatch(own)))
+            # In a lone column, empty rows are mostly missing values.
+            is_below_only_gap = self._gaps == 1 and self._below_gap == row.number
+            return is_word and (is_below_only_gap or bool(_COLUMN_NAMES.fullmatch(own)))
         if not self._is_all_words(row) or len(set(texts) - {""}) < len(texts) - texts.count(""):
             return False
         replaces_keys = any(read_cell(row.at(position)) for position in self._keyed)

@@ -51,7 +51,8 @@ class Table:
     @classmethod
     def of(cls, rows: Iterable[Row], sheet: str = "", delimiter: str = "") -> "Table":
         """A sheet as people lay it out, less its empty rows."""
-        filled = (row for row in rows if any(map(is_filled, row.cells)))
+        # The first cell nearly always tells, and is much quicker to ask.
+        filled = (r for r in rows if r.cells and (is_filled(r.cells[0]) or _has_any(r.cells)))
         return cls(_head(filled), filled, sheet, delimiter)
 
     @classmethod
@@ -85,6 +86,10 @@ def as_text(cell: Cell) -> str:
     """The cell as a name or a label, with its spaces and accents in one form."""
     text = cell if isinstance(cell, str) else f"{cell:.15g}"
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _has_any(cells: Sequence[Cell]) -> bool:
+    return cells.count("") < len(cells) and any(map(is_filled, cells))
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:

@@ -31,6 +31,12 @@ def test_files_that_were_joined_are_read_on_request(read):
     assert (found.values.tolist(), "row 4" in found.note) == ([10, 20, 30], True)
 
 
+def test_a_lone_column_with_gaps_and_words(read, values):
+    assert values("a\n1\n\nTBD\n5\n\n7\nask\n9\n", drop_invalid=True) == [1, 5, 7, 9]
+    with pytest.raises(ValueError, match="second table starts at row 5"):
+        read("a\n1\n5\n\nb\n700\n", drop_invalid=True)
+
+
 def test_a_second_table_without_a_header_earns_a_note(read):
     assert "may start at row 5" in read("day,a\n1,10\n2,20\n\nUnits\n1,5000\n", "a").note
 
@@ -92,6 +98,7 @@ def test_columns_parted_by_spaces(values, text, column):
 
 
 def test_spaces_that_part_no_columns(read, values):
+    assert values("Price list\nqty\tprice\n3\t160\n1\t220\n", "price") == [160, 220]
     assert values("unit price\n1 250\n2 300\n", "unit price") == [1250, 2300]
     assert values("unit price\n1 250\n2 300\n", decimal=".") == [1250, 2300]
     assert values("unit price\n$ 5\n$ 7\n") == [5, 7]

@@ -1,4 +1,24 @@
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from osud_env._files.batches import read_cells
+from osud_env._files.numbers import Reading, read_cell
+
+PIECES = [*"0017.,' -(e$€K\n\xa0", "250", "000", "Rs.", "EUR", "n/a"]
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.lists(st.sampled_from(PIECES), max_size=6).map("".join) | st.floats(), min_size=1)
+)
+def test_a_batch_reads_as_its_cells_do(cells):
+    found, singly = read_cells(cells), list(map(read_cell, cells))
+    point, comma, currencies, _ = zip(*(r or Reading(np.nan, np.nan) for r in singly), strict=True)
+    np.testing.assert_array_equal([found.point, found.comma], [point, comma])
+    assert found.currencies == list(currencies)
+    assert found.is_empty.tolist() == [reading is None for reading in singly]
 
 
 def test_other_columns_tell_the_decimal_mark(read, values):
