@@ -158,7 +158,7 @@ class Tracer:
             return first.is_plain == second.is_plain
         rules, generator = self.problem._rules, np.random.default_rng(0)
         step, quantile = generator.integers(rules.n, size=64), 1e-4 ** generator.random(64)
-        seen = first.view._observe(rules, _spaces.observe_at(rules, step, step % 3.0, quantile))
+        seen = first.view._observe(rules, _spaces.observe_at(rules, step, 3 * quantile, quantile))
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
         return batches.agree(first.see(seen), second.see(seen), 1e-6) and batches.agree(
