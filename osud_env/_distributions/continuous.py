@@ -79,7 +79,7 @@ def tabulate_continuous(law: Law) -> tuple[Floats, Floats]:
     """Edges and coefficients for `law`. The far tail becomes one atom with the same mean."""
 
     def quantile(u: Floats) -> Floats:
-        return np.where(u < 1, law.quantile(u), law.support[0])
+        return np.where(u < 1, law.quantile(np.where(u < 1, u, 0.5)), law.support[0])
 
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy warns in the far tail, which is checked here

@@ -90,6 +90,7 @@ def test_any_text_gives_a_distribution_or_a_value_error(text):
         (stats.make_distribution(stats.triang)(c=0.3), 1.3 / 3),
         (stats.make_distribution(stats.triang)(c=0.3) * 3 + 1, 2.3),
         (stats.make_distribution(stats.bradford)(c=1), 1 / np.log(2) - 1),
+        (stats.make_distribution(stats.wald)(), 1),
     ],
 )
 def test_distributions_as_people_hold_them(dist, mean):
