@@ -74,6 +74,8 @@ class Cells:
             count = f"has {len(cells)} cells, not {width}"
             if not delimiter.strip(" "):  # between spaces, any cell may be the missing one
                 faults[index] = count
+            elif len(cells) < width and delimiter in cells:
+                faults[index] = f"{count} (two ditto marks, which act as quotes?)"
             elif any(map(is_filled, cells[width:])):
                 faults[index] = f"{count} (an unquoted comma?)"
         return faults

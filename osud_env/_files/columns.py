@@ -7,7 +7,7 @@ from functools import cached_property
 from osud_env._checks import brief
 from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.headers import find_header, further_header_rows
-from osud_env._files.numbers import is_number, read_cell
+from osud_env._files.numbers import has_unit, is_number, read_cell
 from osud_env._files.tables import INDEX, Table, Uncalculated, as_text, is_filled
 
 
@@ -106,7 +106,18 @@ def _numeric_columns(table: Table) -> list[Column]:
     # among 3A and 7C is a seat, not a number.
     positions = (p for p in sorted(plain | scaled) if 4 * plain[p] + scaled[p] / 2 > words[p])
     columns = (Column(table, position, header) for position in positions)
-    return [column for column in columns if table.names is None or column.name != INDEX]
+    found = [column for column in columns if table.names is None or column.name != INDEX]
+    if all(map(_counts_rows, found)):  # then a column of 5% or 12 kg may be the one that is meant
+        rows = table.head[0 if header is None else header + 1 :]
+        with_units = (p for p in words if sum(has_unit(r.at(p)) for r in rows) > len(rows) / 2)
+        chosen = {column.position for column in found}.union(with_units)
+        return [Column(table, position, header) for position in sorted(chosen)]
+    return found
+
+
+def _counts_rows(column: Column) -> bool:
+    cells = [as_text(row.at(column.position)) for row in column.table.head[column.first_row :]]
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
 def _matches(table: Table, wanted: str) -> list[Column]:

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import islice
 
 from osud_env._checks import brief
-from osud_env._files.numbers import is_number
+from osud_env._files.numbers import has_unit, is_number
 from osud_env._files.tables import HEAD, Hints, as_text, is_filled
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file holds
@@ -60,6 +60,7 @@ def _merit(sample: str, delimiter: str) -> tuple[bool, bool, bool]:
     except csv.Error:
         return False, False, False
     widths = Counter(len(cells) for cells in rows if any(map(is_number, cells)))
+    widths = widths or Counter(len(cells) for cells in rows if any(map(has_unit, cells)))
     width = max(widths, key=lambda width: (widths[width], width), default=1)
     if width == 1:
         return False, False, False
@@ -76,6 +77,7 @@ def _spaces(lines: list[str], rival: str | None, column: str | None) -> str | No
     # Only a comma can be a false rival, as a decimal mark, and then no header has one.
     if rival and (rival != "," or any(re.search(r"[^\W\d] *,|, *[^\d ]", x) for x in lines[:10])):
         return None
+    regular_rows: dict[str, int] = {}
     for spaces, field in ((ALIGNED, r"\S+(?: \S+)*"), (" ", r'"[^"]*"|\S+')):
         rows = [re.findall(field, line[:10_000]) for line in lines]
         widths = Counter(len(row) for row in rows if any(map(is_number, row)))
@@ -85,16 +87,17 @@ def _spaces(lines: list[str], rival: str | None, column: str | None) -> str | No
         if top is None or (rival and rival in lines[top]) or any(map(is_number, lines[:top])):
             continue
         below = lines[top + 1 :]
-        if sum(len(row) == width for row in rows[top + 1 :]) <= 0.6 * len(below) or not below:
+        regular = sum(len(row) == width for row in rows[top + 1 :])
+        if regular <= 0.6 * len(below):
             continue
         wanted = as_text(column or "").casefold()
-        if wanted in [as_text(name.strip('"')).casefold() for name in rows[top]]:
-            return spaces
+        is_named = wanted in [as_text(name.strip('"')).casefold() for name in rows[top]]
+        is_named |= wanted.isdecimal() and wanted != "1" and not rival
         # 'unit price' above '1 250', '$ 5' or '12 kg' is one column.
         is_one_column = wanted == as_text(lines[top]).casefold() or all(
             is_number(line) or re.fullmatch(r"\s*\S*\d \D+", line) for line in below
         )
         is_plain = spaces == ALIGNED or not (rival or any(map(is_number, below)))
-        if (is_plain and not is_one_column) or (wanted.isdecimal() and wanted != "1" and not rival):
-            return spaces
-    return None
+        if is_named or (is_plain and not is_one_column):
+            regular_rows[spaces] = regular
+    return max(regular_rows, key=lambda spaces: regular_rows[spaces], default=None)

@@ -10,6 +10,7 @@ from osud_env._checks import brief
 from osud_env._files.columns import Column
 from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.labels import Word, word_in
+from osud_env._files.numbers import has_unit
 from osud_env._files.tables import Row, Uncalculated
 from osud_env._types import Floats
 
@@ -36,6 +37,7 @@ class Faults:
         self._column = column
         self._counts: Counter[str] = Counter()
         self._first: dict[str, tuple[int, str]] = {}  # by kind: the cell's index, and the fault
+        self._has_plain_unit = False
         self._seen = 0  # cells, valid or not, among which the kinds were counted
 
     def add(
@@ -74,7 +76,8 @@ class Faults:
             return None
         hiding = [kind for kind in _ADVICE if counts[kind]]
         # One cell such as 12x among many is a slip of the hand, not a unit.
-        if hiding == ["unit"] and counts["unit"] < self._seen / (2 if counts["unit"] == 1 else 100):
+        is_slip = counts["unit"] == 1 and not self._has_plain_unit
+        if hiding == ["unit"] and counts["unit"] < self._seen / (2 if is_slip else 100):
             hiding = []
         kind = hiding[0] if hiding else min(self._first, key=lambda kind: self._first[kind])
         fault = self._first[kind][1]
@@ -103,4 +106,5 @@ class Faults:
         text = str(cell).strip()
         if text.lower() in _DITTOS:
             return "ditto", "is a ditto mark, not a number"
+        self._has_plain_unit |= has_unit(text)
         return "unit" if _WITH_UNIT.fullmatch(text) else "text", "is not a number"

@@ -7,7 +7,7 @@ from typing import Any
 from osud_env._files.disk import check_rows, check_size
 from osud_env._files.headers import is_data
 from osud_env._files.json_text import parse_json
-from osud_env._files.tables import HEAD, INDEX, Cell, Table, as_cell, as_text
+from osud_env._files.tables import HEAD, INDEX, Table, as_cell, as_text
 from osud_env._types import Json
 
 
@@ -55,21 +55,26 @@ class _Finder:
 
     def _list(self, items: list[Any], sheet: str, names: Sequence[str] = ()) -> Table:
         check_rows(len(items), self._where)
-        if _all(dict, (item for item in items if item is not None)):
-            records = [_flat(item or {}) for item in items]
-            keys = list(dict.fromkeys(chain.from_iterable(records)))
+        if _all(dict, [item for item in items if item is not None]):
+            records = [item or {} for item in items]
+            if dict in map(type, chain.from_iterable(map(dict.values, records))):
+                records = list(map(_flat, records))
+            keys = dict.fromkeys(chain.from_iterable(records))
             check_size(8 * len(keys) * len(records), self._where)
-            return Table.named(keys, ([*map(_cell, map(r.get, keys))] for r in records), sheet)
+            return self._columns({key: [r.get(key) for r in records] for key in keys}, sheet)
         if not _all(list, items):
             return self._columns({names[0] if names else "": items}, sheet)
         if not names and items[0] and _all(str, items[0]) and not any(map(is_data, items[0])):
             names, items = items[0], items[1:]
         names = names or [""] * max(map(len, items), default=0)
-        return Table.named(names, ([*map(_cell, item)] for item in items), sheet)
+        return Table.named(names, ([*map(as_cell, item)] for item in items), sheet)
 
     def _columns(self, columns: Json, sheet: str) -> Table:
-        check_rows(max(map(len, columns.values())), self._where)
-        cells = (map(_cell, column) for column in columns.values())
+        check_rows(max(map(len, columns.values()), default=0), self._where)
+        cells = (
+            column if set(map(type, column)) <= {str, float} else map(as_cell, column)
+            for column in columns.values()
+        )
         return Table.named(list(columns), zip(*cells, strict=False), sheet)
 
     def _pandas(self, value: Json, sheet: str) -> Table:
@@ -79,7 +84,7 @@ class _Finder:
             for item in items:
                 item[INDEX] = item.pop("index", None)
             return self._list(items, sheet)
-        names = [as_text(_cell(name)) for name in value.get("columns", [value.get("name")])]
+        names = [as_text(as_cell(name)) for name in value.get("columns", [value.get("name")])]
         labels = value.get("index")
         if isinstance(labels, list) and len(labels) == len(items):
             rows = (item if isinstance(item, list) else [item] for item in items)
@@ -151,7 +156,3 @@ def _flat(record: Json) -> Json:
         else:
             flat[key] = item
     return flat
-
-
-def _cell(value: Any) -> Cell:
-    return value if type(value) is float or type(value) is str else as_cell(value)

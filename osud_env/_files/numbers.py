@@ -29,8 +29,10 @@ _DRESSED = re.compile(
     rf"(?P<close>\))? ?(?P<after>{_CURRENCY})?(?P<end>[-)])?"
 )
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
+_QUANTITY = re.compile(r"[-+]?\d[\d.,]*+( ?[%‰°].?| [^\d\s]{1,12}|[kcm]?[gml]|[kKMG][BW]h?|G)")
 _SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "￥": "¥"}
 _PUNCTUATION = str.maketrans({"−": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""})
+_PUNCTUATION |= {ord(narrow) + 0xFEE0: narrow for narrow in "0123456789.,-"}  # full-width forms
 
 
 def _convention(decimal: str, group: str) -> re.Pattern[str]:
@@ -71,7 +73,7 @@ def read_cell(cell: str | float) -> Reading | None:
     if not isinstance(cell, str):
         return None if math.isnan(cell) else Reading(cell, cell)
     text = cell.strip()
-    if not text.isprintable() or "  " in text or "−" in text or "’" in text:
+    if not (text.isascii() and text.isprintable()) or "  " in text:
         text = " ".join(text.translate(_PUNCTUATION).split())
     shape = text.encode(errors="replace").translate(SHAPE)
     form = form_of(shape) if len(shape) < 400 else None
@@ -120,6 +122,11 @@ def form_of(shape: bytes) -> Form | None:
 def is_number(cell: str | float) -> bool:
     reading = read_cell(cell)
     return reading is not None and not (math.isnan(reading.point) and math.isnan(reading.comma))
+
+
+def has_unit(cell: str | float) -> bool:
+    """Whether it is a quantity such as 5%, 12 kg or 1.5G, and no slip of the hand such as 12x."""
+    return isinstance(cell, str) and bool(_QUANTITY.fullmatch(cell.strip())) and not is_number(cell)
 
 
 def power_of(scale: str) -> int:

@@ -143,7 +143,9 @@ class Totals:
         apart, is_close = labels.apart(row), sums.is_sum(value, total, len(terms))
         is_sure = is_close and sums.is_no_chance(value, terms)
         is_worded = word >= Word.MENTION and self._is_rare(place)
-        has_weak_sign = apart == Apart.IN_LOOK or self._sums_elsewhere(place, others)
+        has_weak_sign = (
+            apart == Apart.IN_LOOK or self._is_set_off(place) or self._sums_elsewhere(place, others)
+        )
         self._is_total[place] = (
             ((is_outermost or is_sure) and (is_worded or apart == Apart.IN_KIND))
             or (is_outermost and is_close and has_weak_sign and len(terms) > 2 and value >= _SMALL)
@@ -152,6 +154,11 @@ class Totals:
         is_doubtful = (is_outermost and is_close) or is_sure or apart == Apart.IN_KIND
         if is_doubtful and value >= terms.max() and not self._is_total[place]:
             self._doubt(place, f"it equals the sum of the values {'above' if is_foot else 'below'}")
+
+    def _is_set_off(self, place: int) -> bool:
+        """Whether a gap lies above this row, and none between the three before it."""
+        numbers = [self._rows[p].number for p in range(place - 3, place + 1) if p in self._rows]
+        return len(numbers) == 4 and numbers[2] - numbers[0] == 2 and numbers[3] - numbers[2] > 1
 
     def _is_rare(self, place: int) -> bool:
         """Whether the row's word is not simply a category that many rows have."""

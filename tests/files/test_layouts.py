@@ -77,6 +77,16 @@ def test_a_stray_quote_never_swallows_rows(read, values, text):
     assert len(values(mended, "price")) == text.count("\n") - 1
 
 
+def test_two_ditto_marks_do_not_shift_the_columns(read):
+    with pytest.raises(ValueError, match=r"row 3.*ditto marks"):
+        read('a,b,price,qty\n"x, y",y,10,1\n",",20,2\nz,w,35,3\n', "price")
+
+
+def test_a_column_as_wide_as_its_longest_number(values):
+    text = "qty   price\n  1    3.00\n  4    5.00\n  2    7.00\n  2 1800.00\n"
+    assert values(text, "price") == [3, 5, 7, 1800]
+
+
 def test_quoted_cells_of_several_lines_still_count_once(values):
     text = 'item,price\n"High Street, 12\nMadrid",10\n"55"" TV",20\n"\nlamp\n",35\n",",4\n'
     assert values(text, "price") == [10, 20, 35, 4]
@@ -86,6 +96,7 @@ def test_quoted_cells_of_several_lines_still_count_once(values):
     "text",
     [
         "id  qty  price\n 1    2  10.50\n 2    1  20.25",
+        "id qty   price\n 1   2   10.50\n 2 100   20.25\n",
         "id qty price\n1 2 10.50\n2 1 20.25\n",
         "id  qty  price\n 1    2  10,50\n 2    1  20,25",
         "Spring\n\nitem name  in use  price\nred lamp   2       10.50\nbed        1       20.25",

@@ -57,6 +57,17 @@ def test_suffixes(read, cells, expected):
     assert (found.values.tolist(), "read as" in found.note) == (expected, True)
 
 
+def test_full_width_digits(values):
+    assert values("x\n１２５０．５\n3\n") == [1250.5, 3]
+
+
+def test_a_column_of_units_is_not_overlooked(read):
+    with pytest.raises(ValueError, match="Remove the %"):
+        read("name,rate\na,5%\nb,7%\n")
+    with pytest.raises(ValueError, match=r"several columns.*'day'.*'rate'"):
+        read("day,rate\n1,5%\n2,7%\n")
+
+
 def test_seats_and_terms_are_not_large_numbers(values):
     assert values("day,1M,3M\n2024-01-02,5.5,5.4\n2024-01-03,5.6,5.3\n", 3) == [5.4, 5.3]
     assert values("seat,fare\n12B,100\n3A,250\n7C,90\n") == [100, 250, 90]
@@ -78,6 +89,7 @@ def test_a_column_of_units_has_its_own_advice(read, values, unit, drop_invalid):
         ("a,x\nb,1,250.5\nc,3\n", {}, "in quotes", 'a,x\nb,"1,250.5"\nc,3\n'),
         ("a;x\nb;1250.5\nc;3\n", {"decimal": ","}, "other --decimal", "a;x\nb;1250.5\nc;3\n"),
         ("a;x\nb;1250.5\nc;3,0\n", {}, "one mark", "a;x\nb;1250,5\nc;3,0\n"),
+        ("a,x\nb,1.2505G\nc,3\nd,\ne,4\nf,5\n", {}, "one unit", "a,x\nb,1250.5\nc,3\n"),
         ("a,x\nb,-1250.5\nc,-3\n", {}, "0 or more", "a,x\nb,1250.5\nc,3\n"),
         ('a,x\nb,1250.5\nc,"\n', {}, "Write out", "a,x\nb,1250.5\nc,3\n"),
     ],

@@ -20,6 +20,7 @@ def test_a_total_in_any_language_below_or_on_top(read, values, label, layout):
     ("text", "plain"),
     [
         (ITEMS + "Total,701\nSource: our shop,\n", [100, 200, 400]),
+        ("value\n100\n200\n400\n\n700\n", [100, 200, 400]),
         (ITEMS + "Totale,750\n", [100, 200, 400]),
         (ITEMS + "All,233.33\n", [100, 200, 400]),
         (ITEMS + "Total,700\nMoyenne,233\nMax,400\nCount,3\n", [100, 200, 400]),
