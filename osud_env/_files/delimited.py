@@ -11,7 +11,7 @@ from pathlib import PurePath
 from osud_env._files.delimiters import ALIGNED, ONE_COLUMN, choose_delimiter
 from osud_env._files.disk import MAX_ROWS, LimitError, check_rows
 from osud_env._files.numbers import is_number
-from osud_env._files.tables import HEAD, Hints, Row, Table
+from osud_env._files.tables import HEAD, Hints, Row, Table, as_row
 from osud_env._progress import report
 
 _LONGEST = 2**24  # characters in a line or a cell
@@ -88,7 +88,7 @@ def _rows(text: str, delimiter: str, where: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > number and _swallows_rows(cells, split_at):
                 raise csv.Error(f"it joins the rows down to {reader.line_num} into one")
-            yield Row(number, cells)
+            yield as_row((number, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(

@@ -94,7 +94,10 @@ class _Finder:
 
     def _grid(self, value: dict[str, Json], sheet: str) -> Table:
         """The orients 'columns' and 'index', which differ only in what the outer keys mean."""
-        inner = list(dict.fromkeys(chain.from_iterable(value.values())))
+        inner = list(next(iter(value.values())))
+        is_regular = all(list(item) == inner for item in value.values())  # spares the hashing
+        if not is_regular:
+            inner = list(dict.fromkeys(chain.from_iterable(value.values())))
         check_size(8 * len(inner) * len(value), self._where)
         top = {key: dict(islice(value[key].items(), HEAD)) for key in islice(value, HEAD)}
         across = zip(*(item.values() for item in top.values()), strict=False)
@@ -112,7 +115,10 @@ class _Finder:
                 f"{list(value)[:3]} and, inside those, {inner[:3]}."
             )
         if are_columns:
-            columns = {name: [*map(cells.get, inner)] for name, cells in value.items()}
+            columns = {
+                name: list(cells.values() if is_regular else map(cells.get, inner))
+                for name, cells in value.items()
+            }
             return self._columns(columns | {INDEX: inner}, sheet)
         return self._list([record | {INDEX: key} for key, record in value.items()], sheet)
 

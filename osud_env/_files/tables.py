@@ -2,8 +2,9 @@
 
 import datetime
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ class Row(NamedTuple):
 
     def at(self, position: int) -> Cell:
         return self.cells[position] if position < len(self.cells) else ""
+
+
+# Row((number, cells)) without the Python frame of a named tuple's constructor.
+as_row: Callable[[tuple[int, Sequence[Cell]]], Row] = partial(tuple.__new__, Row)
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Table:
     def of(cls, rows: Iterable[Row], sheet: str = "", delimiter: str = "") -> "Table":
         """A sheet as people lay it out, less its empty rows."""
         # The first cell nearly always tells, and is much quicker to ask.
-        filled = (r for r in rows if r.cells and (is_filled(r.cells[0]) or _has_any(r.cells)))
+        filled = (r for r in rows if (cells := r[1]) and (str(cells[0]).strip() or _has_any(cells)))
         return cls(_head(filled), filled, sheet, delimiter)
 
     @classmethod
@@ -60,7 +65,7 @@ class Table:
         cls, names: Sequence[str], records: Iterable[Sequence[Cell]], sheet: str = ""
     ) -> "Table":
         """Records that are all data. A column without a name has an empty one."""
-        rows = (Row(number, cells) for number, cells in enumerate(records, 1))
+        rows = map(as_row, enumerate(records, 1))
         return cls(_head(rows), rows, sheet, names=names)
 
     def rows_from(self, index: int) -> Iterator[Row]:

@@ -1,7 +1,9 @@
 """Read a column of values from a user's file."""
 
+import gc
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,12 +66,24 @@ def read_values(
     if not isinstance(drop_invalid, bool):
         raise ValueError(f"drop_invalid must be true or false, not {brief(drop_invalid)}.")
     hints = Hints(None if column is None else str(column), sheet, decimal, encoding)
-    with suppress(MemoryError), long_cells():
+    with suppress(MemoryError), long_cells(), _without_collection():
         found = find_column(read_tables(path, hints), hints.column, str(path))
         return _read_column(found, path, decimal, drop_invalid)
     raise ValueError(
         f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."
     )
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and looking for some among millions takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read_column(column: Column, path: Path, decimal: str | None, drop_invalid: bool) -> Values:
