@@ -7,9 +7,15 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from osud_env.agents._agent import Agent
+from osud_env.agents._pretrained import is_pretrained as is_pretrained
 from osud_env.agents._pretrained import load_pretrained, pretrained_names
+from osud_env.agents._pretrained import open_run as open_run
 from osud_env.agents._recipe import Recipe, choose_recipe
+from osud_env.agents._recipe import tuned_recipes as tuned_recipes
+from osud_env.agents._repeatable import repeatable as repeatable
 from osud_env.agents._run import Run, load_run
+from osud_env.agents._run import read_record as read_record
+from osud_env.agents._run import resume_advice as resume_advice
 
 _NEED_TORCH = {
     "ExactScoreCallback": "_callback",

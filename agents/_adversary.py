@@ -6,11 +6,10 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 from stable_baselines3.common.callbacks import BaseCallback
 
+from osud_env._envs import VectorStep
 from osud_env._progress import listening
-from osud_env._vector_env import VectorStep
-from osud_env.baselines import as_policy
-from osud_env.baselines._formulas import expected_steps
-from osud_env.scoring._worst_case import worst_case_curve
+from osud_env.baselines import as_policy, expected_steps
+from osud_env.scoring import worst_case_curve
 
 _GAMES = 100
 _RATE = 1.0  # of the multiplicative weights
@@ -46,7 +45,7 @@ class Adversary(VectorWrapper):
 
     def step(self, actions: Any) -> VectorStep:
         rules, step = self._core._rules, self._core._step
-        share = self._view._shares(rules, actions, self.num_envs)
+        share = self._view.shares(rules, actions, self.num_envs)
         arrivals = expected_steps(rules.p * share, self._view._last_step(rules, step) - step + 1)
         collected = np.interp(share, np.append(0, self._chances), np.append(0, self._collected))
         observations, _, ended, cut, info = self.env.step(actions)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from osud_env._policies import ViewPolicy
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.baselines._adapt import ViewPolicy
 from osud_env.wrappers import View
 
 # Where each algorithm's actor lies among SB3's weights: (hidden layers, output layer).
@@ -26,14 +26,14 @@ class Agent(ViewPolicy):
         self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array]
     ) -> None:
         super().__init__(problem, view)
-        self._algo, self._weights = algo, dict(weights)
+        self._algo, self.weights = algo, dict(weights)
         hidden, output = _ACTORS[algo]
         count = sum(key.startswith(f"{hidden}.") for key in weights) // 2
         names = [f"{hidden}.{2 * index}" for index in range(count)] + ([output] if output else [])
         self._layers = [
             (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names
         ]
-        (inputs,) = view._observation_space(self._rules).shape or ()
+        (inputs,) = view.observation_space(self._rules).shape or ()
         if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
 
@@ -57,7 +57,7 @@ class Agent(ViewPolicy):
     def _act(self, seen: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # raw values reach float32's limit
             output = self._forward(seen)
-        if self.view._is_threshold:
+        if self.view.is_threshold:
             return np.tanh(output) if self._algo == "sac" else output
         accept: Array = output[:, 1] > output[:, 0]
         return accept

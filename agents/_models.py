@@ -58,7 +58,7 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     env = OSUDVecEnv(
         problem,
         recipe.num_envs,
-        view=recipe._view(problem),
+        view=recipe.view_for(problem),
         expected_reward=recipe.expected_reward and not recipe.robust,
         scaled_reward=not recipe.robust,
     )
@@ -101,7 +101,7 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"{path} exists already. Remove it, or choose another name.")
     make_folder(path.parent)
     model = build_model(run, standard=True)
-    model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in run.agent._weights.items()})
+    model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in run.agent.weights.items()})
     model.num_timesteps = run.steps
     with replacing(path) as file:
         model.save(file)  # type: ignore[arg-type]

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from osud_env._checks import choice
+from osud_env._envs import PRESETS
 from osud_env._files import user_path
-from osud_env._registration import PRESETS
 from osud_env.agents._run import Run, load_run
 
 

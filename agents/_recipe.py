@@ -61,7 +61,7 @@ class Recipe:
             vars(self)["sb3"] = json.loads(json.dumps(dict(self.sb3), allow_nan=False))
         except (TypeError, ValueError):
             raise ValueError(f"A recipe holds plain JSON data, not {brief(self.sb3)}.") from None
-        is_threshold = View(self.view)._is_threshold
+        is_threshold = View(self.view).is_threshold
         for name in _unused(self.algo, self.view):
             if getattr(self, name) != getattr(Recipe, name):
                 raise ValueError(f"{name} has no effect for {self.algo} on the {self.view} view.")
@@ -83,7 +83,8 @@ class Recipe:
             own = {key: getattr(Recipe, key) for key in _unused(self.algo, own["view"])} | own
         return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
 
-    def _view(self, problem: Problem) -> View:
+    def view_for(self, problem: Problem) -> View:
+        """The view that it trains through on this problem."""
         hold = math.ceil(problem.n / self.decisions) if self.view == "threshold" else 1
         return View(self.view, hold, self.span)
 

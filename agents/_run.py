@@ -78,7 +78,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
 def assemble(
     setup: Setup, weights: Mapping[str, Array], progress: Json, folder: Path | None
 ) -> Run:
-    agent = Agent(setup.problem, setup.recipe._view(setup.problem), setup.recipe.algo, weights)
+    agent = Agent(setup.problem, setup.recipe.view_for(setup.problem), setup.recipe.algo, weights)
     return Run(**vars(setup), agent=agent, folder=folder, **progress)
 
 

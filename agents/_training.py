@@ -26,7 +26,7 @@ from osud_env.agents._models import build_model, weights_of
 from osud_env.agents._recipe import Recipe, choose_recipe
 from osud_env.agents._repeatable import repeatable
 from osud_env.agents._run import Run, Setup
-from osud_env.baselines._dp import solve
+from osud_env.baselines import solve
 
 CHECKPOINT_SECONDS = 2.0
 
@@ -114,7 +114,7 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
             run = _run.assemble(setup, weights_of(model), progress, folder)
             if folder:
                 keeper.save(folder)
-                _run.write_arrays(folder / _run.WEIGHTS, run.agent._weights)
+                _run.write_arrays(folder / _run.WEIGHTS, run.agent.weights)
                 _run.write_record(folder, setup, progress)
     finally:
         model.logger.close()

@@ -9,13 +9,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from osud_env._arguments import refuse_field
+from osud_env._envs import OSUDVectorEnv, refuse_field
 from osud_env._problem import Problem
 from osud_env._tracing import as_view
 from osud_env._types import Array, Json
-from osud_env._vector_env import OSUDVectorEnv
-from osud_env.wrappers import View, vector, wrap
-from osud_env.wrappers._shared import inner_wrappers
+from osud_env.wrappers import View, inner_wrappers, vector, wrap
 
 
 class OSUDVecEnv(VecEnv):

@@ -1,6 +1,7 @@
 """The clairvoyant, the theory's policies, their bounds, and the instances that are hard."""
 
-from osud_env.baselines._adapt import as_policy
+from osud_env._policies import Policy, as_policy
+from osud_env.baselines._bands import solve_bands as solve_bands
 from osud_env.baselines._bounds import (
     adaptive_guarantee,
     bounds,
@@ -9,11 +10,16 @@ from osud_env.baselines._bounds import (
     non_adaptive_guarantee,
     theta_star,
 )
+from osud_env.baselines._bounds import balanced_rate as balanced_rate
 from osud_env.baselines._catalogue import make_policy, policy_names
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
+from osud_env.baselines._clairvoyant import value_form as value_form
 from osud_env.baselines._dp import DPPolicy
+from osud_env.baselines._dp import solve as solve
+from osud_env.baselines._dp_largest import Levels as Levels
+from osud_env.baselines._dp_largest import levels_of as levels_of
+from osud_env.baselines._formulas import expected_steps as expected_steps
 from osud_env.baselines._hard_instances import hard_instance
-from osud_env.baselines._policy import Policy
 from osud_env.baselines._programme import WorstCase, minimax_programme
 
 __all__ = [

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from osud_env import _spaces
+from osud_env import _observations
+from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines._formulas import log_survival
-from osud_env.baselines._policy import Policy, Segments
 
 
 class Bands(NamedTuple):
@@ -67,15 +67,15 @@ def _walk(n: int, p: float, knee: float, inverse_theta: float) -> list[float]:
 class BandPolicy(Policy):
     """At step t, draw w from [w_t, w_{t−1}] and accept the top min(1, (1 − w^(1/(n−1)))/p)."""
 
-    _reads_value = False
+    reads_value = False
 
     def __init__(self, problem: Problem, seed: int | None, *, to_zero: bool) -> None:
         super().__init__(problem, seed)
         self._ends = solve_bands(problem.n, self._rules.p, to_zero=to_zero).ends
 
     def _probabilities(self, observations: Array) -> Floats:
-        quantile = observations[:, _spaces.QUANTILE].astype(np.float64)
-        return self._acceptance(_spaces.step_of(observations, self._rules.n), quantile)
+        quantile = observations[:, _observations.QUANTILE].astype(np.float64)
+        return self._acceptance(_observations.step_of(observations, self._rules.n), quantile)
 
     def _acceptance(self, step: Array, quantile: Floats) -> Floats:
         y = -np.expm1((self._rules.n - 1) * log_survival(self._rules.p * quantile))
@@ -83,7 +83,7 @@ class BandPolicy(Policy):
         acceptance: Floats = np.clip((high - y) / (high - low), 0, 1)
         return acceptance
 
-    def _segments(self, step: Array, memory: Floats) -> Segments:
+    def segments(self, step: Array, memory: Floats) -> Segments:
         """The sure part, then the band as a staircase so fine that it is off by less than 1e-8."""
         n, p = self._rules.n, self._rules.p
         low, high = (

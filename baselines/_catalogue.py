@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from osud_env._checks import choice, integer
+from osud_env._policies import Policy
 from osud_env._problem import Problem, check_problem
 from osud_env.baselines._bands import BandPolicy, accepts_all
 from osud_env.baselines._bounds import balanced_rate, single_share
 from osud_env.baselines._contention import clairvoyant_chances
 from osud_env.baselines._dp import DPPolicy
-from osud_env.baselines._policy import Policy
 from osud_env.baselines._single import TopShare, best_share
 
 Maker = Callable[[Problem, int | None], Policy]

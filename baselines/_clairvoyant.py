@@ -5,8 +5,7 @@ import functools
 import numpy as np
 from scipy import stats
 
-from osud_env._distributions import Distribution
-from osud_env._distributions.continuous import fit_pieces
+from osud_env._distributions import Distribution, fit_pieces
 from osud_env._problem import Problem, check_problem
 from osud_env._rules import RankWeights, Rules
 from osud_env._types import Floats

@@ -27,9 +27,9 @@ def clairvoyant_chances(rules: Rules) -> Floats:
         return np.array([dist.survival(x) for dist in dists])
 
     def at(x: Floats) -> Floats:
-        return np.array([dist._atom_mass(x) for dist in dists])
+        return np.array([dist.atom_mass(x) for dist in dists])
 
-    atoms = np.unique(np.concatenate([[0.0], *(dist._atoms for dist in dists)]))
+    atoms = np.unique(np.concatenate([[0.0], *(dist.atoms for dist in dists)]))
 
     def across_atoms(low: Floats, high: Floats) -> Floats:
         x = atoms[low.astype(np.intp)]
@@ -41,7 +41,7 @@ def clairvoyant_chances(rules: Rules) -> Floats:
 
     batch = 2**20 // len(dists)
     chances = integrate_cells(across_atoms, np.arange(len(atoms) + 1.0), batch, absolute=1e-13)
-    if not all(dist._is_discrete for dist in dists):
+    if not all(dist.is_discrete for dist in dists):
         chances += integrate_cells(between_atoms, value_cuts(dists), batch, absolute=1e-11)
     if abs(counts @ chances / expected_steps(rules.p, rules.n) - 1) > 1e-7:  # all that OPT takes
         raise ValueError("The integral of the contention policy's chances does not converge.")

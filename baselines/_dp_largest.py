@@ -23,10 +23,10 @@ class Levels(NamedTuple):
 
 def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels:
     """The atoms themselves if they are few enough; else the mean of each of about `cells` cells."""
-    edges, values = dist._edges, dist._tops
-    if not (dist._is_discrete and len(values) <= most_atoms):
+    edges, values = dist.edges, dist.tops
+    if not (dist.is_discrete and len(values) <= most_atoms):
         deep = np.geomspace(min(edges[1], 1e-5 / n), 1e-3 / n, cells // 10, endpoint=False)
-        is_heavy = (dist._tops == dist._bottoms) & (np.diff(edges) > edges[1:] * 10 / cells)
+        is_heavy = (dist.tops == dist.bottoms) & (np.diff(edges) > edges[1:] * 10 / cells)
         grid = [deep, np.geomspace(1e-3 / n, 1, cells - len(deep)), edges[:-1][is_heavy]]
         edges = np.unique(np.concatenate([[0.0], *grid, edges[1:][is_heavy]]))
         edges = edges[np.append(np.diff(edges) > 1e-7 * edges[1:], True)]

@@ -8,9 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from osud_env._checks import choice, integer, number
-from osud_env._distributions import Distribution
-from osud_env._distributions.build import from_atoms, from_table
-from osud_env._distributions.continuous import fit_pieces
+from osud_env._distributions import Distribution, fit_pieces, from_atoms, from_table
 from osud_env._problem import MAX_N, Problem
 from osud_env._types import Floats
 from osud_env.baselines._bounds import balanced_rate, theta_star

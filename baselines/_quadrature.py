@@ -27,9 +27,9 @@ def nodes_in(low: Floats, high: Floats, nodes: Floats = NODES) -> Floats:
 def quantile_integral(dist: Distribution, weight: Distribution, floor: float) -> float:
     """∫ (Q(u) − floor)⁺·weight(u) du. Both are piecewise polynomials, so Gauss's rule is exact."""
     end = float(dist.survival(floor))
-    edges = np.union1d(dist._edges, weight._edges)
+    edges = np.union1d(dist.edges, weight.edges)
     edges = np.append(edges[edges < end], end)
-    nodes, weights = legendre.leggauss((len(dist._coefficients) + len(weight._coefficients)) // 2)
+    nodes, weights = legendre.leggauss((len(dist.coefficients) + len(weight.coefficients)) // 2)
     total = 0.0
     for start in range(0, len(edges) - 1, _BATCH):
         cuts = edges[start : start + _BATCH + 1]
@@ -82,8 +82,8 @@ def value_cuts(dists: Iterable[Distribution], most: int = 2000) -> Floats:
     """Values that split [0, ∞) into cells on which each survival function is smooth."""
     needed, helpful = [np.zeros(1)], [np.zeros(0)]
     for dist in dists:
-        needed.append(np.concatenate([dist._atoms, dist._tops[:1], dist._bottoms[-1:]]))
-        if not dist._is_discrete:
-            helpful.append(dist._tops)
+        needed.append(np.concatenate([dist.atoms, dist.tops[:1], dist.bottoms[-1:]]))
+        if not dist.is_discrete:
+            helpful.append(dist.tops)
     optional = np.unique(np.concatenate(helpful))
     return np.union1d(np.concatenate(needed), optional[:: len(optional) // most + 1])

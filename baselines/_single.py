@@ -4,19 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from osud_env import _spaces
+from osud_env import _observations
+from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._rules import Rules
 from osud_env._types import Array, Floats
 from osud_env.baselines._formulas import expected_steps
-from osud_env.baselines._policy import Policy, Segments
 from osud_env.baselines._quadrature import integrate, value_cuts
 
 
 class TopShare(Policy):
     """With probability `chance`, accept the top `share`. Each is one number or one per step."""
 
-    _reads_value = False
+    reads_value = False
 
     def __init__(
         self, problem: Problem, seed: int | None, share: ArrayLike, chance: ArrayLike = 1.0
@@ -26,15 +26,15 @@ class TopShare(Policy):
         self._chance = np.broadcast_to(np.asarray(chance, dtype=np.float64), problem.n)
 
     def _probabilities(self, observations: Array) -> Floats:
-        step = _spaces.step_of(observations, self._rules.n)
-        is_top = observations[:, _spaces.QUANTILE] <= self._share[step].astype(np.float32)
+        step = _observations.step_of(observations, self._rules.n)
+        is_top = observations[:, _observations.QUANTILE] <= self._share[step].astype(np.float32)
         probabilities: Floats = is_top * self._chance[step]
         return probabilities
 
-    def _segments(self, step: Array, memory: Floats) -> Segments:
+    def segments(self, step: Array, memory: Floats) -> Segments:
         return Segments.top(self._share[step], self._chance[step])
 
-    def _known_value(self) -> float | None:
+    def known_value(self) -> float | None:
         if self._rules.memory != "best" or np.ptp(self._share) or np.ptp(self._chance):
             return None
         return _largest_kept(self._rules, self._share[0], self._chance[0])
@@ -54,7 +54,7 @@ def best_share(rules: Rules) -> float:
     # Below ε/n a smaller share gains a factor of 1 + ε at most.
     deep = np.geomspace(1e-9 / rules.n, 0.1 / rules.n, 2000 if is_cheap else 9)
     shares = np.union1d(deep, np.geomspace(0.1 / rules.n, 1, 4000 if is_cheap else 40))
-    edges = rules.dist._edges if rules.dist._is_discrete else np.zeros(1)
+    edges = rules.dist.edges if rules.dist.is_discrete else np.zeros(1)
     shares = np.union1d(shares, edges if is_cheap else edges[:100])
     found = values(shares)
     padded = np.pad(found, 1, constant_values=-np.inf)

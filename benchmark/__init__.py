@@ -1,9 +1,15 @@
 """The task suite, sweeps, statistics and reports."""
 
-from osud_env.benchmark._report import write_run_report
-from osud_env.benchmark._results import Results
+from osud_env.benchmark._paper import check_claims as check_claims
+from osud_env.benchmark._paper import claims_table as claims_table
+from osud_env.benchmark._paper import draw_paper_figures as draw_paper_figures
+from osud_env.benchmark._reports import Table as Table
+from osud_env.benchmark._reports import comparison_table as comparison_table
+from osud_env.benchmark._reports import sweep_tables as sweep_tables
+from osud_env.benchmark._reports import write_gif as write_gif
+from osud_env.benchmark._reports import write_run_report
 from osud_env.benchmark._runner import run_sweep
-from osud_env.benchmark._suite import suite_tasks
-from osud_env.benchmark._sweep import Sweep
+from osud_env.benchmark._sweeps import Results, Sweep, suite_tasks
+from osud_env.benchmark._sweeps import resolve_agent as resolve_agent
 
 __all__ = ["Results", "Sweep", "run_sweep", "suite_tasks", "write_run_report"]

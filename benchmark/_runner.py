@@ -12,12 +12,21 @@ from osud_env._files import make_folder, read_settings, user_path, write_json
 from osud_env._progress import report
 from osud_env._types import Json
 from osud_env.baselines import policy_names
-from osud_env.benchmark import _executors
-from osud_env.benchmark._agents import Contender, Trained, resolve_agent
-from osud_env.benchmark._cells import FORMAT, Job, digest
-from osud_env.benchmark._report import write_sweep_report
-from osud_env.benchmark._results import Cell, Results
-from osud_env.benchmark._sweep import Sweep
+from osud_env.benchmark._reports import write_sweep_report
+from osud_env.benchmark._sweeps import (
+    FORMAT,
+    Cell,
+    Contender,
+    Job,
+    Results,
+    Sweep,
+    Trained,
+    digest,
+    resolve_agent,
+    run_locally,
+    run_on_dask,
+    run_serially,
+)
 
 
 def run_sweep(
@@ -51,13 +60,9 @@ def run_sweep(
     incidents: list[str] = []
     outcomes: Any
     if scheduler is not None and missing:
-        outcomes = _executors.run_on_dask(missing, scheduler, incidents)
+        outcomes = run_on_dask(missing, scheduler, incidents)
     else:
-        outcomes = (
-            _executors.run_locally(missing, workers)
-            if workers
-            else _executors.run_serially(missing)
-        )
+        outcomes = run_locally(missing, workers) if workers else run_serially(missing)
     task, reused = f"Running {len(missing)} cells", len(found)
     work = {key: 20 if job.agent.uses_seed else 1 for key, job in missing.items()}  # a rough guess
     done, total = 0, sum(work.values())
@@ -91,7 +96,7 @@ def run_sweep(
 def _agents(sweep: Sweep) -> dict[str, Contender]:
     applicable = {name for problem in sweep.tasks.values() for name in policy_names(problem)}
     agents: dict[str, Contender] = {}
-    for name, spec in sweep._agents.items():
+    for name, spec in sweep.named_agents.items():
         group = {key: key for key in policy_names() if key in applicable}
         for label, member in (group if spec == "baselines" else {name: spec}).items():
             agent = resolve_agent(member, sweep.recipe)
@@ -114,7 +119,7 @@ def _plan(
     for task, problem in sweep.tasks.items():
         problem_digest = digest(problem.to_dict())
         for name, agent in agents.items():
-            seeds: list[int | None] = list(sweep._seeds) if agent.uses_seed else [None]
+            seeds: list[int | None] = list(sweep.seed_list) if agent.uses_seed else [None]
             for seed in [] if agent.why_not(problem) else seeds:
                 job = Job(problem, agent, seed or 0, sweep.episodes)
                 slots[task, name, seed] = key = job.key(problem_digest)

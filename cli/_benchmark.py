@@ -36,8 +36,7 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Exits with 1 if a cell or a worker fails."""
-    from osud_env.benchmark import Sweep, run_sweep
-    from osud_env.benchmark._tables import sweep_tables
+    from osud_env.benchmark import Sweep, run_sweep, sweep_tables
 
     if (suite is not None) + (sweep is not None) + bool(flags.given) > 1:
         raise ValueError("Give only one of --suite, --sweep and a problem's flags.")

@@ -13,11 +13,10 @@ from typer import Option
 
 from osud_env import Problem, read_values
 from osud_env._checks import brief, choice
-from osud_env._distributions import as_distribution
-from osud_env._distributions.text import parse_number
+from osud_env._distributions import as_distribution, parse_number
+from osud_env._envs import PRESETS
 from osud_env._files import read_settings
 from osud_env._problem import FIELDS, problem_in
-from osud_env._registration import PRESETS
 from osud_env._types import Json
 
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}

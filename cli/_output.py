@@ -11,7 +11,7 @@ from osud_env._checks import printable
 from osud_env._progress import Listener, listening
 
 if TYPE_CHECKING:
-    from osud_env.benchmark._tables import Table
+    from osud_env.benchmark import Table
 
 _QUIET_SECONDS = 1.0  # shorter tasks show no progress
 

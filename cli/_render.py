@@ -20,8 +20,7 @@ def render(
     as_json: AsJson = False,
 ) -> None:
     """Write a GIF of one episode of a policy."""
-    from osud_env.benchmark._agents import resolve_agent
-    from osud_env.benchmark._episode import write_gif
+    from osud_env.benchmark import resolve_agent, write_gif
 
     with progress():
         agent = resolve_agent(policy)

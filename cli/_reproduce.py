@@ -16,12 +16,11 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the paper's claims and figures. Exits with 1 if a claim fails."""
-    from osud_env.benchmark import _paper, _paper_figures
-    from osud_env.benchmark._tables import claims_table
+    from osud_env.benchmark import check_claims, claims_table, draw_paper_figures
 
     make_folder(out)
     with progress():
-        claims, figures = _paper.check_claims(), _paper_figures.draw(out)
+        claims, figures = check_claims(), draw_paper_figures(out)
     holds = all(claim.holds for claim in claims)
     if as_json:
         rows = [dataclasses.asdict(claim) | {"holds": claim.holds} for claim in claims]

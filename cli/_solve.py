@@ -54,8 +54,7 @@ def evaluate(
 ) -> None:
     """Score a stored run again, and write its report."""
     from osud_env import agents
-    from osud_env.agents._pretrained import is_pretrained, open_run
-    from osud_env.agents._run import resume_advice
+    from osud_env.agents import is_pretrained, open_run, resume_advice
 
     with progress():
         loaded, folder = open_run(run), user_path(run)
@@ -91,7 +90,7 @@ def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: 
 
 
 def _present(comparison: "Comparison", extra: Json, as_json: bool) -> None:
-    from osud_env.benchmark._tables import comparison_table
+    from osud_env.benchmark import comparison_table
 
     if as_json:
         show_json(comparison.to_dict() | extra)

@@ -69,7 +69,7 @@ def _resume(
 ) -> "Run":
     """Flags may repeat what the run was started with, but only --steps may change it."""
     from osud_env import agents
-    from osud_env.agents._run import read_record
+    from osud_env.agents import read_record
 
     if out is None:
         raise ValueError("--resume needs the run's folder: add --out DIR.")

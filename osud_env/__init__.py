@@ -3,16 +3,16 @@
 from pathlib import Path as _Path
 
 from osud_env._distributions import Distribution
-from osud_env._env import OSUDEnv
+from osud_env._envs import OSUDEnv, OSUDVectorEnv
+from osud_env._envs import register_all as _register_all
 from osud_env._files import read_values
 from osud_env._problem import Problem
-from osud_env._registration import register_all as _register_all
-from osud_env._vector_env import OSUDVectorEnv
 from osud_env._version import __version__
 
 __all__ = ["Distribution", "OSUDEnv", "OSUDVectorEnv", "Problem", "__version__", "read_values"]
 
-# In a checkout the subpackages lie beside this folder; in a wheel they lie inside it.
+# The subpackages lie beside this folder in a checkout, and links lead to them. A checkout without
+# links, as on Windows, needs this instead.
 if not (_Path(__file__).parent / "baselines").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 

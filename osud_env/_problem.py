@@ -131,7 +131,7 @@ class Problem:
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
                 return [plain(item) for item in value]
-            return value._to_spec() if isinstance(value, Distribution) else value
+            return value.to_spec() if isinstance(value, Distribution) else value
 
         return {name: plain(value) for name, value in self._fields().items()}
 

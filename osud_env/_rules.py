@@ -12,8 +12,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from osud_env._distributions import Distribution
-from osud_env._distributions.lookup import Lookup
+from osud_env._distributions import Distribution, Lookup
 from osud_env._types import Array, Batch, Floats
 
 Memory = Literal["count", "best"] | None
@@ -107,7 +106,7 @@ class Rules:
 
     def values(self, step: Array, quantile: Floats) -> Floats:
         """The values that arrive at these steps and upper quantiles."""
-        return self.dists[0]._sample(quantile)
+        return self.dists[0].sample(quantile)
 
     def by_dist(self, step: Array) -> Iterator[tuple[Distribution, Array | slice]]:
         """Each distribution, with the entries of `step` that use it."""
@@ -220,7 +219,7 @@ class DifferentDistributions(Rules):
 
     @cached_property
     def _lookup(self) -> Lookup:
-        return Lookup([(dist._edges, dist._coefficients) for dist in self.distinct[0]])
+        return Lookup([(dist.edges, dist.coefficients) for dist in self.distinct[0]])
 
     def dist_at(self, step: int) -> Distribution:
         return self.dists[step]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, Policy, as_policy
@@ -49,7 +49,7 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
     to_come = np.zeros(n + 1)
 
     def visit(step: int, levels: Floats, chances: Floats) -> None:
-        to_come[step] = chances @ optimum._solution.value_at(step, levels)
+        to_come[step] = chances @ optimum.solution.value_at(step, levels)
         if step in rows and (total := np.cumsum(chances))[-1] > 0:
             typical = total.searchsorted(
                 (np.arange(_MAP_MEMORIES) + 0.5) / _MAP_MEMORIES * total[-1]
@@ -88,7 +88,7 @@ def _mistakes(
 ) -> tuple[Floats, Floats]:
     """The signed chance of a wrong decision, and its loss, averaged over `memories`."""
     memory, quantile = (grid.ravel() for grid in np.meshgrid(memories, quantiles, indexing="ij"))
-    seen = _spaces.observe_at(optimum._rules, np.full(len(memory), step), memory, quantile)
+    seen = _observations.observe_at(optimum._rules, np.full(len(memory), step), memory, quantile)
     advantage = np.diff(optimum.action_values(seen))[:, 0]
     wrong = (policy(seen) - (advantage > 0)) * (advantage != 0)
     shape = (len(memories), len(quantiles))

@@ -12,5 +12,5 @@ def follow(scanner: Scanner, visit: Visitor | None = None) -> Flow:
 
 
 def exact_value(scanner: Scanner) -> float:
-    known = scanner.policy._known_value() if scanner.policy.problem == scanner.problem else None
+    known = scanner.policy.known_value() if scanner.policy.problem == scanner.problem else None
     return float(follow(scanner).rewards.sum()) if known is None else known

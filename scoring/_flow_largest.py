@@ -6,10 +6,10 @@ those it is interpolated; more are read wherever interpolation would be off.
 
 import numpy as np
 
+from osud_env._policies import Segments
 from osud_env._progress import track
 from osud_env._types import Array, Floats
-from osud_env.baselines._dp_largest import Levels, levels_of
-from osud_env.baselines._policy import Segments
+from osud_env.baselines import Levels, levels_of
 from osud_env.scoring._flow import Flow, Visitor, check_states
 from osud_env.scoring._scan import Scanner
 

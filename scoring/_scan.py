@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._distributions import Distribution
+from osud_env._policies import Policy, Segments, require_repeatable
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
-from osud_env.baselines._adapt import require_repeatable
-from osud_env.baselines._policy import Policy, Segments
 
 _BATCH = 2**14  # observations for one call of the policy
 _MAX_CELLS = 4_000_000
@@ -41,7 +40,7 @@ class Scanner:
             yield part, self._search(step[part], memory[part]) if told is None else told
 
     def _told(self, step: Array, memory: Floats) -> Segments | None:
-        return self.policy._segments(step, memory) if self.policy.problem == self.problem else None
+        return self.policy.segments(step, memory) if self.policy.problem == self.problem else None
 
     @property
     def fineness(self) -> int:
@@ -58,8 +57,8 @@ class Scanner:
             np.geomspace(knee, 1, int(size * -np.log(knee) / 20)),
             np.linspace(0, 1, size + 1)[1:],
         ]
-        if dist._is_discrete and len(dist._atoms) <= size:
-            parts.append((dist._edges[:-1] + dist._edges[1:]) / 2)
+        if dist.is_discrete and len(dist.atoms) <= size:
+            parts.append((dist.edges[:-1] + dist.edges[1:]) / 2)
         return np.unique(np.concatenate(parts))
 
     def _ask(self, step: Array, memory: Floats, quantiles: Floats) -> Floats:
@@ -69,7 +68,9 @@ class Scanner:
         answers = np.empty(len(flat))
         for start in range(0, len(flat), _BATCH):
             part = slice(start, start + _BATCH)
-            seen = _spaces.observe_at(self.problem._rules, step[part], memory[part], flat[part])
+            seen = _observations.observe_at(
+                self.problem._rules, step[part], memory[part], flat[part]
+            )
             answers[part] = self.policy(seen)
         return answers.reshape(quantiles.shape)
 

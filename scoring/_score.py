@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from osud_env._checks import choice, integer
+from osud_env._policies import has_memory
 from osud_env._problem import Problem
-from osud_env.baselines import as_policy, clairvoyant_value
-from osud_env.baselines._adapt import has_memory
-from osud_env.baselines._dp import solve
+from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_value
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._simulate import simulate

@@ -8,12 +8,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from scipy import stats
 
+from osud_env._envs import OSUDVectorEnv
+from osud_env._policies import Actor, Policy
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
-from osud_env._vector_env import OSUDVectorEnv
-from osud_env.baselines._adapt import Actor
-from osud_env.baselines._policy import Policy
 from osud_env.wrappers import wrap
 
 _ENVS = 8192

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from osud_env import _spaces
+from osud_env import _observations
+from osud_env._policies import has_memory
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
-from osud_env.baselines import Policy, WorstCase, as_policy
-from osud_env.baselines._adapt import has_memory
-from osud_env.baselines._formulas import expected_steps
+from osud_env.baselines import Policy, WorstCase, as_policy, expected_steps
 from osud_env.scoring._flow import reach_of
 from osud_env.scoring._scan import Scanner
 
@@ -39,7 +38,7 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
         return "with p = 1 and zeta = 0 every policy is worth 0, and no ratio exists"
     if has_memory(policy):
         return "the policy has memory, and the certificate needs only the quantile and the step"
-    if _depends_on_value(policy, problem) if policy._reads_value is None else policy._reads_value:
+    if _depends_on_value(policy, problem) if policy.reads_value is None else policy.reads_value:
         return (
             "the policy reads the value, and the certificate needs only the quantile and the step"
         )
@@ -77,11 +76,11 @@ def _depends_on_value(policy: Policy, problem: Problem) -> bool:
     rules, generator, size = problem._rules, np.random.default_rng(0), 2**15
     step = generator.integers(0, rules.n, size)
     quantile = (1 - generator.random(size)) * (1e-3 / rules.n) ** (generator.random(size) ** 3)
-    observations = _spaces.observe_at(rules, step, np.zeros(size), quantile)
+    observations = _observations.observe_at(rules, step, np.zeros(size), quantile)
     usual = policy(observations)
     nearby = rules.value_scale * np.exp(generator.normal(0, 2, size))
     for values in (0.0, 1.0, nearby, 10.0 ** generator.uniform(-30, 30, size)):
-        observations[:, _spaces.VALUE] = values
+        observations[:, _observations.VALUE] = values
         if not np.array_equal(policy(observations), usual):
             return True
     return False

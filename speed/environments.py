@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from osud_env._registration import PRESETS
+from osud_env._envs import PRESETS
 from speed.measure import Row, beside
 
 ENVS = 4096

@@ -24,7 +24,7 @@ def blocks(page):
 def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     if re.search("osud (train|benchmark)", page.read_text(encoding="utf-8")):
         pytest.importorskip("stable_baselines3")
-    monkeypatch.setattr("osud_env.benchmark._report.MAX_DRAWN_TASKS", 1)
+    monkeypatch.setattr("osud_env.benchmark._reports.pages.MAX_DRAWN_TASKS", 1)
     (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
     names = {}
     for language, code in blocks(page):

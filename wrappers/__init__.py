@@ -11,6 +11,7 @@ from osud_env.wrappers._scalar import (
     ThresholdAction,
     ValueOnly,
 )
+from osud_env.wrappers._shared import inner_wrappers as inner_wrappers
 from osud_env.wrappers._wrap import wrap
 
 __all__ = [

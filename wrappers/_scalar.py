@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from osud_env._checks import number
-from osud_env._env import OSUDEnv
+from osud_env._envs import OSUDEnv
 from osud_env._rules import Rules
 from osud_env._types import Json
 from osud_env._views import View
@@ -35,15 +35,15 @@ class _Viewing(_Wrapper):
         self.view = View(self._kind, **arguments)
         super().__init__(env, **{name: getattr(self.view, name) for name in arguments})
         _shared.require_base_observation(self, env.observation_space, self._rules)
-        self.observation_space = self.view._observation_space(self._rules)
+        self.observation_space = self.view.observation_space(self._rules)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self.view._observe(self._rules, observation[None])[0], info
+        return self.view.observe(self._rules, observation[None])[0], info
 
     def step(self, action: Any) -> Step:
         observation, *rest = self._act(action)
-        return self.view._observe(self._rules, observation[None])[0], *rest  # type: ignore[return-value]
+        return self.view.observe(self._rules, observation[None])[0], *rest  # type: ignore[return-value]
 
     def _act(self, action: Any) -> Step:
         return self.env.step(action)
@@ -88,11 +88,11 @@ class ThresholdAction(_Viewing):
 
     def __init__(self, env: Env, hold: int = 1, span: float = 3.0) -> None:
         super().__init__(env, hold=hold, span=span)
-        self.action_space = self.view._action_space()
+        self.action_space = self.view.action_space()
 
     def _act(self, action: Any) -> Step:
         core = self._core
-        share = self.view._shares(self._rules, np.atleast_1d(action), 1)[0]
+        share = self.view.shares(self._rules, np.atleast_1d(action), 1)[0]
         last, memory, total = self.view._last_step(self._rules, core._step), core._memory, 0.0
         while True:
             moves = core._moves

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._checks import number
 from osud_env._rules import Move, Rules
 from osud_env._types import Array, Batch, Floats
@@ -32,7 +32,7 @@ def inner_wrappers(env: Any) -> Iterator[Any]:
 
 
 def require_base_observation(wrapper: object, space: gym.Space[Any], rules: Rules) -> None:
-    if space != _spaces.observation_space(rules):
+    if space != _observations.observation_space(rules):
         raise ValueError(
             f"{type(wrapper).__name__} needs the base observation, but an inner wrapper has "
             "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly and ThresholdAction."

@@ -15,6 +15,6 @@ def wrap(env: Any, view: View | str) -> Any:
     """`env`, scalar or vector, as an agent with this view sees it."""
     view = as_view(view)
     module = vector if isinstance(env, VectorEnv) else _scalar
-    if view._is_threshold:
+    if view.is_threshold:
         return module.ThresholdAction(env, view.hold, view.span)
     return env if view.kind == "raw" else getattr(module, _WRAPPERS[view.kind])(env)

@@ -7,8 +7,8 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from osud_env._envs import OSUDVectorEnv, VectorStep
 from osud_env._types import Array, Json
-from osud_env._vector_env import OSUDVectorEnv, VectorStep
 from osud_env._views import View
 from osud_env.wrappers import _shared
 
@@ -40,18 +40,18 @@ class _Viewing(_Wrapper):
         super().__init__(env, **arguments)
         _shared.require_base_observation(self, env.single_observation_space, self._rules)
         self.view = View(self._kind, **arguments)
-        self.single_observation_space = self.view._observation_space(self._rules)
+        self.single_observation_space = self.view.observation_space(self._rules)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
         observations, info = self.env.reset(seed=seed, options=options)
-        return self.view._observe(self._rules, observations), info
+        return self.view.observe(self._rules, observations), info
 
     def step(self, actions: Any) -> VectorStep:
         observations, rewards, ended, cut, info = self._act(actions)
         if "final_obs" in info:
-            info["final_obs"] = self.view._observe(self._rules, info["final_obs"])
-        return self.view._observe(self._rules, observations), rewards, ended, cut, info
+            info["final_obs"] = self.view.observe(self._rules, info["final_obs"])
+        return self.view.observe(self._rules, observations), rewards, ended, cut, info
 
     def _act(self, actions: Any) -> VectorStep:
         return self.env.step(actions)
@@ -82,7 +82,7 @@ class ThresholdAction(_Viewing):
 
     def __init__(self, env: _Envs, hold: int = 1, span: float = 3.0) -> None:
         super().__init__(env, hold=hold, span=span)
-        self.single_action_space = self.view._action_space()
+        self.single_action_space = self.view.action_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Runs of rejections can be jumped over, unless something inside watches each arrival.
         self._may_skip = self.render_mode is None and all(
@@ -92,7 +92,7 @@ class ThresholdAction(_Viewing):
 
     def _act(self, actions: Any) -> VectorStep:
         core = self._core
-        share = self.view._shares(self._rules, actions, self.num_envs)
+        share = self.view.shares(self._rules, actions, self.num_envs)
         if self.view.hold == 1:
             return self.env.step(core._quantile <= share)
         last, memory = self.view._last_step(self._rules, core._step), core._memory.copy()

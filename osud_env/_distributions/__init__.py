@@ -1,6 +1,17 @@
 """Value distributions, each held as a table of its quantile function."""
 
-from osud_env._distributions.build import as_distribution, from_atoms
+from osud_env._distributions.build import as_distribution, from_atoms, from_table
+from osud_env._distributions.continuous import fit_pieces
 from osud_env._distributions.distribution import Distribution
+from osud_env._distributions.lookup import Lookup
+from osud_env._distributions.text import parse_number
 
-__all__ = ["Distribution", "as_distribution", "from_atoms"]
+__all__ = [
+    "Distribution",
+    "Lookup",
+    "as_distribution",
+    "fit_pieces",
+    "from_atoms",
+    "from_table",
+    "parse_number",
+]

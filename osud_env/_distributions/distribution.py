@@ -25,13 +25,13 @@ class Distribution:
     """
 
     def __init__(self, edges: Floats, coefficients: Floats, spec: str | Json, label: str) -> None:
-        self._edges = edges  # (pieces + 1,), rising from 0 to 1
-        self._coefficients = np.ascontiguousarray(coefficients)  # (degree + 1, pieces), on [−1, 1]
+        self.edges = edges  # (pieces + 1,), rising from 0 to 1
+        self.coefficients = np.ascontiguousarray(coefficients)  # (degree + 1, pieces), on [−1, 1]
         self._spec = spec
         self._label = label
         ends = polynomial.polyval(np.array([-1.0, 1.0]), coefficients)
         ends = np.maximum(np.minimum.accumulate(ends.ravel()), 0.0)
-        self._tops, self._bottoms = ends[0::2].copy(), ends[1::2].copy()
+        self.tops, self.bottoms = ends[0::2].copy(), ends[1::2].copy()
         areas = polynomial.polyint(coefficients, lbnd=-1) * (np.diff(edges) / 2)
         self._areas = np.asfortranarray(areas)  # so that its transpose has a row for each piece
         self._totals = np.concatenate([[0.0], np.cumsum(self._areas.sum(axis=0))])
@@ -48,18 +48,18 @@ class Distribution:
 
     def quantile(self, u: ArrayLike) -> Floats:
         """Q(u), the value at upper quantile u: a small u is a large value."""
-        return self._sample(np.maximum(_quantiles(u), 1e-300)).reshape(np.shape(u))
+        return self.sample(np.maximum(_quantiles(u), 1e-300)).reshape(np.shape(u))
 
     def survival(self, x: ArrayLike) -> Floats:
         """S(x) = P(X > x)."""
         values = np.asarray(x, dtype=np.float64).ravel()
         piece = self._rising_bottoms.searchsorted(-values)
-        result: Floats = self._edges[piece]
-        inside = np.flatnonzero(piece < len(self._tops))
-        inside = inside[self._tops[piece[inside]] > values[inside]]
+        result: Floats = self.edges[piece]
+        inside = np.flatnonzero(piece < len(self.tops))
+        inside = inside[self.tops[piece[inside]] > values[inside]]
         if len(inside):
             piece = piece[inside]
-            width = self._edges[piece + 1] - self._edges[piece]
+            width = self.edges[piece + 1] - self.edges[piece]
             result[inside] += width * (self._invert(piece, values[inside]) + 1) / 2
         return np.minimum(result, 1.0).reshape(np.shape(x))
 
@@ -67,18 +67,18 @@ class Distribution:
         """G(q) = ∫₀^q Q(u) du, the expected value collected by accepting the top q."""
         flat = _quantiles(q)
         piece = self._lookup.piece(flat)
-        if len(self._coefficients) == 1:
-            partial = self._tops[piece] * (flat - self._edges[piece])
+        if len(self.coefficients) == 1:
+            partial = self.tops[piece] * (flat - self.edges[piece])
         else:
             partial = horner(self._areas.T, piece, self._lookup.position(flat, piece))
         total: Floats = np.where(flat > 0, self._totals[piece] + partial, 0.0)
         return total.reshape(np.shape(q))
 
-    def _sample(self, u: Floats) -> Floats:
+    def sample(self, u: Floats) -> Floats:
         """`quantile` for a flat array known to be in range."""
         return self._lookup(u)
 
-    def _value_at(self, u: float) -> float:
+    def value_at(self, u: float) -> float:
         """`quantile` for one number, without NumPy's overhead."""
         edges, _, _, _, coefficients, _ = self._scalar
         piece = bisect_left(edges, u, 1) - 1
@@ -88,7 +88,7 @@ class Distribution:
             value = value * position + row[piece]
         return max(value, 0.0)
 
-    def _excess(self, x: float) -> float:
+    def excess(self, x: float) -> float:
         """E[(X − x)⁺] = max over q of G(q) − q·x, for one number: the DP's inner loop."""
         edges, rising_bottoms, tops, totals, coefficients, areas = self._scalar
         piece = bisect_left(rising_bottoms, -x)
@@ -110,26 +110,26 @@ class Distribution:
         q = edges[piece] + (edges[piece + 1] - edges[piece]) * (position + 1) / 2
         return max(float(totals[piece] + area - q * x), 0.0)
 
-    def _at_least(self, x: ArrayLike) -> Floats:
+    def at_least(self, x: ArrayLike) -> Floats:
         """P(X ≥ x)."""
         return self.survival(np.nextafter(np.asarray(x, dtype=np.float64), -np.inf))
 
     @cached_property
-    def _atoms(self) -> Floats:
+    def atoms(self) -> Floats:
         """The value of each constant piece, largest first."""
-        atoms: Floats = self._tops[self._tops == self._bottoms]
+        atoms: Floats = self.tops[self.tops == self.bottoms]
         return atoms
 
-    def _atom_mass(self, x: Floats) -> Floats:
+    def atom_mass(self, x: Floats) -> Floats:
         """P(X = x)."""
-        total = np.append(0.0, np.cumsum(np.diff(self._edges)[self._tops == self._bottoms]))
-        rising = -self._atoms
+        total = np.append(0.0, np.cumsum(np.diff(self.edges)[self.tops == self.bottoms]))
+        rising = -self.atoms
         mass = total[rising.searchsorted(-x, "right")] - total[rising.searchsorted(-x)]
         return np.where(x > 0, mass, 1 - self.survival(0.0))  # a piece may reach 0 before its end
 
     def _invert(self, piece: Array, values: Floats) -> Floats:
         """Where each piece takes its value: Newton's method, kept inside a bracket."""
-        top, bottom = self._tops[piece], self._bottoms[piece]
+        top, bottom = self.tops[piece], self.bottoms[piece]
         position = 2 * (top - values) / (top - bottom) - 1
         low, high = np.full(len(piece), -1.0), np.ones(len(piece))
         heights, slopes = self._rows
@@ -150,34 +150,34 @@ class Distribution:
         return result
 
     @property
-    def _is_discrete(self) -> bool:
-        return len(self._coefficients) == 1
+    def is_discrete(self) -> bool:
+        return len(self.coefficients) == 1
 
     @cached_property
     def _lookup(self) -> Lookup:
-        return Lookup([(self._edges, self._coefficients)])
+        return Lookup([(self.edges, self.coefficients)])
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
         """The coefficients of Q and of its slope, with a row for each piece."""
-        return self._coefficients.T.copy(), polynomial.polyder(self._coefficients).T.copy()
+        return self.coefficients.T.copy(), polynomial.polyder(self.coefficients).T.copy()
 
     @cached_property
     def _rising_bottoms(self) -> Floats:
-        return -self._bottoms
+        return -self.bottoms
 
     @cached_property
     def _scalar(self) -> tuple[Any, ...]:
         """The table as memoryviews, which index to Python floats without a copy."""
-        flat = (self._edges, self._rising_bottoms, self._tops, self._totals)
-        rows = (self._coefficients, np.ascontiguousarray(self._areas))
+        flat = (self.edges, self._rising_bottoms, self.tops, self._totals)
+        rows = (self.coefficients, np.ascontiguousarray(self._areas))
         return (*(a.data for a in flat), *([row.data for row in a[::-1]] for a in rows))
 
     @cached_property
     def _digest(self) -> bytes:
-        return hashlib.sha256(self._edges.tobytes() + self._coefficients.tobytes()).digest()
+        return hashlib.sha256(self.edges.tobytes() + self.coefficients.tobytes()).digest()
 
-    def _to_spec(self) -> str | Json:
+    def to_spec(self) -> str | Json:
         """Text or JSON from which `as_distribution` rebuilds this, with no file."""
         if isinstance(self._spec, str):
             return self._spec
@@ -214,12 +214,12 @@ class Exponential(Distribution):
     location = 0.0
     scale = 1.0
 
-    def _sample(self, u: Floats) -> Floats:
+    def sample(self, u: Floats) -> Floats:
         values: Floats = np.log(u)
         values *= -self.scale
         return values + self.location if self.location else values
 
-    def _value_at(self, u: float) -> float:
+    def value_at(self, u: float) -> float:
         return self.location - self.scale * math.log(u)
 
 

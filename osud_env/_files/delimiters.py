@@ -19,7 +19,7 @@ def choose_delimiter(sample: str, where: str, hints: Hints) -> str:
     merits = {delimiter: _merit(sample, delimiter) for delimiter in "\t;|,"}
     best = max(merits, key=lambda delimiter: merits[delimiter])
     lines = [line for line in sample.split("\n")[:HEAD] if line.strip()]
-    if spaces := _spaces(lines, best if merits[best][0] else None, hints.column):
+    if spaces := _observations(lines, best if merits[best][0] else None, hints.column):
         return spaces
     if not merits[best][0]:
         is_named = as_text(lines[0] if lines else "").casefold() == (hints.column or "").casefold()
@@ -72,7 +72,7 @@ def _merit(sample: str, delimiter: str) -> tuple[bool, bool, bool]:
     return True, is_regular, has_header
 
 
-def _spaces(lines: list[str], rival: str | None, column: str | None) -> str | None:
+def _observations(lines: list[str], rival: str | None, column: str | None) -> str | None:
     """The spaces that part the columns, if a header has as many fields as the rows below it."""
     # Only a comma can be a false rival, as a decimal mark, and then no header has one.
     if rival and (rival != "," or any(re.search(r"[^\W\d] *,|, *[^\d ]", x) for x in lines[:10])):

@@ -5,8 +5,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorWrapper
 
-from osud_env._env import OSUDEnv
-from osud_env._vector_env import OSUDVectorEnv
+from osud_env._envs import OSUDEnv, OSUDVectorEnv
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.")
 _PLAYING = ("reset", "step", "step_async", "step_wait")

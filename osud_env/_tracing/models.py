@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._tracing import layers
 from osud_env._tracing.route import Route
@@ -51,8 +51,8 @@ def _named(view: Any) -> View:
 def _check_spaces(model: Any, problem: Problem, route: Route) -> None:
     view = route.view
     expected = {
-        "observation_space": route.observation_space or view._observation_space(problem._rules),
-        "action_space": route.action_space or view._action_space(),
+        "observation_space": route.observation_space or view.observation_space(problem._rules),
+        "action_space": route.action_space or view.action_space(),
     }
     for name, space in expected.items():
         if (found := getattr(model, name, None)) is not None and found != space:
@@ -126,7 +126,7 @@ def _fits(seen: Array, problem: Problem, view: View) -> bool:
         value = np.expm1(seen[:, 0]) * rules.value_scale
         quantile = np.exp(-2 * seen[:, 1]) * rules.picks / rules.n
         remaining = (seen[:, 2] + 1) / 2
-    step = _spaces.step_of(np.column_stack([value, quantile, remaining]), rules.n)
+    step = _observations.step_of(np.column_stack([value, quantile, remaining]), rules.n)
     low, high = (rules.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))
     slack = 1e-4 * high + 1e-6 * rules.value_scale
     return bool(((value >= low - slack) & (value <= high + slack)).all())

@@ -10,8 +10,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from osud_env import _spaces
-from osud_env._env import OSUDEnv
+from osud_env import _observations
+from osud_env._envs import OSUDEnv
 from osud_env._problem import Problem
 from osud_env._tracing import batches, layers
 from osud_env._tracing.route import Route, refusal
@@ -158,7 +158,9 @@ class Tracer:
             return first.is_plain == second.is_plain
         rules, generator = self.problem._rules, np.random.default_rng(0)
         step, quantile = generator.integers(rules.n, size=64), 1e-4 ** generator.random(64)
-        seen = first.view._observe(rules, _spaces.observe_at(rules, step, 3 * quantile, quantile))
+        seen = first.view.observe(
+            rules, _observations.observe_at(rules, step, 3 * quantile, quantile)
+        )
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
         return batches.agree(first.see(seen), second.see(seen), 1e-6) and batches.agree(
@@ -198,10 +200,10 @@ def _bare(base: OSUDEnv, view: View) -> Any:
         return base
     rules = base.problem._rules
     env: Any = gym.wrappers.TransformObservation(
-        base, lambda row: view._observe(rules, row[None])[0], view._observation_space(rules)
+        base, lambda row: view.observe(rules, row[None])[0], view.observation_space(rules)
     )
-    if view._is_threshold:
-        return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view._action_space())
+    if view.is_threshold:
+        return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view.action_space())
     return env
 
 

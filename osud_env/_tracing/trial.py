@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._tracing import batches, layers
 from osud_env._tracing.route import Stage, refusal
 from osud_env._tracing.twins import Twins
@@ -180,11 +180,14 @@ def _reach_into_the_tail(twin: Any) -> None:
 
         def stretch(result: Any, base: Any = base) -> None:
             rules, rows = base.problem._rules, np.atleast_2d(result[0])
-            is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _spaces.REMAINING] > 0)
+            is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _observations.REMAINING] > 0)
             if len(chosen := rows[is_chosen]):
-                step, memory = _spaces.step_of(chosen, rules.n), _spaces.memory_of(chosen)
+                step, memory = (
+                    _observations.step_of(chosen, rules.n),
+                    _observations.memory_of(chosen),
+                )
                 quantile = 1e-9 ** generator.random(len(chosen))
-                rows[is_chosen] = _spaces.observe_at(rules, step, memory, quantile)
+                rows[is_chosen] = _observations.observe_at(rules, step, memory, quantile)
 
         _tap(base, "reset", after=stretch)
         _tap(base, "step", after=stretch)

@@ -5,8 +5,8 @@ Stored agents depend on these formulas: a change needs a new view, not an edit.
 
 import numpy as np
 
+from osud_env._observations import LARGEST, QUANTILE, REMAINING, VALUE, memory_of, step_of
 from osud_env._rules import Rules
-from osud_env._spaces import LARGEST, QUANTILE, REMAINING, VALUE, memory_of, step_of
 from osud_env._types import Array
 
 BOUND = 8.0  # every feature is clipped to ±BOUND

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._checks import brief, choice, integer, number
 from osud_env._rules import Rules
 from osud_env._types import Array, Floats, Observation
@@ -37,17 +37,17 @@ class View:
         choice("view", self.kind, ["raw", *_COLUMNS, "threshold"])
         object.__setattr__(self, "hold", integer("hold", self.hold))
         object.__setattr__(self, "span", number("span", self.span, 0.01, 20))
-        if not self._is_threshold and (self.hold, self.span) != (View.hold, View.span):
+        if not self.is_threshold and (self.hold, self.span) != (View.hold, View.span):
             raise ValueError(f"hold and span belong to the threshold view, not to {self.kind!r}.")
 
     @property
-    def _is_threshold(self) -> bool:
+    def is_threshold(self) -> bool:
         return self.kind == "threshold"
 
-    def _observe(self, rules: Rules, observations: Array) -> Observation:
+    def observe(self, rules: Rules, observations: Array) -> Observation:
         if self.kind == "raw":
             return observations
-        if self._is_threshold:
+        if self.is_threshold:
             columns = _features.before_arrival(rules, observations, self.hold)
         else:
             columns = _COLUMNS[self.kind](rules, observations)
@@ -58,18 +58,22 @@ class View:
 
     @property
     def _bounds(self) -> tuple[float, float]:
-        return (0, _spaces.LARGEST) if self.kind == "value" else (-_features.BOUND, _features.BOUND)
+        return (
+            (0, _observations.LARGEST)
+            if self.kind == "value"
+            else (-_features.BOUND, _features.BOUND)
+        )
 
-    def _observation_space(self, rules: Rules) -> spaces.Space[Any]:
+    def observation_space(self, rules: Rules) -> spaces.Space[Any]:
         if self.kind == "raw":
-            return _spaces.observation_space(rules)
-        example = self._observe(rules, np.ones((1, _spaces.width(rules)), dtype=np.float32))
+            return _observations.observation_space(rules)
+        example = self.observe(rules, np.ones((1, _observations.width(rules)), dtype=np.float32))
         return spaces.Box(*self._bounds, shape=example.shape[1:], dtype=np.float32)
 
-    def _action_space(self) -> spaces.Space[Any]:
-        return spaces.Box(-1, 1, (1,), np.float32) if self._is_threshold else spaces.Discrete(2)
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1, 1, (1,), np.float32) if self.is_threshold else spaces.Discrete(2)
 
-    def _shares(self, rules: Rules, actions: Any, count: int) -> Floats:
+    def shares(self, rules: Rules, actions: Any, count: int) -> Floats:
         """The top share that each threshold action accepts."""
         array = np.asarray(actions)
         if array.shape not in ((count,), (count, 1)) or array.dtype.kind not in "iuf":

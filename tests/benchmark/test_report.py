@@ -4,7 +4,8 @@ import re
 
 from matplotlib.textpath import TextPath
 
-from osud_env.benchmark import _canvas, _paper
+from osud_env.benchmark._paper import claims
+from osud_env.benchmark._reports import style
 
 NAMES = ["<b>x</b>", "=1+1", "a_b&c%", "_$\\frac$ [red]\x1b[2J"]
 
@@ -39,8 +40,8 @@ def test_names_stay_text_everywhere(workplace, osud):
     assert list(json.loads((workplace / "out/results.json").read_text())["agents"]) == NAMES
     kinds = {path.stem.split("-x-")[-1] for path in workplace.glob("out/figures/01-*.pdf")}
     assert kinds == {"b-ratios", "b-policy", "b-regret-1", "b-worst_case"}
-    assert _canvas.label("$a$") == r"\$a\$"
-    assert TextPath((0, 0), _canvas.label(NAMES[3])).vertices.size  # as a formula it would raise
+    assert style.label("$a$") == r"\$a\$"
+    assert TextPath((0, 0), style.label(NAMES[3])).vertices.size  # as a formula it would raise
 
 
 def test_reproduce_confirms_the_paper(osud, tmp_path):
@@ -52,9 +53,9 @@ def test_reproduce_confirms_the_paper(osud, tmp_path):
 
 def test_reproduce_fails_when_a_claim_does(osud, monkeypatch):
     for group in ("_structure", "_single_threshold", "_largest_value", "_other_settings"):
-        monkeypatch.setattr(_paper, group, list)
-    monkeypatch.setattr("osud_env.benchmark._paper_figures.draw", lambda folder: [])
-    monkeypatch.setattr(_paper, "theta_star", lambda: 0.7453)
+        monkeypatch.setattr(claims, group, list)
+    monkeypatch.setattr("osud_env.benchmark.draw_paper_figures", lambda folder: [])
+    monkeypatch.setattr(claims, "theta_star", lambda: 0.7453)
     result = osud("reproduce")
     assert result.status == 1
     assert re.search(r"Hill-Kertz.* NO\n", result.out)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from osud_env.benchmark._statistics import (
+from osud_env.benchmark._sweeps.statistics import (
     interquartile_mean,
     mean,
     performance_profile,

@@ -8,16 +8,17 @@ import pytest
 from cases import ROOT, variant, wait_for
 
 from osud_env import Problem
-from osud_env.benchmark import Sweep, _report, run_sweep, suite_tasks
-from osud_env.benchmark._cells import digest
-from osud_env.benchmark._user_code import UserCode
+from osud_env.benchmark import Sweep, run_sweep, suite_tasks
+from osud_env.benchmark._reports import pages
+from osud_env.benchmark._sweeps.cells import digest
+from osud_env.benchmark._sweeps.user_code import UserCode
 
 TASKS = {"plain": Problem(n=8, p=0.3), "worn": variant("wear")}
 
 
 @pytest.fixture(autouse=True)
 def no_task_figures(monkeypatch):
-    monkeypatch.setattr(_report, "MAX_DRAWN_TASKS", 0)
+    monkeypatch.setattr(pages, "MAX_DRAWN_TASKS", 0)
 
 
 def numbers(results):

@@ -12,9 +12,10 @@ from scipy import stats
 from osud_env import OSUDEnv, OSUDVectorEnv, Problem
 from osud_env.agents import load_pretrained, pretrained_names
 from osud_env.baselines import hard_instance, make_policy, policy_names
-from osud_env.benchmark import Sweep, _report, run_sweep
-from osud_env.benchmark._agents import resolve_agent
-from osud_env.benchmark._cells import Job
+from osud_env.benchmark import Sweep, run_sweep
+from osud_env.benchmark._reports import pages
+from osud_env.benchmark._sweeps.cells import Job
+from osud_env.benchmark._sweeps.contenders import resolve_agent
 from osud_env.scoring import score
 
 DISTS = {
@@ -44,7 +45,7 @@ def test_problems_policies_and_environments(name):
         return (
             OSUDEnv(problem).reset(seed=0)[0].tolist(),
             OSUDVectorEnv(3, problem).reset(seed=0)[0].tolist(),
-            [dist.survival(2.5) + dist.top_sum(0.3) + dist._excess(1.5) for dist in dists],
+            [dist.survival(2.5) + dist.top_sum(0.3) + dist.excess(1.5) for dist in dists],
         )
 
     problem = PROBLEMS[name]
@@ -76,7 +77,7 @@ def test_every_executor_gives_the_same_numbers(workplace, cluster, monkeypatch):
         assert results.ok
         return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
 
-    monkeypatch.setattr(_report, "MAX_DRAWN_TASKS", 0)
+    monkeypatch.setattr(pages, "MAX_DRAWN_TASKS", 0)
     shutil.copytree(ROOT / "tests/release/0.1.0/runs/dqn", workplace / "stored")
     has_sb3 = importlib.util.find_spec("stable_baselines3") is not None
     sweep = Sweep(

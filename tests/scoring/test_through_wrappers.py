@@ -176,7 +176,7 @@ def test_each_librarys_wrapper_agrees_with_a_rollout_or_is_refused(module, name,
     if "Video" in name:
         pytest.importorskip("moviepy")
     picture = np.zeros((8, 8, 3), np.uint8)  # the real one takes long to draw
-    monkeypatch.setattr("osud_env._rendering.Viewer._picture", lambda _: picture)
+    monkeypatch.setattr("osud_env._envs.rendering.Viewer._picture", lambda _: picture)
     env = gym.make("OSUD-v0", problem=PROBLEM, render_mode=mode)
     if module is vector and beneath is not as_dict:
         env = gym.make_vec("OSUD-v0", 8, problem=PROBLEM, render_mode=mode)

@@ -63,7 +63,7 @@ def test_views_and_scaled_rewards_are_free_of_the_unit(kind, scale):
 
 def test_the_quantile_view_tells_decimal_bests_apart():
     rules = Problem(objective="max", dist=[0.1, 0.3, 0.7])._rules
-    seen = View("quantile")._observe(
+    seen = View("quantile").observe(
         rules, np.float32([[0, 1, 1, best] for best in (0.1, 0.3, 0.7)])
     )
     assert (np.diff(seen[:, -1]) > 0).all()

@@ -9,7 +9,7 @@ from importlib import resources
 
 from osud_env._checks import printable
 from osud_env._types import Json
-from osud_env.benchmark._tables import NONE, Table
+from osud_env.benchmark._reports.tables import NONE, Table
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -54,7 +54,9 @@ def html_figures(figures: Iterable[tuple[bytes, str]]) -> str:
 
 
 def html_page(title: str, sections: Iterable[str]) -> str:
-    style = (resources.files("osud_env.benchmark") / "report.css").read_text(encoding="utf-8")
+    style = (resources.files("osud_env.benchmark._reports") / "report.css").read_text(
+        encoding="utf-8"
+    )
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f"{html_text('title', title)}<style>{style}</style>"

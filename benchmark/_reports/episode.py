@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 
 from osud_env._checks import integer
-from osud_env._env import OSUDEnv
+from osud_env._envs import OSUDEnv
 from osud_env._files import make_folder, replacing
+from osud_env._policies import Actor
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env.baselines import Policy
-from osud_env.baselines._adapt import Actor
 from osud_env.wrappers import wrap
 
 _MAX_FRAMES = 200

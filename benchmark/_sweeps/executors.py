@@ -16,7 +16,7 @@ from osud_env._checks import brief
 from osud_env._extras import require
 from osud_env._progress import report
 from osud_env._types import Json
-from osud_env.benchmark._cells import Job, run_cell
+from osud_env.benchmark._sweeps.cells import Job, run_cell
 
 Outcomes = Iterator[tuple[str, Json]]
 

@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from osud_env import _spaces
-from osud_env._arguments import portable_spec, refuse_field, resolve_problem, spec_for
+from osud_env import _observations
 from osud_env._checks import brief, choice
+from osud_env._envs.arguments import portable_spec, refuse_field, resolve_problem, spec_for
+from osud_env._envs.randomness import uniform_pairs
+from osud_env._envs.rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
 from osud_env._problem import Problem
-from osud_env._randomness import uniform_pairs
-from osud_env._rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
 from osud_env._rules import Move
 from osud_env._types import Json, Observation
 
@@ -66,7 +66,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
         self._spec: EnvSpec | None = None
         self._viewer: Viewer | None = None
         self.render_mode = render_mode
-        self.observation_space = _spaces.observation_space(self._rules)
+        self.observation_space = _observations.observation_space(self._rules)
         self.action_space = gym.spaces.Discrete(2)
         self._draws: list[list[float]] = []
         self._drawn_from: np.random.Generator | None = None
@@ -146,7 +146,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
         self._moves += 1
         if ended:
             self._running = False
-            observation = self._observe(*_spaces.AFTER_THE_END)
+            observation = self._observe(*_observations.AFTER_THE_END)
         else:
             observation = self._arrive(quantile)
         if self._viewer:
@@ -173,7 +173,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
     def _arrive(self, quantile: float) -> Observation:
         rules = self._rules
         self._quantile = quantile
-        self._value = rules.dist_at(self._step)._value_at(quantile)
+        self._value = rules.dist_at(self._step).value_at(quantile)
         return self._observe(self._value, quantile, (rules.n - self._step) / rules.n)
 
     def _observe(self, value: float, quantile: float, remaining: float) -> Observation:

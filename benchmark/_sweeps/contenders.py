@@ -14,12 +14,9 @@ from osud_env._extras import require
 from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents._pretrained import is_pretrained, open_run
-from osud_env.agents._recipe import tuned_recipes
-from osud_env.agents._repeatable import repeatable
-from osud_env.agents._run import resume_advice
+from osud_env.agents import is_pretrained, open_run, repeatable, resume_advice, tuned_recipes
 from osud_env.baselines import Policy, as_policy, make_policy, policy_names
-from osud_env.benchmark._user_code import UserCode
+from osud_env.benchmark._sweeps.user_code import UserCode
 
 Made = tuple[Policy, list[Json]]
 
@@ -104,7 +101,7 @@ class Stored(Contender):
         return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
 
     def fingerprint(self, problem: Problem) -> list[Any]:
-        weights = b"".join(array.tobytes() for array in self.run.agent._weights.values())
+        weights = b"".join(array.tobytes() for array in self.run.agent.weights.values())
         return [hashlib.sha256(weights).hexdigest(), self.problem.to_dict(), repr(self.run.recipe)]
 
     @contextmanager

@@ -13,7 +13,7 @@ from osud_env._checks import brief, integer, known_keys
 from osud_env._files import is_file, read_settings, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
-from osud_env.benchmark._suite import suite_tasks, suite_version
+from osud_env.benchmark._sweeps.suite import suite_tasks, suite_version
 
 MAX_TASKS = 2000
 MAX_CELLS = 100_000
@@ -49,25 +49,27 @@ class Sweep:
         if (
             not is_list
             or not all(isinstance(name, str) for name in self.agents)
-            or not all(isinstance(spec, str) for spec in self._agents.values())
+            or not all(isinstance(spec, str) for spec in self.named_agents.values())
         ):
             raise ValueError(f"agents must be a list of names, not {brief(self.agents)}.")
         if not isinstance(self.recipe, Mapping):
             raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
         integer("episodes", self.episodes, 2)
-        if not self._seeds or len(set(self._seeds)) < len(self._seeds):
+        if not self.seed_list or len(set(self.seed_list)) < len(self.seed_list):
             raise ValueError(f"seeds must differ and not be empty, not {brief(self.seeds)}.")
-        if (cells := len(self.tasks) * len(self.agents) * len(self._seeds)) > MAX_CELLS:
+        if (cells := len(self.tasks) * len(self.agents) * len(self.seed_list)) > MAX_CELLS:
             raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
 
     @property
-    def _agents(self) -> dict[str, str]:
+    def named_agents(self) -> dict[str, str]:
+        """`agents`, each under its name."""
         if isinstance(self.agents, Mapping):
             return dict(self.agents)
         return {spec: spec for spec in self.agents}
 
     @property
-    def _seeds(self) -> list[int]:
+    def seed_list(self) -> list[int]:
+        """`seeds`, one by one."""
         if isinstance(self.seeds, list | tuple | range):
             return [integer("seed", seed, 0) for seed in self.seeds]
         return list(range(integer("seeds", self.seeds, 1, MAX_CELLS)))
@@ -99,8 +101,8 @@ class Sweep:
         if not tasks:
             raise ValueError(f"{path} has no tasks. Give a suite, a [grid] or [tasks.NAME].")
         sweep = cls(tasks, **settings)
-        agents = {name: _relative_to(folder, spec) for name, spec in sweep._agents.items()}
-        return sweep if agents == sweep._agents else dataclasses.replace(sweep, agents=agents)
+        agents = {name: _relative_to(folder, spec) for name, spec in sweep.named_agents.items()}
+        return sweep if agents == sweep.named_agents else dataclasses.replace(sweep, agents=agents)
 
 
 def _relative_to(folder: Path, spec: str) -> str:

@@ -1,18 +1,12 @@
 """Results as tables of plain text. The terminal, HTML and LaTeX each show and escape them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from osud_env._types import Json
-from osud_env.benchmark._results import Board, Results
-from osud_env.benchmark._statistics import Estimate
+from osud_env.benchmark._sweeps import Board, Estimate, Results
 from osud_env.scoring import Comparison
-
-if TYPE_CHECKING:
-    from osud_env.benchmark._paper import Claim
 
 NONE = "-"
 
@@ -68,16 +62,16 @@ def sweep_tables(results: Results) -> list[Table]:
 def failure_tables(results: Results) -> list[Table]:
     rows = [
         [c.task, c.agent, NONE if c.seed is None else str(c.seed), c.outcome["error"]]
-        for c in results._failures
+        for c in results.failures
     ]
     rows += [[NONE, NONE, NONE, incident] for incident in results.incidents]
-    title = f"Failures: {len(results._failures)} of {len(results.cells)} cells"
+    title = f"Failures: {len(results.failures)} of {len(results.cells)} cells"
     title += f", {len(results.incidents)} lost workers" * bool(results.incidents)
     return [Table(title, ["task", "agent", "seed", "error"], rows, text_columns=4)] if rows else []
 
 
 def leaderboards(results: Results) -> list[Table]:
-    return [_leaderboard(results, board) for board in results._boards]
+    return [_leaderboard(results, board) for board in results.boards]
 
 
 def _leaderboard(results: Results, board: Board) -> Table:
@@ -100,7 +94,7 @@ def _leaderboard(results: Results, board: Board) -> Table:
         notes.append(
             f"Left out, since they do not apply to all of these tasks: {', '.join(others)}."
         )
-    if worthless := [task for task in results.sweep.tasks if task not in results._ranked_tasks]:
+    if worthless := [task for task in results.sweep.tasks if task not in results.ranked_tasks]:
         notes.append(f"Left out, since the DP is worth 0 there: {', '.join(worthless)}.")
     title = f"{board.name} ({len(board.tasks)}): share of the DP's value"
     return Table(title, ["agent", "IQM", "95% interval", "mean", "lowest", "scoring"], rows, notes)
@@ -109,7 +103,7 @@ def _leaderboard(results: Results, board: Board) -> Table:
 def task_matrix(results: Results) -> Table:
     agents = sorted(results.agents, key=lambda agent: results.agents[agent] == "baseline")
     rows = [
-        [task, *(_median(results._grouped.get((task, a)), "of_optimal") for a in agents)]
+        [task, *(_median(results.grouped.get((task, a)), "of_optimal") for a in agents)]
         for task in results.sweep.tasks
     ]
     notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
@@ -118,7 +112,7 @@ def task_matrix(results: Results) -> Table:
 
 
 def task_table(results: Results, task: str) -> Table:
-    groups = {a: found for a in results.agents if (found := results._grouped.get((task, a)))}
+    groups = {a: found for a in results.agents if (found := results.grouped.get((task, a)))}
     keys = {"value": "value", "ratio": "ratio", "of DP": "of_optimal", "regret": "regret"}
     columns = {
         name: [_median(outcomes, key) for outcomes in groups.values()]
@@ -149,26 +143,11 @@ def improvement_table(results: Results) -> Table:
             _share(chance.value) if chance else "cells missing",
             _interval(chance),
         ]
-        for first, second, tasks, chance in results._improvements
+        for first, second, tasks, chance in results.improvements
     ]
     note = "The chance that a random run of the agent beats one of the other, on a random task."
     header = ["agent", "over", "tasks", "probability", "95% interval"]
     return Table("Probability of improvement", header, rows, [note], text_columns=2)
-
-
-def claims_table(claims: Sequence["Claim"]) -> Table:
-    rows = [
-        [
-            c.claim,
-            f"{c.relation} {c.claimed:.6g}",
-            f"{c.computed:.6g}",
-            f"{c.tolerance:g}",
-            "yes" if c.holds else "NO",
-        ]
-        for c in claims
-    ]
-    summary = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold."
-    return Table("", ["claim", "claimed", "computed", "tolerance", "holds"], rows, [summary])
 
 
 def _median(outcomes: list[Json] | None, key: str) -> str:

@@ -1,7 +1,7 @@
 """The paper's claims, recomputed. Claimed figures come from formulas, computed ones by scoring."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +19,11 @@ from osud_env.baselines import (
     minimax_programme,
     minimax_ratio,
     offline_value,
+    solve_bands,
     theta_star,
+    value_form,
 )
-from osud_env.baselines._bands import solve_bands
-from osud_env.baselines._clairvoyant import value_form
+from osud_env.benchmark._reports import Table
 from osud_env.scoring import score, worst_case_ratio
 
 _DISTS = ("expon", "uniform", "lognorm:s=1.5", "pareto:b=1.5", "discrete:0=0.5,1=0.3,10=0.2")
@@ -47,6 +48,22 @@ class Claim:
 def check_claims() -> list[Claim]:
     groups = (_structure, _single_threshold, _adaptive, _largest_value, _other_settings)
     return [claim for index in track("Checking", range(len(groups))) for claim in groups[index]()]
+
+
+def claims_table(claims: Sequence[Claim]) -> Table:
+    """Each claimed figure beside the computed one."""
+    rows = [
+        [
+            c.claim,
+            f"{c.relation} {c.claimed:.6g}",
+            f"{c.computed:.6g}",
+            f"{c.tolerance:g}",
+            "yes" if c.holds else "NO",
+        ]
+        for c in claims
+    ]
+    summary = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold."
+    return Table("", ["claim", "claimed", "computed", "tolerance", "holds"], rows, [summary])
 
 
 def _ratio(name: str, problem: Problem) -> float:

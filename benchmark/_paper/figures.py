@@ -8,9 +8,8 @@ import numpy as np
 
 from osud_env._files import replacing
 from osud_env._progress import track
-from osud_env.baselines import minimax_programme, minimax_ratio, theta_star
-from osud_env.baselines._bounds import balanced_rate
-from osud_env.benchmark._canvas import BLUE, canvas, drawing, legend, picture, styles
+from osud_env.baselines import balanced_rate, minimax_programme, minimax_ratio, theta_star
+from osud_env.benchmark._reports import BLUE, canvas, drawing, legend, picture, styles
 
 _HORIZONS = (2, 5, 10, 20, 50)
 _RISK = "p, the risk of an acceptance"
@@ -18,7 +17,7 @@ _RISKS = np.linspace(0, 1, 301) ** 2  # dense near 0, where the curves are steep
 _GUIDE = {"color": "#444", "linestyle": ":", "linewidth": 1}
 
 
-def draw(folder: Path) -> list[Path]:
+def draw_paper_figures(folder: Path) -> list[Path]:
     """Write each figure as PNG and PDF, and return the PNGs' paths."""
     with drawing():
         figures = {"largest_value": _largest_value(), "best_guarantee": _best_guarantee()}

@@ -9,10 +9,10 @@ import numpy as np
 from osud_env._problem import Problem
 from osud_env._types import Floats, Json
 from osud_env.baselines import bounds, clairvoyant_value
-from osud_env.benchmark import _statistics
-from osud_env.benchmark._cells import FORMAT
-from osud_env.benchmark._statistics import Estimate
-from osud_env.benchmark._sweep import Sweep
+from osud_env.benchmark._sweeps import statistics
+from osud_env.benchmark._sweeps.cells import FORMAT
+from osud_env.benchmark._sweeps.statistics import Estimate
+from osud_env.benchmark._sweeps.sweep import Sweep
 
 FIGURES = ("value", "ratio", "of_optimal", "regret", "worst_case", "method", "interval", "seconds")
 
@@ -62,7 +62,7 @@ class Results:
     @property
     def ok(self) -> bool:
         """Whether every cell succeeded and no worker died."""
-        return not self._failures and not self.incidents
+        return not self.failures and not self.incidents
 
     def to_dict(self) -> Json:
         """As JSON data."""
@@ -79,7 +79,7 @@ class Results:
             "suite": self.sweep.suite,
             "command": self.command,
             "versions": self.versions,
-            "seeds": self.sweep._seeds,
+            "seeds": self.sweep.seed_list,
             "agents": self.agents,
             "incidents": self.incidents,
             "leaderboards": [
@@ -88,22 +88,22 @@ class Results:
                     "tasks": board.tasks,
                     "agents": {entry.agent: standing(entry) for entry in board.standings},
                 }
-                for board in self._boards
+                for board in self.boards
             ],
             "improvement": [
                 {"agent": first, "over": second, "tasks": tasks, "probability": plain(chance)}
-                for first, second, tasks, chance in self._improvements
+                for first, second, tasks, chance in self.improvements
             ],
             "tasks": {name: _facts(problem) for name, problem in self.sweep.tasks.items()},
             "cells": [cell.to_dict() for cell in self.cells],
         }
 
     @property
-    def _failures(self) -> list[Cell]:
+    def failures(self) -> list[Cell]:
         return [cell for cell in self.cells if "error" in cell.outcome]
 
     @cached_property
-    def _grouped(self) -> dict[tuple[str, str], list[Json]]:
+    def grouped(self) -> dict[tuple[str, str], list[Json]]:
         """The outcomes of each (task, agent) that applies, by seed."""
         groups: dict[tuple[str, str], list[Json]] = {}
         for cell in self.cells:
@@ -111,24 +111,24 @@ class Results:
         return groups
 
     @cached_property
-    def _ranked_tasks(self) -> list[str]:
+    def ranked_tasks(self) -> list[str]:
         """All but those where the DP is worth 0, so that no share of it exists."""
         worthless = {cell.task for cell in self.cells if cell.outcome.get("of_optimal", 0) is None}
         return [task for task in self.sweep.tasks if task not in worthless]
 
     def _tasks_of(self, *agents: str) -> list[str]:
-        return [t for t in self._ranked_tasks if all((t, a) in self._grouped for a in agents)]
+        return [t for t in self.ranked_tasks if all((t, a) in self.grouped for a in agents)]
 
     def _scores(self, agent: str, tasks: list[str]) -> Floats | None:
-        rows = [[at.get("of_optimal") for at in self._grouped[task, agent]] for task in tasks]
+        rows = [[at.get("of_optimal") for at in self.grouped[task, agent]] for task in tasks]
         if any(None in row for row in rows):
             return None
-        return np.broadcast_to(np.array(rows), (len(tasks), len(self.sweep._seeds)))
+        return np.broadcast_to(np.array(rows), (len(tasks), len(self.sweep.seed_list)))
 
     @cached_property
-    def _boards(self) -> list[Board]:
+    def boards(self) -> list[Board]:
         """All tasks; and, since some baselines cover only those, the tasks without a variant."""
-        tasks = self._ranked_tasks
+        tasks = self.ranked_tasks
         plain = [task for task in tasks if self.sweep.tasks[task].variant == "sum"]
         groups = {"All tasks": tasks} | (
             {"Tasks without a variant": plain} if plain != tasks else {}
@@ -138,7 +138,7 @@ class Results:
     def _board(self, name: str, tasks: list[str]) -> Board:
         standings = []
         for agent in (agent for agent in self.agents if set(tasks) <= set(self._tasks_of(agent))):
-            outcomes = [at for task in tasks for at in self._grouped[task, agent]]
+            outcomes = [at for task in tasks for at in self.grouped[task, agent]]
             scores = self._scores(agent, tasks)
             standings.append(
                 Standing(
@@ -146,15 +146,15 @@ class Results:
                     scores,
                     missing=sum("error" in at for at in outcomes),
                     simulated=any(at.get("method") == "simulate" for at in outcomes),
-                    iqm=None if scores is None else _statistics.interquartile_mean(scores),
-                    mean=None if scores is None else _statistics.mean(scores),
+                    iqm=None if scores is None else statistics.interquartile_mean(scores),
+                    mean=None if scores is None else statistics.mean(scores),
                 )
             )
         standings.sort(key=lambda entry: -entry.iqm.value if entry.iqm else np.inf)
         return Board(name, tasks, standings)
 
     @cached_property
-    def _improvements(self) -> list[tuple[str, str, int, Estimate | None]]:
+    def improvements(self) -> list[tuple[str, str, int, Estimate | None]]:
         """Each agent that is no baseline against each other agent, on the tasks that they share."""
         found = []
         for first in (agent for agent, kind in self.agents.items() if kind != "baseline"):
@@ -163,7 +163,7 @@ class Results:
                     ours, theirs = self._scores(first, tasks), self._scores(second, tasks)
                     chance = None
                     if ours is not None and theirs is not None:
-                        chance = _statistics.probability_of_improvement(ours, theirs)
+                        chance = statistics.probability_of_improvement(ours, theirs)
                     found.append((first, second, len(tasks), chance))
         return found
 

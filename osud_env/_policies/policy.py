@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Array, Floats
 
@@ -38,7 +38,7 @@ class Segments(NamedTuple):
 class Policy(ABC):
     """Call it on a batch of base observations for acceptance probabilities, or use `predict`."""
 
-    _reads_value: bool | None = None  # None where only trying it can tell
+    reads_value: bool | None = None  # None where only trying it can tell
 
     def __init__(self, problem: Problem, seed: int | None = None) -> None:
         self.problem = check_problem(problem)
@@ -67,16 +67,16 @@ class Policy(ABC):
     @abstractmethod
     def _probabilities(self, observations: Array) -> Floats: ...
 
-    def _segments(self, step: Array, memory: Floats) -> Segments | None:
+    def segments(self, step: Array, memory: Floats) -> Segments | None:
         """What it accepts in these states of its own problem, if it can say without a search."""
         return None
 
-    def _known_value(self) -> float | None:
+    def known_value(self) -> float | None:
         """Its value on its own problem, if that is already known or has a formula."""
         return None
 
     def _batch(self, observations: ArrayLike) -> Array:
-        batch, width = np.asarray(observations, dtype=np.float32), _spaces.width(self._rules)
+        batch, width = np.asarray(observations, dtype=np.float32), _observations.width(self._rules)
         if batch.ndim != 2 or batch.shape[1] != width:
             raise ValueError(
                 f"This policy takes base observations of shape (batch, {width}), not "

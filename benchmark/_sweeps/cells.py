@@ -12,15 +12,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from osud_env._extras import versions
+from osud_env._policies import has_memory
 from osud_env._problem import Problem
 from osud_env._progress import listening
 from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.baselines import Policy
-from osud_env.baselines._adapt import has_memory
-from osud_env.benchmark._agents import Baseline, Contender
-from osud_env.scoring import diagnose, score
-from osud_env.scoring._worst_case import why_no_worst_case, worst_case_curve
+from osud_env.benchmark._sweeps.contenders import Baseline, Contender
+from osud_env.scoring import diagnose, score, why_no_worst_case, worst_case_curve
 
 FORMAT = 1
 

@@ -9,13 +9,13 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from osud_env import _spaces
-from osud_env._arguments import portable_spec, resolve_problem
+from osud_env import _observations
 from osud_env._checks import brief, integer, known_keys, unknown
-from osud_env._env import NoEpisodeError
+from osud_env._envs.arguments import portable_spec, resolve_problem
+from osud_env._envs.randomness import Unseeded, uniform_pairs
+from osud_env._envs.rendering import METADATA, Viewer
+from osud_env._envs.scalar import NoEpisodeError
 from osud_env._problem import Problem
-from osud_env._randomness import Unseeded, uniform_pairs
-from osud_env._rendering import METADATA, Viewer
 from osud_env._rules import Move
 from osud_env._types import Array, Floats, Json, Observation
 
@@ -58,7 +58,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._rules = self.problem._rules
-        self.single_observation_space = _spaces.observation_space(self._rules)
+        self.single_observation_space = _observations.observation_space(self._rules)
         self.single_action_space = spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -183,9 +183,9 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     def _show_cut(self, observations: Array, step: Array, cut: Array) -> None:
         """A truncated episode shows the arrival that it stops at, for trainers to bootstrap on."""
         chosen = cut.nonzero()[0]
-        memory = _spaces.memory_of(observations[chosen])
+        memory = _observations.memory_of(observations[chosen])
         quantile = 1 - self.np_random.random(len(chosen))
-        observations[chosen] = _spaces.observe_at(self._rules, step[chosen], memory, quantile)
+        observations[chosen] = _observations.observe_at(self._rules, step[chosen], memory, quantile)
 
     def _skip_to_top(self, share: Floats, last_step: Array, chosen: Array) -> None:
         """Reject, in one draw, all arrivals before the next in the top `share` or `last_step`."""
@@ -235,16 +235,16 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         return mask
 
     def _observe(self, ended: Array) -> Observation:
-        self._value[ended], self._quantile[ended] = _spaces.AFTER_THE_END[:2]
+        self._value[ended], self._quantile[ended] = _observations.AFTER_THE_END[:2]
         left = self._rules.n - self._step
         left[ended] = 0
-        return _spaces.observe(self._rules, left, self._memory, self._value, self._quantile)
+        return _observations.observe(self._rules, left, self._memory, self._value, self._quantile)
 
     def _final_info(self, disrupted: Array, over: Array) -> Json:
-        final = np.zeros((self.num_envs, _spaces.width(self._rules)), dtype=np.float32)
-        final[over, : _spaces.MEMORY] = _spaces.AFTER_THE_END
+        final = np.zeros((self.num_envs, _observations.width(self._rules)), dtype=np.float32)
+        final[over, : _observations.MEMORY] = _observations.AFTER_THE_END
         if self._rules.memory:
-            final[over, _spaces.MEMORY] = self._memory[over]
+            final[over, _observations.MEMORY] = self._memory[over]
         return {
             "disrupted": np.zeros(self.num_envs, dtype=bool),
             "_disrupted": self._everyone.copy(),

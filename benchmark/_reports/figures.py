@@ -8,9 +8,8 @@ import numpy as np
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import bounds
-from osud_env.benchmark._canvas import BLUE, VERMILION, canvas, label, legend
-from osud_env.benchmark._results import Board
-from osud_env.benchmark._statistics import performance_profile
+from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, label, legend
+from osud_env.benchmark._sweeps import Board, performance_profile
 
 Outcomes = Mapping[str, list[Json]]  # by agent, then by seed
 Looks = Mapping[str, Json]

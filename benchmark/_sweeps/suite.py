@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from osud_env._checks import choice
+from osud_env._envs import PRESETS
 from osud_env._problem import Problem
-from osud_env._registration import PRESETS
 from osud_env.baselines import hard_instance
 
 

@@ -13,10 +13,8 @@ from osud_env._progress import track
 from osud_env._types import Json
 from osud_env.agents import Run
 from osud_env.baselines import make_policy
-from osud_env.benchmark import _figures, _tables
-from osud_env.benchmark._canvas import drawing, picture, styles
-from osud_env.benchmark._cells import describe
-from osud_env.benchmark._formats import (
+from osud_env.benchmark._reports import figures, tables
+from osud_env.benchmark._reports.formats import (
     csv_text,
     html_figures,
     html_page,
@@ -24,8 +22,8 @@ from osud_env.benchmark._formats import (
     html_text,
     latex_tables,
 )
-from osud_env.benchmark._results import Results
-from osud_env.benchmark._suite import purpose_of
+from osud_env.benchmark._reports.style import drawing, picture, styles
+from osud_env.benchmark._sweeps import Results, describe, purpose_of
 from osud_env.scoring import Comparison, compare
 
 MAX_DRAWN_TASKS = 40
@@ -44,7 +42,7 @@ def write_sweep_report(results: Results, folder: Path) -> None:
     _write(folder / "results.csv", csv_text([_flat(cell.to_dict()) for cell in results.cells]))
     _write(
         folder / "results.tex",
-        latex_tables([*_tables.leaderboards(results), _tables.task_matrix(results)]),
+        latex_tables([*tables.leaderboards(results), tables.task_matrix(results)]),
     )
     make_folder(folder / "figures")
     for file in (folder / "figures").iterdir():  # an earlier report's would pass for this one's
@@ -81,11 +79,11 @@ def write_run_report(
                 problem, outcomes, list(outcomes)[1:], styles(sorted(outcomes, key="dp".__eq__))
             )
         )
-        drawn.append(("costs", _figures.step_costs(outcomes["learned"]), "What each step costs."))
+        drawn.append(("costs", figures.step_costs(outcomes["learned"]), "What each step costs."))
         for stem, figure, _ in drawn:
             if figure and stem in ("policy", "learning_curve"):
                 _write(folder / f"{stem}.png", picture(figure, "png"))
-        figures = _embed(drawn, None)
+        pictures = _embed(drawn, None)
     facts = {
         "recipe": str(dataclasses.asdict(run.recipe)),
         "seed": str(run.seed),
@@ -94,8 +92,8 @@ def write_run_report(
     }
     sections = [
         html_text("p", str(problem)),
-        html_table(_tables.comparison_table(comparison)),
-        figures,
+        html_table(tables.comparison_table(comparison)),
+        pictures,
     ]
     sections += _provenance(run.command, [run.versions], facts)
     _write(
@@ -107,29 +105,29 @@ def write_run_report(
 def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
     baselines = [agent for agent, kind in results.agents.items() if kind == "baseline"]
     looks = styles(sorted(results.agents, key=lambda agent: (agent == "dp", agent in baselines)))
-    for table in _tables.failure_tables(results):
+    for table in tables.failure_tables(results):
         message = "Some of the work failed. An agent with a missing cell gets no aggregate score."
         yield html_text("p", message, 'class="alert"') + html_table(table)
     yield html_text("h2", "Leaderboard")
     for number, (board, table) in enumerate(
-        zip(results._boards, _tables.leaderboards(results), strict=True), 1
+        zip(results.boards, tables.leaderboards(results), strict=True), 1
     ):
         drawn = [
-            ("ranking", _figures.ranking(board), "The interquartile mean, with its 95% interval."),
-            ("profile", _figures.profiles(board, looks), "Performance profiles, with 95% bands."),
+            ("ranking", figures.ranking(board), "The interquartile mean, with its 95% interval."),
+            ("profile", figures.profiles(board, looks), "Performance profiles, with 95% bands."),
         ]
         yield html_table(table) + _embed(drawn, folder / f"leaderboard-{number}")
-    yield html_table(_tables.task_matrix(results))
-    if results._improvements:
-        yield html_table(_tables.improvement_table(results))
+    yield html_table(tables.task_matrix(results))
+    if results.improvements:
+        yield html_table(tables.improvement_table(results))
     tasks = list(results.sweep.tasks.items())
     for index in track("Drawing the report", range(len(tasks))):
         task, problem = tasks[index]
         yield html_text("h2", f"Task: {task}")
         yield html_text("p", "; ".join(filter(None, [str(problem), purpose_of(task, problem)])))
-        yield html_table(_tables.task_table(results, task))
+        yield html_table(tables.task_table(results, task))
         runs = {
-            a: [at for at in results._grouped.get((task, a), []) if "error" not in at]
+            a: [at for at in results.grouped.get((task, a), []) if "error" not in at]
             for a in results.agents
         }
         if index >= MAX_DRAWN_TASKS:
@@ -139,7 +137,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
         elif outcomes := {agent: found for agent, found in runs.items() if found}:
             stem = f"{index + 1:02}-{re.sub(r'[^A-Za-z0-9]+', '-', task)[:40].strip('-')}"
             yield _embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
-    facts = {"seeds": ", ".join(map(str, results.sweep._seeds))}
+    facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
     facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
     facts |= {"recipe overrides": str(dict(results.sweep.recipe))} if results.sweep.recipe else {}
     made_with = [cell.outcome["versions"] for cell in results.cells if "versions" in cell.outcome]
@@ -147,18 +145,18 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
 
 
 def _task_figures(
-    problem: Problem, outcomes: _figures.Outcomes, baselines: list[str], looks: _figures.Looks
+    problem: Problem, outcomes: figures.Outcomes, baselines: list[str], looks: figures.Looks
 ) -> Iterator[Drawn]:
-    yield "ratios", _figures.ratios(problem, outcomes), "Each run, beside the proved bounds."
-    curves = _figures.learning_curves(outcomes, baselines, looks)
+    yield "ratios", figures.ratios(problem, outcomes), "Each run, beside the proved bounds."
+    curves = figures.learning_curves(outcomes, baselines, looks)
     yield "learning_curve", curves, "The exact score during training, a line for each seed."
     caption = "Learned against optimal: the threshold that accepts as often as the policy does."
-    yield "policy", _figures.thresholds(outcomes, looks), caption
+    yield "policy", figures.thresholds(outcomes, looks), caption
     for number, (agent, runs) in enumerate(outcomes.items(), 1):
         caption = f"Where {agent} loses to the DP{' (its median seed)' * (len(runs) > 1)}."
-        yield f"regret-{number}", _figures.regret_map(runs), caption
+        yield f"regret-{number}", figures.regret_map(runs), caption
     caption = "The worst-case curve. Its lowest point is the policy's guarantee."
-    yield "worst_case", _figures.worst_cases(problem, outcomes, looks), caption
+    yield "worst_case", figures.worst_cases(problem, outcomes, looks), caption
 
 
 def _embed(drawn: Iterable[Drawn], prefix: Path | None) -> str:

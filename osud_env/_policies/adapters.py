@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from osud_env import _spaces
+from osud_env import _observations
 from osud_env._checks import brief
+from osud_env._policies.policy import Policy, Segments
 from osud_env._problem import Problem, check_problem
 from osud_env._tracing import Route, route_of
 from osud_env._types import Array, Floats
 from osud_env._views import View
-from osud_env.baselines._policy import Policy, Segments
 
 
 class ViewPolicy(Policy):
@@ -22,30 +22,30 @@ class ViewPolicy(Policy):
         super().__init__(problem)
         self.view = view
         if view.kind in ("quantile", "threshold"):
-            self._reads_value = False
+            self.reads_value = False
 
     @abstractmethod
     def _act(self, seen: Array) -> Any:
         """Actions, or acceptance probabilities, for a batch of the view's observations."""
 
     def _probabilities(self, observations: Array) -> Floats:
-        if self.view._is_threshold:
-            accept = observations[:, _spaces.QUANTILE] <= self._shares(observations)
+        if self.view.is_threshold:
+            accept = observations[:, _observations.QUANTILE] <= self._shares(observations)
             return accept.astype(np.float64)
-        output = self._act(self.view._observe(self._rules, observations))
+        output = self._act(self.view.observe(self._rules, observations))
         return checked_probabilities(output, observations)
 
-    def _segments(self, step: Array, memory: Floats) -> Segments | None:
-        if not self.view._is_threshold:
+    def segments(self, step: Array, memory: Floats) -> Segments | None:
+        if not self.view.is_threshold:
             return None
-        observations = _spaces.observe_at(self._rules, step, memory, np.ones(len(step)))
+        observations = _observations.observe_at(self._rules, step, memory, np.ones(len(step)))
         shares = self._shares(observations)
         require_repeatable(shares, self._shares(observations))
         return Segments.top(shares)
 
     def _shares(self, observations: Array) -> Floats:
-        actions = self._act(self.view._observe(self._rules, observations))
-        return self.view._shares(self._rules, actions, len(observations))
+        actions = self._act(self.view.observe(self._rules, observations))
+        return self.view.shares(self._rules, actions, len(observations))
 
 
 class Foreign(ViewPolicy):
@@ -70,7 +70,7 @@ class Foreign(ViewPolicy):
         space = self._route.action_space
         if space is None:
             return output
-        if space == spaces.Discrete(2) and not self.view._is_threshold:
+        if space == spaces.Discrete(2) and not self.view.is_threshold:
             for_zero, for_one = np.ravel(self._route.do(np.arange(2))).astype(np.float64)
             return for_zero + checked_probabilities(output, seen) * (for_one - for_zero)
         actions = np.asarray(output.detach() if hasattr(output, "detach") else output)
@@ -84,8 +84,10 @@ class Foreign(ViewPolicy):
         return np.ravel(self._route.do(actions.reshape(shape).astype(space.dtype)))
 
     def first_state(self) -> Any:
-        first = _spaces.observe_at(self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2)
-        seen = self.view._observe(self._rules, first)
+        first = _observations.observe_at(
+            self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2
+        )
+        seen = self.view.observe(self._rules, first)
         return self.step(seen, None, np.ones(2, dtype=bool))[1]
 
     def _act(self, seen: Array) -> Any:
@@ -110,7 +112,7 @@ class Actor:
             output, self._state = self._policy.step(seen, self._state, starts)
         else:
             output = self._policy(seen)
-        if self.view._is_threshold:
+        if self.view.is_threshold:
             return output
         return self._coins.random(len(seen)) < checked_probabilities(output, seen)
 

@@ -1,0 +1,8 @@
+"""The Gymnasium environments: thin shells that hold a state and random numbers for the model."""
+
+from osud_env._envs.arguments import refuse_field
+from osud_env._envs.registration import PRESETS, register_all
+from osud_env._envs.scalar import OSUDEnv
+from osud_env._envs.vector import OSUDVectorEnv, VectorStep
+
+__all__ = ["PRESETS", "OSUDEnv", "OSUDVectorEnv", "VectorStep", "refuse_field", "register_all"]
