@@ -16,14 +16,10 @@ lint: .venv/dev.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# Both checks need the layout that users get, with every folder inside osud_env.
 types: .venv/dev.ready
-	rm -rf build/installed
-	$(INSTALL) --quiet --no-deps --no-build-isolation --target build/installed .
-	cp -r train.py examples speed build/installed
-	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy \
-		osud_env train.py examples speed
-	cd build/installed && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	$(BIN)/mypy --package osud_env
+	$(BIN)/mypy train.py examples speed
+	$(BIN)/lint-imports --no-cache
 
 format: .venv/dev.ready
 	$(BIN)/ruff check --fix .

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from packaging.requirements import Requirement
 
 pytest.importorskip("hatchling")
 
+FOLDERS = ["wrappers", "baselines", "scoring", "agents", "benchmark", "cli"]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
@@ -27,7 +30,7 @@ def run(*command, **options):
 def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sources")
     unwanted = shutil.ignore_patterns(".*", "__pycache__", "build", "runs", "results", "tests")
-    repository = shutil.copytree(ROOT, folder / "repository", ignore=unwanted)
+    repository = shutil.copytree(ROOT, folder / "repository", ignore=unwanted, symlinks=True)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
         run(*git, *step, cwd=repository, check=True)
@@ -54,6 +57,7 @@ def installed(source, folder, without=()):
 def test_the_wheel_installs_one_name(sources):
     names = zipfile.ZipFile(sources["wheel"]).namelist()
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"osud_env"}
+    assert len(set(names)) == len(names)
     assert {"osud_env/py.typed", "osud_env/agents/pretrained/robust/weights.npz"} <= set(names)
 
 
@@ -105,3 +109,43 @@ def test_make_works_in_a_folder_with_a_space(tmp_path):
     assert "python ran: train.py" in printed
     assert "python ran: -m pip install" in printed
     assert "--quiet" not in printed
+
+
+def test_the_source_archive_has_every_folder_once(sources, tmp_path):
+    from hatchling.builders.sdist import SdistBuilder
+
+    archive = next(SdistBuilder(str(ROOT)).build(directory=str(tmp_path)))
+    with tarfile.open(archive) as sdist:
+        modules = [name for name in sdist.getnames() if name.endswith("/_score.py")]
+    assert [name.split("/", 1)[1] for name in modules] == ["scoring/_score.py"]
+
+
+def test_a_checkout_without_links_imports_and_builds(tmp_path):
+    """Git for Windows writes each link as a small text file."""
+    for name in ("osud_env", *FOLDERS):
+        shutil.copytree(ROOT / name, tmp_path / name, symlinks=True)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    for name in FOLDERS:
+        (tmp_path / "osud_env" / name).unlink()
+        (tmp_path / "osud_env" / name).write_text(f"../{name}")
+    code = "import osud_env.wrappers as found; print(found.__file__)"
+    printed = run(sys.executable, "-c", code, cwd=tmp_path, check=True).stdout
+    assert Path(printed.strip()) == tmp_path / "wrappers/__init__.py"
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, tmp_path, check=True)
+    assert "osud_env/cli" not in zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
+
+
+def test_other_folders_are_entered_by_their_door():
+    """No module imports from a file inside a folder, other than a folder that it lies in."""
+    files = [file for name in FOLDERS for file in (ROOT / name).rglob("*.py")]
+    files += [*ROOT.glob("osud_env/*.py"), *ROOT.glob("osud_env/_*/*.py")]
+    trespasses = []
+    for file in files:
+        home = file.parent.relative_to(ROOT).as_posix().removeprefix("osud_env/").split("/")
+        for path in re.findall(r"^ *from osud_env\.([\w.]+) import", file.read_text(), re.M):
+            folder = path.split(".")[:-1]
+            if folder != home[: len(folder)]:
+                trespasses.append((file.name, path))
+    assert len(files) > 100
+    assert not trespasses
