@@ -1,0 +1,49 @@
+"""The few operations that differ between Python numbers, NumPy's arrays and other libraries'."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from osud_env._types import Array, Batch
+
+
+def namespace(batch: Batch) -> Any:
+    """The module of array functions that suits `batch`."""
+    is_numpy = isinstance(batch, np.ndarray | np.generic | int | float)
+    return np if is_numpy else batch.__array_namespace__()
+
+
+def look_up(table: Array, index: Batch) -> Batch:
+    """The table's entries, where the last stands for all later ones."""
+    if isinstance(index, (int, float)):
+        return table.item(int(index) if index < len(table) else -1)
+    return namespace(index).asarray(table).take(index.astype(int, copy=False), mode="clip")
+
+
+def overwritten(mask: Batch, fresh: Sequence[Batch], values: Sequence[Any]) -> Sequence[Batch]:
+    """Each of `fresh`, with its value wherever `mask` is true.
+
+    NumPy's arrays are reused, so they must be no inputs. Few episodes end at any one step, which
+    makes that several times faster than `where`.
+    """
+    if type(mask) is bool:
+        return values if mask else fresh
+    if type(mask) is not np.ndarray:
+        return [namespace(mask).where(mask, *pair) for pair in zip(values, fresh, strict=True)]
+    rows = mask.nonzero()
+    for array, value in zip(fresh, values, strict=True):
+        array[rows] = value
+    return fresh
+
+
+def as_rows(columns: Sequence[Batch]) -> Batch:
+    """A fresh float32 array with these columns. The first sets the number of rows."""
+    if isinstance(columns[0], float):
+        return np.array(columns, np.float32)
+    if (xp := namespace(columns[0])) is not np:
+        return xp.stack(xp.broadcast_arrays(*columns), axis=-1).astype(np.float32)
+    rows = np.empty((*np.shape(columns[0]), len(columns)), np.float32)
+    for index, column in enumerate(columns):
+        rows[..., index] = column
+    return rows

@@ -1,0 +1,59 @@
+"""Hold one threshold for a block of arrivals."""
+
+from typing import NamedTuple
+
+from osud_env._model.arrays import namespace
+from osud_env._model.model import Model
+from osud_env._model.state import Move, State
+from osud_env._types import Batch
+
+
+class Block(NamedTuple):
+    """A threshold in force: accept the top `share` until step `last` has been played.
+
+    A change of the memory closes the block early, which keeps a policy over blocks Markov.
+    """
+
+    share: Batch
+    last: Batch
+    is_open: Batch  # a closed one waits, where several are played side by side
+
+    @classmethod
+    def around(cls, model: Model, state: State, share: Batch, hold: int) -> "Block":
+        """The block that holds `state`, when the horizon is cut every `hold` steps."""
+        end = (state.step // hold + 1) * hold
+        return cls(share, end - 1 - (end > model.n) * (end - model.n), state.step >= 0)
+
+    def accepts(self, state: State) -> Batch:
+        """The threshold's decision."""
+        return state.quantile <= self.share
+
+    def after(self, before: State, after: State) -> "Block":
+        """The block once a step has led from `before` to `after`. A new episode closes it too."""
+        is_inside = (before.step < after.step) & (after.step <= self.last)
+        return self._replace(is_open=self.is_open & is_inside & (before.memory == after.memory))
+
+    def waiting(self, move: Move) -> Move:
+        """`move`, taken back wherever the block is closed."""
+        xp, is_open = namespace(self.is_open), self.is_open
+        after = (xp.where(is_open, *both) for both in zip(move.after, move.before, strict=True))
+        accept, disrupted, ended = (
+            is_open & it for it in (move.accept, move.disrupted, move.ended)
+        )
+        reward = xp.where(is_open, move.reward, 0.0)
+        return Move(move.before, accept, State(*after), reward, disrupted, ended)
+
+    def can_skip(self, state: State) -> Batch:
+        """Where the present arrival is rejected, and is not the block's last."""
+        return self.is_open & (state.quantile > self.share) & (state.step < self.last)
+
+    def skip(self, model: Model, state: State, uniform: Batch, spacing: Batch) -> State:
+        """Reject, in one draw, every arrival before the next in the top share, or the last.
+
+        It is for states that `can_skip`. Both random numbers are uniform on [0, 1).
+        """
+        xp, share = namespace(uniform), self.share
+        step = state.step + 1 + xp.floor(xp.log1p(-spacing) / xp.log1p(-share))
+        quantile = xp.where(step <= self.last, share * (1 - uniform), 1 - (1 - share) * uniform)
+        step = xp.minimum(step, self.last).astype(state.step.dtype)
+        return State(step, state.memory, model.arrivals.values(step, quantile), quantile)

@@ -1,0 +1,148 @@
+"""`Model`: four parts put together, and the functions that play an episode with them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from osud_env._model.aftermath import Aftermath
+from osud_env._model.arrays import as_rows, namespace, overwritten
+from osud_env._model.arrivals import Arrivals
+from osud_env._model.part import Memory, Part, RankWeights
+from osud_env._model.payoff import Payoff
+from osud_env._model.risk import Risk
+from osud_env._model.state import Move, State
+from osud_env._types import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The rules of one problem. Random numbers are arguments, each uniform on (0, 1]."""
+
+    n: int
+    arrivals: Arrivals
+    risk: Risk
+    payoff: Payoff
+    aftermath: Aftermath
+
+    def start(self, quantile: Batch) -> State:
+        """The first state of an episode, whose value has this quantile."""
+        nothing = 0 * quantile
+        step = 0 if isinstance(quantile, float) else nothing.astype(np.int32)
+        return State(step, nothing, self.arrivals.values(step, quantile), quantile)
+
+    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
+        """Play one decision. `coin` settles the disruption, and `quantile` is the next value's.
+
+        A step from the end of an episode decides nothing, and starts the next episode.
+        """
+        step, memory, value, _ = state
+        is_live = step < self.n
+        accept = accept & is_live
+        disrupted = accept & (coin <= self.risk.at(step, memory))
+        reward, memory = self.payoff.settle(self.payoff.pay(value, accept, disrupted), memory)
+        memory = self.risk.remember(memory, accept)
+        step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
+        if self.memory:
+            step, memory = overwritten(is_live ^ True, (step, memory), (0, 0.0))
+        else:
+            (step,) = overwritten(is_live ^ True, (step,), (0,))
+        ended = stopped | (step >= self.n)
+        arrival = step, self.arrivals.values(step, quantile), +quantile
+        step, value, quantile = overwritten(ended, arrival, (self.n, 0.0, 1.0))
+        return Move(state, accept, State(step, memory, value, quantile), reward, disrupted, ended)
+
+    def observe(self, state: State) -> Batch:
+        """The value, its quantile, the share of the horizon left, and any memory, as float32."""
+        step, memory, value, quantile = state
+        left = self.n - step
+        remaining = (left if type(left) is int else left.astype(np.float32)) / self.n
+        if self.memory:
+            return as_rows((value, quantile, remaining, memory))
+        return as_rows((value, quantile, remaining))
+
+    def expected_reward(self, step: Batch, memory: Batch, value: Batch) -> Batch:
+        """The reward for accepting, averaged over the disruption."""
+        kept = self.payoff.settle(value, memory)[0]
+        disrupted = self.payoff.settle(self.payoff.pay(value, True, True), memory)[0]
+        return kept + self.risk.at(step, memory) * (disrupted - kept)
+
+    def memory_after(self, memory: Batch, value: Batch) -> Batch:
+        """The memory after `value` is accepted and not disrupted."""
+        return self.risk.remember(self.payoff.settle(value, memory)[1], True)
+
+    def step_after_disruption(self, step: Batch) -> Batch:
+        """Where play goes on, with a memory of 0. It is n if the episode ends."""
+        return namespace(step).minimum(step + 1 + self.aftermath.downtime, self.n)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """In the order in which they are named, and in which their columns come."""
+        return self.arrivals, self.risk, self.payoff, self.aftermath
+
+    @cached_property
+    def variant(self) -> str:
+        """The names of the parts that differ from the plain problem's."""
+        return "+".join(part.variant for part in self.parts if part.variant) or "sum"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's main problem, which its guarantees are about."""
+        return not any(part.variant for part in self.parts)
+
+    @cached_property
+    def memory(self) -> Memory:
+        """What the state holds besides the step and the arrival."""
+        return next((part.memory for part in self.parts if part.memory), None)
+
+    @property
+    def memory_unit(self) -> float:
+        """The usual size of the memory."""
+        return next((part.memory_unit(self) for part in self.parts if part.memory), 1.0)
+
+    @property
+    def p(self) -> float:
+        """The risk, where there is only one."""
+        return self.risk.first
+
+    @property
+    def kept_share(self) -> float:
+        """B, the expected share of an accepted value that is kept, at risk p."""
+        return float(self.payoff.slope(self.p))
+
+    @property
+    def no_clairvoyant(self) -> str:
+        """Why the clairvoyant's value has no formula; empty if it has one."""
+        return next((part.no_clairvoyant for part in self.parts if part.no_clairvoyant), "")
+
+    def rank_weights(self) -> RankWeights | None:
+        """What the clairvoyant earns from each rank, or None where there is no formula."""
+        return None if self.no_clairvoyant else self.payoff.rank_weights(self.risk)
+
+    @cached_property
+    def picks_per_life(self) -> float:
+        """About how many acceptances are made before a disruption."""
+        return self.payoff.picks(self.risk, self.n)
+
+    @cached_property
+    def picks(self) -> float:
+        """About how many acceptances an episode has room for: 1/p in the plain problem."""
+        once = self.picks_per_life
+        return max(once, min(self.n, once * self.aftermath.lives(once, self.n)))
+
+    @cached_property
+    def value_scale(self) -> float:
+        """The mean of the top picks/n of the values: the unit of scale-free features."""
+        share = min(1.0, self.picks / self.n)
+        tops = np.array([dist.top_sum(share) for dist in self.arrivals.dists])
+        return float(tops[self.arrivals.which].mean()) / share or 1.0
+
+    @property
+    def total_scale(self) -> float:
+        """The order of size of an episode's total."""
+        return self.payoff.total_scale(self)
+
+    def rarity(self, quantile: Batch) -> Batch:
+        """−ln(u·n·p)/2: 0 where an episode has room for all values this large."""
+        xp = namespace(quantile)
+        return xp.log(xp.maximum(quantile, 1e-30) * (self.n / self.picks)) / -2

@@ -1,0 +1,98 @@
+"""Risk: how likely an acceptance is to be disrupted."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from osud_env._model.arrays import look_up, namespace
+from osud_env._model.part import Part, RankWeights
+from osud_env._types import Batch
+
+if TYPE_CHECKING:
+    from osud_env._model.model import Model
+
+
+class Risk(Part):
+    """One risk for every acceptance."""
+
+    varies: ClassVar[bool] = False
+    follows_step: ClassVar[bool] = False
+
+    def __init__(self, risks: Sequence[float]) -> None:
+        self.risks = np.array(risks, dtype=np.float64)
+        self.first = float(risks[0])
+
+    def at(self, step: Batch, memory: Batch) -> Batch:
+        """The probability that an acceptance in this state is disrupted."""
+        return self.first
+
+    def remember(self, memory: Batch, accept: Batch) -> Batch:
+        """The memory after a decision."""
+        return memory
+
+    def levels(self, n: int) -> int:
+        """How many counts of acceptances it tells apart in n steps."""
+        return 1
+
+    def picks(self, n: int) -> float:
+        """About how many acceptances it takes to be disrupted, from 1 to n."""
+        return 1 / max(float(self.risks.mean()), 1 / n)
+
+    def rank_weights(self, salvage: float) -> RankWeights:
+        """The share kept of the k-th largest value, when values are taken largest first."""
+        reached = np.cumprod(np.append(1.0, 1 - self.risks[:-1]))
+        return RankWeights(reached * (1 - self.risks + self.risks * salvage), float(self.risks[-1]))
+
+    def _shown(self, step: Batch, memory: Batch) -> Batch:
+        return 2 * self.at(step, memory) / (float(self.risks.max()) or 1.0) - 1
+
+
+class Wear(Risk):
+    """The k-th acceptance has the k-th risk, and the last risk repeats."""
+
+    variant = "wear"
+    memory = "count"
+    varies = True
+
+    def at(self, step: Batch, memory: Batch) -> Batch:
+        return look_up(self.risks, memory)
+
+    def remember(self, memory: Batch, accept: Batch) -> Batch:
+        return memory + accept
+
+    def levels(self, n: int) -> int:
+        return min(len(self.risks), n)
+
+    def picks(self, n: int) -> float:
+        return 1 + float(np.cumprod(1 - self.at(0, np.arange(n - 1))).sum())
+
+    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
+        worn = namespace(memory).log1p(2 * memory / self.memory_unit(model))
+        return [self._shown(step, memory), worn]
+
+    def memory_unit(self, model: "Model") -> float:
+        return model.picks_per_life
+
+
+class RiskByStep(Risk):
+    """Each step has a risk of its own."""
+
+    variant = "risk-by-step"
+    varies = follows_step = True
+
+    def __init__(self, risks: Sequence[float]) -> None:
+        super().__init__(risks)
+        if not np.isin(self.risks, (0, 1)).all():
+            self.no_clairvoyant = "p_by_step has risks other than 0 and 1"
+
+    def at(self, step: Batch, memory: Batch) -> Batch:
+        return look_up(self.risks, step)
+
+    def rank_weights(self, salvage: float) -> RankWeights:
+        """The largest values go in the safe steps, and one more may be salvaged at the end."""
+        safe = np.ones(int((self.risks == 0).sum()))
+        return RankWeights(np.append(safe, salvage * self.risks[-1]), 1.0)
+
+    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
+        return [self._shown(step, memory)]

@@ -1,0 +1,25 @@
+"""The values that the model's functions take and return."""
+
+from typing import NamedTuple
+
+from osud_env._types import Batch
+
+
+class State(NamedTuple):
+    """All that the future depends on. After an episode's end it is (n, memory, 0, 1)."""
+
+    step: Batch  # from 0
+    memory: Batch  # the count of acceptances or the best so far; 0 if no part keeps one
+    value: Batch  # the arrival that awaits a decision
+    quantile: Batch  # its upper quantile
+
+
+class Move(NamedTuple):
+    """One decision, and what came of it."""
+
+    before: State
+    accept: Batch
+    after: State
+    reward: Batch
+    disrupted: Batch
+    ended: Batch
