@@ -7,7 +7,9 @@ from gymnasium.vector import VectorWrapper
 from stable_baselines3.common.callbacks import BaseCallback
 
 from osud_env._envs import VectorStep
+from osud_env._model import Block
 from osud_env._progress import listening
+from osud_env.agents._vec_env import OSUDVecEnv
 from osud_env.baselines import as_policy, expected_steps
 from osud_env.scoring import worst_case_curve
 
@@ -25,17 +27,17 @@ class Adversary(VectorWrapper):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         self._view, self._core = env.view, env.unwrapped
-        rules = self._core._rules
-        self._chances = np.geomspace(rules.picks / rules.n / 1250, 1, _GAMES)
-        self._optima = self._chances * expected_steps(rules.p * self._chances, rules.n)
+        model = self._core.model
+        self._chances = np.geomspace(model.picks / model.n / 1250, 1, _GAMES)
+        self._optima = self._chances * expected_steps(model.p * self._chances, model.n)
         self.scores = np.zeros(_GAMES)  # the logarithm of each one's weight
         self._collected = np.zeros(_GAMES)
 
-    def respond(self, model: Any) -> None:
+    def respond(self, agent: Any) -> None:
         """Multiplicative weights: move towards the distributions where the agent's ratio is low."""
         problem = self._core.problem
         with listening(None):
-            curve = worst_case_curve(as_policy(model, problem), problem)
+            curve = worst_case_curve(as_policy(agent, problem), problem)
         ratios = np.interp(self._chances, *curve)
         self.scores -= _RATE * ratios
         self.scores = np.maximum(self.scores - self.scores.max(), -12)
@@ -44,12 +46,21 @@ class Adversary(VectorWrapper):
         self._collected = np.minimum.outer(self._chances, self._chances) @ steps
 
     def step(self, actions: Any) -> VectorStep:
-        rules, step = self._core._rules, self._core._step
-        share = self._view.shares(rules, actions, self.num_envs)
-        arrivals = expected_steps(rules.p * share, self._view._last_step(rules, step) - step + 1)
+        model, state = self._core.model, self._core.state
+        share = self._view.shares(model, actions, self.num_envs)
+        last = Block.around(model, state, share, self._view.hold).last
+        arrivals = expected_steps(model.p * share, last - state.step + 1)
         collected = np.interp(share, np.append(0, self._chances), np.append(0, self._collected))
         observations, _, ended, cut, info = self.env.step(actions)
         return observations, arrivals * collected, ended, cut, info
+
+
+class RobustVecEnv(OSUDVecEnv):
+    """The environment of robust training, whose rewards come from its `adversary`."""
+
+    def _rewarded(self, envs: Any) -> Adversary:
+        self.adversary = Adversary(envs)
+        return self.adversary
 
 
 class AdversaryMoves(BaseCallback):

@@ -33,7 +33,7 @@ class Agent(ViewPolicy):
         self._layers = [
             (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names
         ]
-        (inputs,) = view.observation_space(self._rules).shape or ()
+        (inputs,) = view.observation_space(self._model).shape or ()
         if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
 

@@ -15,7 +15,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from osud_env._checks import brief, integer, known_keys, number
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._types import Array
-from osud_env.agents._adversary import Adversary
+from osud_env.agents._adversary import RobustVecEnv
 from osud_env.agents._recipe import FIELDS
 from osud_env.agents._run import Run, Setup
 from osud_env.agents._vec_env import OSUDVecEnv
@@ -55,15 +55,13 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     """A fresh model with its environment. Each `start` step has its own stream of episodes."""
     recipe, problem = setup.recipe, setup.problem
     _check_settings(setup)
-    env = OSUDVecEnv(
+    env = (RobustVecEnv if recipe.robust else OSUDVecEnv)(
         problem,
         recipe.num_envs,
         view=recipe.view_for(problem),
         expected_reward=recipe.expected_reward and not recipe.robust,
         scaled_reward=not recipe.robust,
     )
-    if recipe.robust:
-        env._envs = Adversary(env._envs)
     network: dict[str, Any] = {"net_arch": list(recipe.hidden)}
     if recipe.algo in ("ppo", "a2c"):
         network["log_std_init"] = recipe.log_std
@@ -109,12 +107,12 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
 
 def _check_settings(setup: Setup) -> None:
     recipe = setup.recipe
-    if recipe.robust and setup.problem.variant != "sum":
+    if recipe.robust and not setup.problem.model.is_plain:
         raise ValueError(
             f"Robust training covers the plain sum objective, not the {setup.problem.variant!r} "
             "variant, which has no worst-case certificate."
         )
-    if recipe.robust and setup.problem._rules.kept_share == 0:
+    if recipe.robust and setup.problem.model.kept_share == 0:
         raise ValueError(
             "With p = 1 and zeta = 0 no ratio exists, so there is none to make robust."
         )

@@ -117,8 +117,10 @@ def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
     recipes, problem = tuned_recipes(), check_problem(problem)
     choice("algorithm or recipe", name, recipes)
     # One threshold held over many steps cannot follow a risk that changes at each.
-    is_long = problem.n > _LONG_HORIZON and problem.variant != "risk-by-step"
-    forms = [f"long-{problem.variant}", "long"] * is_long + [problem.variant]
+    is_long = problem.n > _LONG_HORIZON and not problem.model.risk.follows_step
+    variants = [part.variant for part in problem.model.parts if part.variant]
+    variants.sort(key=lambda variant: variant != problem.model.risk.variant)  # it matters most
+    forms = [*(f"long-{variant}" for variant in variants), "long"] * is_long + variants
     return next(
         (recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name]
     )

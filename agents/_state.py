@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from osud_env._types import Array, Json
-from osud_env.agents._adversary import Adversary
+from osud_env.agents._adversary import Adversary, RobustVecEnv
 from osud_env.agents._models import weights_of
 from osud_env.agents._run import POLICY_PREFIX
 
@@ -15,8 +15,8 @@ _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
 def adversary_of(model: Any) -> Adversary | None:
-    envs = model.get_env()._envs
-    return envs if isinstance(envs, Adversary) else None
+    env = model.get_env()
+    return env.adversary if isinstance(env, RobustVecEnv) else None
 
 
 def capture(model: Any) -> tuple[Json, dict[str, Array]]:

@@ -48,8 +48,8 @@ class OSUDVecEnv(VecEnv):
         )
         self._view, self.render_mode = as_view(view), render_mode
         envs = wrap(vector.ExpectedReward(core) if expected_reward else core, self._view)
-        self._envs: Any = vector.ScaledReward(envs) if scaled_reward else envs
-        self._unit = self._envs.scale if scaled_reward else 1.0
+        envs = vector.ScaledReward(envs) if scaled_reward else envs
+        self._unit, self._envs = envs.scale if scaled_reward else 1.0, self._rewarded(envs)
         self._actions: Any = None
         self._totals, self._lengths = np.zeros(core.num_envs), np.zeros(core.num_envs, np.int64)
         self._began = time.monotonic()
@@ -72,6 +72,10 @@ class OSUDVecEnv(VecEnv):
         """What the agent sees and does."""
         return self._view
 
+    def _rewarded(self, envs: Any) -> Any:
+        """The batch to be stepped. A subclass may pay other rewards."""
+        return envs
+
     def reset(self) -> Array:
         self._totals[:], self._lengths[:] = 0.0, 0
         # One generator, from the first seed: with seed + i, runs 0 and 1 would share episodes.
@@ -89,6 +93,8 @@ class OSUDVecEnv(VecEnv):
         infos: list[Json] = [
             {"disrupted": False, "TimeLimit.truncated": False} for _ in range(self.num_envs)
         ]
+        for index in info["disrupted"].nonzero()[0].tolist():  # in mid-episode, under repair
+            infos[index]["disrupted"] = True
         self._totals += rewards * self._unit
         self._lengths += 1
         over, seconds = ended | cut, round(time.monotonic() - self._began, 6)

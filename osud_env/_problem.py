@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env import _rules
+from osud_env import _model
 from osud_env._checks import brief, choice, integer, known_keys, number
 from osud_env._distributions import Distribution, as_distribution
 from osud_env._files import read_settings, user_path
@@ -20,23 +20,26 @@ from osud_env._types import Json
 MAX_N = 1_000_000  # the float32 share of the horizon still tells steps apart
 MAX_DISTINCT = 2000
 
-# The field that switches each variant on, and its value when off.
-_SWITCHES: dict[str, tuple[Any, type[_rules.Rules]]] = {
-    "objective": ("sum", _rules.LargestValue),
-    "dists": (None, _rules.DifferentDistributions),
-    "p_by_accepts": (None, _rules.Wear),
-    "p_by_step": (None, _rules.RiskByStep),
-    "penalty": (0.0, _rules.Penalty),
-    "penalty_rate": (0.0, _rules.Penalty),
+# The fields that switch a variant on, and the value of each when it is off.
+_SWITCHES: Json = {
+    "objective": "sum",
+    "dists": None,
+    "p_by_accepts": None,
+    "p_by_step": None,
+    "penalty": 0.0,
+    "penalty_rate": 0.0,
+    "downtime": None,
 }
+# Fields that take one another's place.
+RIVALS = (("p", "p_by_accepts", "p_by_step"), ("dist", "dists"))
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
     """An instance of Online Selection with Uncertain Disruption.
 
-    The fields are also `gym.make`'s keyword arguments. Those after `dist` switch on a variant;
-    variants do not combine.
+    The fields are also `gym.make`'s keyword arguments. Those after `dist` switch on a variant.
+    Variants combine, except for the largest value.
 
     Args:
         n: How many values arrive. Default 50, or the length of `dists` or `p_by_step`.
@@ -49,6 +52,7 @@ class Problem:
         p_by_step: The risk at each step, in place of `p`.
         penalty: A fixed cost of a disruption.
         penalty_rate: A cost of a disruption, per unit of the disrupted value.
+        downtime: Play goes on after a disruption, and this many arrivals are lost first.
 
     >>> problem = Problem(n=30, dist="gamma:a=2")
     >>> Problem.from_json(problem.to_json()) == problem
@@ -65,6 +69,7 @@ class Problem:
     p_by_step: tuple[float, ...] | None
     penalty: float
     penalty_rate: float
+    downtime: int | None
 
     def __init__(
         self,
@@ -79,6 +84,7 @@ class Problem:
         p_by_step: Sequence[float] | None = None,
         penalty: float = 0.0,
         penalty_rate: float = 0.0,
+        downtime: int | None = None,
     ) -> None:
         fields: Json = {
             "zeta": number("zeta", zeta, 0, 1),
@@ -88,8 +94,9 @@ class Problem:
             "p_by_step": _risks("p_by_step", p_by_step),
             "penalty": number("penalty", penalty),
             "penalty_rate": number("penalty_rate", penalty_rate),
+            "downtime": None if downtime is None else integer("downtime", downtime, 0),
         }
-        _rules_class(fields)
+        _check_combination(fields)
         fields["n"] = _horizon(n, fields)
         fields["p"] = fields["dist"] = None
         if not _replaced("p", p, ("p_by_accepts", "p_by_step"), fields):
@@ -102,27 +109,38 @@ class Problem:
 
     @property
     def variant(self) -> str:
-        """One of "sum", "max", "non-iid", "wear", "risk-by-step" and "penalty"."""
-        return self._rules.variant
+        """The variants in force, joined by "+", as in "wear+repair"; "sum" if there is none.
+
+        Their names are "max", "non-iid", "wear", "risk-by-step", "penalty" and "repair".
+        """
+        return self.model.variant
 
     @cached_property
-    def _rules(self) -> _rules.Rules:
-        dists = self.dists or (self.dist,)
-        return _rules_class(vars(self))(
-            n=self.n,
-            dists=[dist for dist in dists if dist is not None],
-            risks=np.array(self.p_by_accepts or self.p_by_step or [self.p]),
-            zeta=self.zeta,
-            salvage=self.zeta - self.penalty_rate,
-            penalty=self.penalty,
-        )
+    def model(self) -> _model.Model:
+        """The rules, for the library's own use. This is where fields become parts."""
+        arrivals, risk = _model.Arrivals, _model.Risk
+        if self.dists:
+            arrivals = _model.ArrivalsByStep
+        if self.p_by_accepts:
+            risk = _model.Wear
+        if self.p_by_step:
+            risk = _model.RiskByStep
+        dists = [dist for dist in self.dists or [self.dist] if dist is not None]
+        risks = risk(self.p_by_accepts or self.p_by_step or [self.p or 0.0])
+        payoff = _model.Payoff(self.zeta)
+        if self.objective == "max":
+            payoff = _model.Largest(self.zeta)
+        if self.penalty or self.penalty_rate:
+            payoff = _model.PenalisedSum(self.zeta - self.penalty_rate, self.penalty, risks)
+        aftermath = _model.Aftermath(self.n)
+        if self.downtime is not None:
+            aftermath = _model.Repair(min(self.downtime, self.n))
+        return _model.Model(self.n, arrivals(dists, self.n), risks, payoff, aftermath)
 
     def _fields(self) -> Json:
         """The fields that are in use."""
         return {
-            name: value
-            for name in FIELDS
-            if (value := getattr(self, name)) != _SWITCHES.get(name, (None,))[0]
+            name: value for name in FIELDS if (value := getattr(self, name)) != _SWITCHES.get(name)
         }
 
     def to_dict(self) -> Json:
@@ -197,11 +215,17 @@ def check_problem(problem: Any) -> Problem:
     return problem
 
 
-def _rules_class(fields: Json) -> type[_rules.Rules]:
-    on = {name: rules for name, (off, rules) in _SWITCHES.items() if fields[name] != off}
-    if len(set(on.values())) > 1:
-        raise ValueError(f"Variants do not combine: keep one of {' and '.join(on)}.")
-    return next(iter(on.values()), _rules.Rules)
+def _check_combination(fields: Json) -> None:
+    on = [name for name, off in _SWITCHES.items() if fields[name] != off]
+    if "objective" in on and len(on) > 1:
+        raise ValueError(
+            f"These do not combine: objective and {on[1]}. The largest value has a DP and a "
+            "clairvoyant only for one distribution and one risk, with no penalty and no repair."
+        )
+    if "p_by_accepts" in on and "p_by_step" in on:
+        raise ValueError(
+            "These do not combine: p_by_accepts and p_by_step. Each sets the risk, so keep one."
+        )
 
 
 def _horizon(n: Any, fields: Json) -> int:
@@ -217,7 +241,10 @@ def _horizon(n: Any, fields: Json) -> int:
 def _replaced(name: str, given: Any, rivals: tuple[str, ...], fields: Json) -> bool:
     rival = next((rival for rival in rivals if fields[rival]), None)
     if rival and given is not None:
-        raise ValueError(f"{rival} takes the place of {name}. Give only one of them.")
+        raise ValueError(
+            f"{rival} takes the place of {name}. Give only one of them, or {name}=None to clear "
+            "a preset's."
+        )
     return rival is not None
 
 

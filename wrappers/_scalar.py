@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from osud_env._checks import number
 from osud_env._envs import OSUDEnv
-from osud_env._rules import Rules
+from osud_env._model import Block, Model
 from osud_env._types import Json
 from osud_env._views import View
 from osud_env.wrappers import _shared
@@ -24,8 +24,8 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         super().__init__(env)
 
     @property
-    def _rules(self) -> Rules:
-        return self._core._rules  # they change with the problem, at a reset
+    def _model(self) -> Model:
+        return self._core.model  # they change with the problem, at a reset
 
 
 class _Viewing(_Wrapper):
@@ -34,16 +34,16 @@ class _Viewing(_Wrapper):
     def __init__(self, env: Env, **arguments: Any) -> None:
         self.view = View(self._kind, **arguments)
         super().__init__(env, **{name: getattr(self.view, name) for name in arguments})
-        _shared.require_base_observation(self, env.observation_space, self._rules)
-        self.observation_space = self.view.observation_space(self._rules)
+        _shared.require_base_observation(self, env.observation_space, self._model)
+        self.observation_space = self.view.observation_space(self._model)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self.view.observe(self._rules, observation[None])[0], info
+        return self.view.observe(self._model, observation[None])[0], info
 
     def step(self, action: Any) -> Step:
         observation, *rest = self._act(action)
-        return self.view.observe(self._rules, observation[None])[0], *rest  # type: ignore[return-value]
+        return self.view.observe(self._model, observation[None])[0], *rest  # type: ignore[return-value]
 
     def _act(self, action: Any) -> Step:
         return self.env.step(action)
@@ -81,7 +81,7 @@ class ThresholdAction(_Viewing):
 
     The observation is the time left and the variant's memory. One action covers a block of `hold`
     arrivals and earns their total; a change of the memory asks for a new action early. Keeps the
-    episode's total.
+    episode's total. `info["disrupted"]` tells whether any acceptance of the block was disrupted.
     """
 
     _kind = "threshold"
@@ -92,15 +92,16 @@ class ThresholdAction(_Viewing):
 
     def _act(self, action: Any) -> Step:
         core = self._core
-        share = self.view.shares(self._rules, np.atleast_1d(action), 1)[0]
-        last, memory, total = self.view._last_step(self._rules, core._step), core._memory, 0.0
+        share = self.view.shares(self._model, np.atleast_1d(action), 1)[0]
+        block = Block.around(self._model, core.state, share, self.view.hold)
+        total, disrupted = 0.0, False
         while True:
-            moves = core._moves
-            observation, reward, ended, cut, info = self.env.step(int(core._quantile <= share))
-            total += float(reward)
-            was_reset = core._moves == moves
-            if ended or cut or was_reset or core._step > last or core._memory != memory:
-                return observation, total, ended, cut, info
+            before = core.state
+            observation, reward, ended, cut, info = self.env.step(int(block.accepts(before)))
+            total, disrupted = total + float(reward), disrupted or info.get("disrupted", False)
+            block = block.after(before, core.state)
+            if ended or cut or not block.is_open:
+                return observation, total, ended, cut, info | {"disrupted": disrupted}
 
 
 class ExpectedReward(_Wrapper):
@@ -115,10 +116,10 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, action: Any) -> Step:
-        rules, moves = self._rules, self._core._moves
+        model, moves = self._model, self._core.moves
         observation, reward, ended, cut, info = self.env.step(action)
         if move := _shared.played(self, self._core, moves):
-            reward = float(_shared.expected_instead(rules, move, reward))
+            reward = float(_shared.expected_instead(model, move, reward))
         return observation, reward, ended, cut, info
 
 
@@ -130,7 +131,7 @@ class ScaledReward(_Wrapper):
 
     def __init__(self, env: Env, scale: float | None = None) -> None:
         super().__init__(env, scale=None if scale is None else number("scale", scale, 1e-300))
-        self.scale = _shared.reward_scale(scale, self._rules)
+        self.scale = _shared.reward_scale(scale, self._model)
 
     def step(self, action: Any) -> Step:
         observation, reward, ended, cut, info = self.env.step(action)
@@ -146,19 +147,19 @@ class RecordClairvoyant(_Wrapper):
     def __init__(self, env: Env) -> None:
         super().__init__(env)
         _shared.require_base_action(self, env.action_space)
-        self._hindsight = _shared.Hindsight(self._rules, 1)
+        self._hindsight = _shared.Hindsight(self._model, 1)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         self._hindsight.seed(seed)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> Step:
-        moves = self._core._moves
-        if self._hindsight.rules is not self._rules:
-            self._hindsight.prepare(self._rules, 1)
+        moves = self._core.moves
+        if self._hindsight.model is not self._model:
+            self._hindsight.prepare(self._model, 1)
         observation, reward, ended, cut, info = self.env.step(action)
         if move := _shared.played(self, self._core, moves):
-            step, _, value, _, _ = move
+            step, value = move.before.step, move.before.value
             self._hindsight.seen[0, step] = value
             if ended:
                 payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))

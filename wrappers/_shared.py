@@ -8,7 +8,7 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import number
-from osud_env._rules import Move, Rules
+from osud_env._model import Model, Move
 from osud_env._types import Array, Batch, Floats
 
 Core = TypeVar("Core")
@@ -31,8 +31,8 @@ def inner_wrappers(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def require_base_observation(wrapper: object, space: gym.Space[Any], rules: Rules) -> None:
-    if space != _observations.observation_space(rules):
+def require_base_observation(wrapper: object, space: gym.Space[Any], model: Model) -> None:
+    if space != _observations.observation_space(model):
         raise ValueError(
             f"{type(wrapper).__name__} needs the base observation, but an inner wrapper has "
             "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly and ThresholdAction."
@@ -52,46 +52,48 @@ def require_base_reward(env: Any) -> None:
 
 def played(wrapper: object, core: Any, moves_before: int) -> Move | None:
     """What the environment did in one step of an inner wrapper: nothing, if that was a reset."""
-    moves = core._moves - moves_before
+    moves = core.moves - moves_before
     if moves > 1:
         raise ValueError(
             f"{type(wrapper).__name__} must see every arrival, but an inner wrapper played {moves} "
             "in one step. Put that wrapper around it instead."
         )
-    return core._move if moves else None
+    return core.last_move if moves else None
 
 
-def expected_instead(rules: Rules, move: Move, reward: Batch) -> Batch:
+def expected_instead(model: Model, move: Move, reward: Batch) -> Batch:
     """The move's reward averaged over the disruption, in place of the `reward` that came out."""
-    step, memory, value, accept, paid = move
-    if reward is not paid and np.any(reward != paid):
+    step, memory, value, _ = move.before
+    if reward is not move.reward and np.any(reward != move.reward):
         raise ValueError(
             "ExpectedReward would undo an inner wrapper's change to the rewards. Put that wrapper "
             "around it instead."
         )
-    return rules.expected_reward(step, memory, value) * accept + 0.0  # never −0.0
+    return model.expected_reward(step, memory, value) * move.accept + 0.0  # never −0.0
 
 
-def reward_scale(scale: float | None, rules: Rules) -> float:
-    return rules.total_scale if scale is None else number("scale", scale, 1e-300)
+def reward_scale(scale: float | None, model: Model) -> float:
+    return model.total_scale if scale is None else number("scale", scale, 1e-300)
 
 
 class Hindsight:
     """The clairvoyant's payoff on an episode's own values, averaged over its disruptions."""
 
-    def __init__(self, rules: Rules, num_envs: int) -> None:
+    def __init__(self, model: Model, num_envs: int) -> None:
         self._generator = np.random.default_rng()
-        self.prepare(rules, num_envs)
+        self.prepare(model, num_envs)
 
-    def prepare(self, rules: Rules, num_envs: int) -> None:
-        weights = rules.rank_weights()
+    def prepare(self, model: Model, num_envs: int) -> None:
+        weights = model.rank_weights()
         if weights is None:
-            raise ValueError("The clairvoyant has no formula unless every p_by_step is 0 or 1.")
-        if num_envs * rules.n > 50_000_000:
+            raise ValueError(f"The clairvoyant has no formula, since {model.no_clairvoyant}.")
+        if num_envs * model.n > 50_000_000:
             raise ValueError("RecordClairvoyant keeps num_envs·n values; the limit is 50,000,000.")
-        self.rules, self._floor = rules, weights.floor
-        self._weights = weights.first(rules.n)[::-1]
-        self.seen = np.zeros((num_envs, rules.n))
+        self.model, self._floor = model, weights.floor
+        self._weights = weights.first(model.n)[::-1]
+        self.seen = np.zeros(
+            (num_envs, model.n + 1)
+        )  # a step from the end writes to the last column
 
     def seed(self, seed: Any) -> None:
         """Its own stream, so that the wrapper leaves the episodes as they were."""
@@ -100,8 +102,10 @@ class Hindsight:
 
     def payoffs(self, envs: Array, last_steps: Array) -> Floats:
         """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""
-        values = self.seen[envs]
-        rows, steps = np.nonzero(np.arange(self.rules.n) > last_steps[:, None])
-        values[rows, steps] = self.rules.values(steps, 1 - self._generator.random(len(steps)))
+        values = self.seen[envs, :-1]
+        rows, steps = np.nonzero(np.arange(self.model.n) > last_steps[:, None])
+        values[rows, steps] = self.model.arrivals.values(
+            steps, 1 - self._generator.random(len(steps))
+        )
         payoffs: Floats = np.maximum(np.sort(values) - self._floor, 0) @ self._weights
         return payoffs

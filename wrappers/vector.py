@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from osud_env._envs import OSUDVectorEnv, VectorStep
+from osud_env._model import Block
 from osud_env._types import Array, Json
 from osud_env._views import View
 from osud_env.wrappers import _shared
@@ -29,7 +30,7 @@ class _Wrapper(VectorWrapper, RecordConstructorArgs):
     def __init__(self, env: _Envs, **arguments: Any) -> None:
         RecordConstructorArgs.__init__(self, **arguments)
         self._core = _shared.core_of(self, env, OSUDVectorEnv)
-        self._rules = self._core._rules
+        self._model = self._core.model
         super().__init__(env)
 
 
@@ -38,20 +39,20 @@ class _Viewing(_Wrapper):
 
     def __init__(self, env: _Envs, **arguments: Any) -> None:
         super().__init__(env, **arguments)
-        _shared.require_base_observation(self, env.single_observation_space, self._rules)
+        _shared.require_base_observation(self, env.single_observation_space, self._model)
         self.view = View(self._kind, **arguments)
-        self.single_observation_space = self.view.observation_space(self._rules)
+        self.single_observation_space = self.view.observation_space(self._model)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
         observations, info = self.env.reset(seed=seed, options=options)
-        return self.view.observe(self._rules, observations), info
+        return self.view.observe(self._model, observations), info
 
     def step(self, actions: Any) -> VectorStep:
         observations, rewards, ended, cut, info = self._act(actions)
         if "final_obs" in info:
-            info["final_obs"] = self.view.observe(self._rules, info["final_obs"])
-        return self.view.observe(self._rules, observations), rewards, ended, cut, info
+            info["final_obs"] = self.view.observe(self._model, info["final_obs"])
+        return self.view.observe(self._model, observations), rewards, ended, cut, info
 
     def _act(self, actions: Any) -> VectorStep:
         return self.env.step(actions)
@@ -92,25 +93,26 @@ class ThresholdAction(_Viewing):
 
     def _act(self, actions: Any) -> VectorStep:
         core = self._core
-        share = self.view.shares(self._rules, actions, self.num_envs)
+        share = self.view.shares(self._model, actions, self.num_envs)
+        block = Block.around(self._model, core.state, share, self.view.hold)
         if self.view.hold == 1:
-            return self.env.step(core._quantile <= share)
-        last, memory = self.view._last_step(self._rules, core._step), core._memory.copy()
+            return self.env.step(block.accepts(core.state))
         total, info = np.zeros(self.num_envs), dict[str, Any]()
-        active, (ended, cut) = np.ones(self.num_envs, bool), np.zeros((2, self.num_envs), bool)
-        try:
-            while active.any():
-                if self._may_skip:
-                    rejecting = active & (core._quantile > share) & (core._step < last)
-                    core._skip_to_top(share, last, rejecting.nonzero()[0])
-                at_last = core._step >= last
-                observations, rewards, ends, cuts, latest = self.env.step(core._quantile <= share)
-                total, ended, cut = total + rewards * active, ended | ends, cut | cuts
-                _merge(info, latest, active)
-                active &= ~(at_last | ends | cuts | (core._memory != memory))
-                core._paused = ~active
-        finally:
-            core._paused = None
+        ended, cut, disrupted = np.zeros((3, self.num_envs), bool)
+        while block.is_open.any():
+            before, moves = core.state, core.moves
+            with core.holding(block, may_skip=self._may_skip):
+                observations, rewards, ends, cuts, latest = self.env.step(block.accepts(before))
+            total, ended, cut = total + rewards * block.is_open, ended | ends, cut | cuts
+            if move := _shared.played(self, core, moves):
+                disrupted |= move.disrupted
+            _merge(info, latest, block.is_open)
+            block = block.after(before, core.state)
+            block = block._replace(is_open=block.is_open & ~(ends | cuts))
+        is_final = info.get("_final_info", np.zeros(self.num_envs, bool))
+        info["disrupted"] = disrupted & ~is_final
+        if is_final.any():
+            info["final_info"]["disrupted"] = disrupted & is_final
         return observations, total, ended, cut, info
 
 
@@ -122,7 +124,7 @@ def _merge(info: Json, latest: Json, active: Array) -> None:
         elif key in info:
             info[key][active] = value[active]
         else:
-            info[key] = value
+            info[key] = value.copy()
 
 
 class ExpectedReward(_Wrapper):
@@ -134,10 +136,10 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, actions: Any) -> VectorStep:
-        moves = self._core._moves
+        moves = self._core.moves
         observations, rewards, ended, cut, info = self.env.step(actions)
         if move := _shared.played(self, self._core, moves):
-            rewards = _shared.expected_instead(self._rules, move, rewards)
+            rewards = _shared.expected_instead(self._model, move, rewards)
         return observations, rewards, ended, cut, info
 
 
@@ -146,7 +148,7 @@ class ScaledReward(_Wrapper):
 
     def __init__(self, env: _Envs, scale: float | None = None) -> None:
         super().__init__(env, scale=scale)
-        self.scale = _shared.reward_scale(scale, self._rules)
+        self.scale = _shared.reward_scale(scale, self._model)
 
     def step(self, actions: Any) -> VectorStep:
         observations, rewards, ended, cut, info = self.env.step(actions)
@@ -159,17 +161,17 @@ class RecordClairvoyant(_Wrapper):
     def __init__(self, env: _Envs) -> None:
         super().__init__(env)
         _shared.require_base_action(self, env.single_action_space)
-        self._hindsight = _shared.Hindsight(self._rules, self.num_envs)
+        self._hindsight = _shared.Hindsight(self._model, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
         self._hindsight.seed(seed)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> VectorStep:
-        moves = self._core._moves
+        moves = self._core.moves
         observations, rewards, ended, cut, info = self.env.step(actions)
         if move := _shared.played(self, self._core, moves):
-            steps, _, values, _, _ = move
+            steps, values = move.before.step, move.before.value
             self._hindsight.seen[np.arange(self.num_envs), steps] = values
         if move and ended.any():
             payoffs = np.zeros(self.num_envs)

@@ -21,7 +21,7 @@ class Distribution:
 
     It is held as Q(u), the value at upper quantile u: a polynomial on each of a list of pieces of
     (0, 1]. An atom is a constant piece, so ties are exact. `Problem` builds these; the
-    constructor is not public.
+    constructor is not public, and of the rest only `mean`, `quantile`, `survival` and `top_sum` are.
     """
 
     def __init__(self, edges: Floats, coefficients: Floats, spec: str | Json, label: str) -> None:
@@ -110,6 +110,13 @@ class Distribution:
         q = edges[piece] + (edges[piece + 1] - edges[piece]) * (position + 1) / 2
         return max(float(totals[piece] + area - q * x), 0.0)
 
+    def excesses(self, x: Floats) -> Floats:
+        """`excess` for an array."""
+        if x.size <= 48:  # fewer than NumPy's overhead is worth
+            return np.array([*map(self.excess, x.ravel().tolist())]).reshape(x.shape)
+        share = self.survival(x)
+        return np.maximum(self.top_sum(share) - share * x, 0.0)
+
     def at_least(self, x: ArrayLike) -> Floats:
         """P(X ≥ x)."""
         return self.survival(np.nextafter(np.asarray(x, dtype=np.float64), -np.inf))
@@ -151,6 +158,7 @@ class Distribution:
 
     @property
     def is_discrete(self) -> bool:
+        """Whether it has only atoms."""
         return len(self.coefficients) == 1
 
     @cached_property
@@ -221,6 +229,11 @@ class Exponential(Distribution):
 
     def value_at(self, u: float) -> float:
         return self.location - self.scale * math.log(u)
+
+    def excess(self, x: float) -> float:
+        if x <= self.location:
+            return self.location + self.scale - x
+        return self.scale * math.exp((self.location - x) / self.scale)
 
 
 def _quantiles(u: ArrayLike) -> Floats:

@@ -31,7 +31,7 @@ class Unseeded(NamedTuple):
     copies: Array  # a mask
     generator: np.random.Generator
 
-    def redraw(self, pairs: Floats, copies: Array | slice = slice(None)) -> None:
+    def redraw(self, pairs: Floats, copies: Array | slice) -> None:
         """Replace their share of `pairs`, of shape (2, copies)."""
         mine = self.copies[copies]
         pairs[:, mine] = uniform_pairs(self.generator, 1, int(mine.sum()))[0]

@@ -14,6 +14,7 @@ PRESETS: dict[str, Json] = {
     "OSUD-Rare-v0": {"n": 100, "p": 0.01},
     "OSUD-Wear-v0": {"p_by_accepts": [0.02, 0.05, 0.1, 0.2, 0.4]},
     "OSUD-Penalty-v0": {"penalty": 5.0, "penalty_rate": 0.5},
+    "OSUD-Repair-v0": {"p": 0.2, "downtime": 10},
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osud_env._checks import choice
+from osud_env._model import Model, Move
 from osud_env._types import Array, Json
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -19,6 +20,7 @@ _COLOURS = {
     "accepted": "#0072B2",
     "disrupted": "#D55E00",
     "waiting": "#F0E442",
+    "lost": "#F6DCC8",
 }
 
 
@@ -27,30 +29,39 @@ class Arrival(NamedTuple):
     value: float
     outcome: str
     total: float
+    count: int = 1  # a run of lost arrivals is one entry, and has no value
 
 
 class Viewer:
     """Keeps the latest arrivals of one episode, and draws them on request."""
 
-    def __init__(self, n: int, mode: str) -> None:
-        self._n = n
+    def __init__(self, model: Model, mode: str) -> None:
+        self._n, self._shows_losses = model.n, model.aftermath.resumes
         self._mode = choice("render_mode", mode, RENDER_MODES)
         self._arrivals: deque[Arrival] = deque(maxlen=_WINDOW)
         self._window: Any = None
 
+    def suits(self, model: Model, mode: str | None) -> bool:
+        """Whether it can show this model's episodes in this mode."""
+        return (self._n, self._mode) == (model.n, mode)
+
     def start(self, value: float) -> None:
+        """Begin an episode at its first value."""
         self._arrivals.clear()
         self._arrivals.append(Arrival(1, value, "waiting", 0.0))
         if self._mode == "human":
             self._display()
 
-    def record(self, accept: bool, disrupted: bool, reward: float, value: float | None) -> None:
-        """Note the decision on the waiting value, and the next value unless the episode ended."""
-        step, decided, _, total = self._arrivals.pop()
-        outcome = "disrupted" if disrupted else "accepted" if accept else "rejected"
-        self._arrivals.append(Arrival(step, decided, outcome, total + reward))
-        if value is not None:
-            self._arrivals.append(Arrival(step + 1, value, "waiting", total + reward))
+    def record(self, move: Move) -> None:
+        """Note one episode's decision on the waiting value, and what came after it."""
+        step, value, _, total, _ = self._arrivals.pop()
+        outcome = "disrupted" if move.disrupted else "accepted" if move.accept else "rejected"
+        total += move.reward
+        self._arrivals.append(Arrival(step, value, outcome, total))
+        if self._shows_losses and (lost := move.after.step - step):
+            self._arrivals.append(Arrival(step + 1, 0.0, "lost", total, lost))
+        if not move.ended:
+            self._arrivals.append(Arrival(move.after.step + 1, move.after.value, "waiting", total))
         if self._mode == "human":
             self._display()
 
@@ -72,15 +83,21 @@ class Viewer:
         return vars(self) | {"_window": None}
 
     def _headline(self) -> str:
-        step, value, outcome, total = self._arrivals[-1]
-        state = {"waiting": f"offered {value:.4g}", "disrupted": "disrupted"}.get(outcome, "ended")
-        return f"Step {step} of {self._n}: {state}. Total {total:.5g}"
+        step, value, outcome, total, count = self._arrivals[-1]
+        words = {
+            "waiting": f"offered {value:.4g}",
+            "disrupted": "disrupted",
+            "lost": "under repair",
+        }
+        state = words.get(outcome, "ended")
+        return f"Step {step + count - 1} of {self._n}: {state}. Total {total:.5g}"
 
     def _text(self) -> str:
-        rows = [
-            f"{step:>7} {value:>11.5g}  {outcome:<9} {total:>11.5g}"
-            for step, value, outcome, total in self._arrivals
-        ]
+        rows = []
+        for step, value, outcome, total, count in self._arrivals:
+            steps = f"{step}-{step + count - 1}" if count > 1 else str(step)
+            shown = "-" if outcome == "lost" else f"{value:.5g}"
+            rows.append(f"{steps:>7} {shown:>11}  {outcome:<9} {total:>11.5g}")
         header = f"{'step':>7} {'value':>11}  {'decision':<9} {'total':>11}"
         return "\n".join([header, *rows, self._headline(), ""])
 
@@ -93,14 +110,21 @@ class Viewer:
         left, top, right, bottom = 76, 76, _SIZE[0] - 20, _SIZE[1] - 40
         draw.text((left, 12), self._headline(), "black", ImageFont.load_default(18))
         for index, (outcome, colour) in enumerate(_COLOURS.items()):
+            if outcome == "lost" and not self._shows_losses:
+                continue
             x = left + 110.0 * index
             draw.rectangle((x, 44, x + 12, 56), colour, "black")
             draw.text((x + 18, 50), outcome, "black", small, anchor="lm")
-        slots, first = min(self._n, _WINDOW), self._arrivals[0].step
+        slots, latest = min(self._n, _WINDOW), self._arrivals[-1]
+        first = max(1, latest.step + latest.count - slots)
+        shown = [arrival for arrival in self._arrivals if arrival.step + arrival.count > first]
         pitch = (right - left) / slots
-        tallest = max(arrival.value for arrival in self._arrivals) or 1.0
-        for step, value, outcome, _ in self._arrivals:
+        tallest = max(arrival.value for arrival in shown) or 1.0
+        for step, value, outcome, _, count in shown:
             x, y = left + (step - first) * pitch, bottom - 2 - (bottom - top) * value / tallest
+            if outcome == "lost":
+                draw.rectangle((max(x, left), top, x + count * pitch, bottom), _COLOURS[outcome])
+                continue
             outline = None if outcome == "rejected" else "black"
             draw.rectangle((x + 1, y, x + pitch - 1, bottom), _COLOURS[outcome], outline)
             if outcome == "disrupted":
@@ -123,7 +147,7 @@ class Viewer:
             axes.set_axis_off()
             self._window = axes.imshow(self._picture())
         if self._window.figure.canvas.required_interactive_framework is None:
-            decided = [arrival for arrival in self._arrivals if arrival.outcome != "waiting"]
+            decided = [it for it in self._arrivals if it.outcome not in ("waiting", "lost")]
             last = f"{decided[-1].value:.4g} {decided[-1].outcome}. " if decided else ""
             print(last + self._headline())
             return
@@ -131,10 +155,10 @@ class Viewer:
         pyplot.pause(1 / METADATA["render_fps"])
 
 
-def fitting_viewer(viewer: Viewer | None, n: int, mode: str | None) -> Viewer | None:
+def fitting_viewer(viewer: Viewer | None, model: Model, mode: str | None) -> Viewer | None:
     """`viewer` if it suits this horizon and mode, which keeps its window open; else a new one."""
-    if viewer and (viewer._n, viewer._mode) == (n, mode):
+    if viewer and viewer.suits(model, mode):
         return viewer
     if viewer:
         viewer.close()
-    return None if mode is None else Viewer(n, mode)
+    return None if mode is None else Viewer(model, mode)

@@ -12,8 +12,8 @@ from osud_env._checks import brief, choice
 from osud_env._envs.arguments import portable_spec, refuse_field, resolve_problem, spec_for
 from osud_env._envs.randomness import uniform_pairs
 from osud_env._envs.rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
+from osud_env._model import Move
 from osud_env._problem import Problem
-from osud_env._rules import Move
 from osud_env._types import Json, Observation
 
 _DRAWS = 128  # random numbers are drawn ahead, since NumPy is slow for one at a time
@@ -39,6 +39,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
     ## Start and end
     An episode starts at the first value. It is `terminated` by a disruption, which has
     probability p at each acceptance, or after the last value; `info["disrupted"]` tells which.
+    Under repair a disruption jumps over the lost arrivals instead, and play goes on.
     The last observation starts `[0, 1, 0]`. Nothing is `truncated`.
 
     ## Arguments
@@ -62,17 +63,17 @@ class OSUDEnv(gym.Env[Observation, Any]):
             problem = dict(problem)
             render_mode = problem.pop("render_mode")
         self._problem = resolve_problem(self, problem, fields)
-        self._rules = self._problem._rules
+        self.model = self._problem.model  # that of the episode in play
         self._spec: EnvSpec | None = None
         self._viewer: Viewer | None = None
         self.render_mode = render_mode
-        self.observation_space = _observations.observation_space(self._rules)
+        self.observation_space = _observations.observation_space(self.model)
         self.action_space = gym.spaces.Discrete(2)
         self._draws: list[list[float]] = []
         self._drawn_from: np.random.Generator | None = None
-        self._step = self._moves = 0
-        self._memory = self._value = self._quantile = 0.0
-        self._move: Move = (0, 0.0, 0.0, False, 0.0)
+        self.state = self.model.start(1.0)
+        self.last_move: Move | None = None  # for wrappers: what the latest step really did
+        self.moves = 0  # how many there have been
         self._running = False
 
     @property
@@ -121,14 +122,13 @@ class OSUDEnv(gym.Env[Observation, Any]):
             raise ValueError(f"reset takes no options, but got {brief(options)}.")
         if self._drawn_from is not self.np_random:
             self._draws, self._drawn_from = [], self.np_random
-        self._rules = self._problem._rules
-        self._step, self._memory, self._running = 0, 0.0, True
-        observation = self._arrive((self._draws or self._refill()).pop()[0])
+        self.model, self._running = self._problem.model, True
+        self.state = self.model.start((self._draws or self._refill()).pop()[0])
         if self._render_mode or self._viewer:
-            self._viewer = fitting_viewer(self._viewer, self._rules.n, self._render_mode)
+            self._viewer = fitting_viewer(self._viewer, self.model, self._render_mode)
         if self._viewer:
-            self._viewer.start(self._value)
-        return observation, {"disrupted": False}
+            self._viewer.start(self.state.value)
+        return self.model.observe(self.state), {"disrupted": False}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Json]:
         if not self._running:
@@ -138,20 +138,13 @@ class OSUDEnv(gym.Env[Observation, Any]):
         except (KeyError, TypeError):
             accept = _unusual_action(action)
         quantile, coin = (self._draws or self._refill()).pop()
-        step, memory = self._step, self._memory
-        self._step, self._memory, reward, disrupted, ended = self._rules.transition(
-            step, memory, self._value, accept, coin
-        )
-        self._move = step, memory, self._value, accept, reward
-        self._moves += 1
-        if ended:
-            self._running = False
-            observation = self._observe(*_observations.AFTER_THE_END)
-        else:
-            observation = self._arrive(quantile)
+        self.last_move = move = self.model.step(self.state, accept, quantile, coin)
+        _, _, self.state, reward, disrupted, ended = move
+        self.moves += 1
+        self._running = not ended
         if self._viewer:
-            self._viewer.record(accept, disrupted, reward, None if ended else self._value)
-        return observation, float(reward), bool(ended), False, {"disrupted": bool(disrupted)}
+            self._viewer.record(move)
+        return self.model.observe(self.state), reward, ended, False, {"disrupted": disrupted}
 
     def render(self) -> Any:
         if self._render_mode and not self._viewer:
@@ -162,24 +155,13 @@ class OSUDEnv(gym.Env[Observation, Any]):
         if self._viewer:
             self._viewer.close()
 
-    def _call_with_self(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call_with_self(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The way in for the scorer, when this environment lives in another process."""
         return function(self, *arguments)
 
     def _refill(self) -> list[list[float]]:
         self._draws.extend(uniform_pairs(self.np_random, _DRAWS, 1)[::-1, :, 0].tolist())
         return self._draws
-
-    def _arrive(self, quantile: float) -> Observation:
-        rules = self._rules
-        self._quantile = quantile
-        self._value = rules.dist_at(self._step).value_at(quantile)
-        return self._observe(self._value, quantile, (rules.n - self._step) / rules.n)
-
-    def _observe(self, value: float, quantile: float, remaining: float) -> Observation:
-        if self._rules.memory:
-            return np.array((value, quantile, remaining, self._memory), np.float32)
-        return np.array((value, quantile, remaining), np.float32)
 
 
 class NoEpisodeError(gym.error.ResetNeeded, ValueError):

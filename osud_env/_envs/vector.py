@@ -1,6 +1,7 @@
 """The batched environment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from osud_env._envs.arguments import portable_spec, resolve_problem
 from osud_env._envs.randomness import Unseeded, uniform_pairs
 from osud_env._envs.rendering import METADATA, Viewer
 from osud_env._envs.scalar import NoEpisodeError
+from osud_env._envs.time_limit import TimeLimit
+from osud_env._model import Block, Move, State
 from osud_env._problem import Problem
-from osud_env._rules import Move
-from osud_env._types import Array, Floats, Json, Observation
+from osud_env._types import Array, Batch, Floats, Json, Observation
 
 MAX_ENVS = 4_000_000
 
@@ -47,9 +49,10 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self.num_envs = integer("num_envs", num_envs, 1, MAX_ENVS)
         self._problem = resolve_problem(self, problem, fields)
         self._spec: EnvSpec | None = None
-        self._limit = None  # Gymnasium writes no limit as None or −1
-        if max_episode_steps not in (None, -1):
-            self._limit = integer("max_episode_steps", max_episode_steps)
+        self.time_limit = None
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to write no limit
+            steps = integer("max_episode_steps", max_episode_steps)
+            self.time_limit = TimeLimit(steps, self.num_envs)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -57,22 +60,20 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._rules = self.problem._rules
-        self.single_observation_space = _observations.observation_space(self._rules)
+        self.model = self.problem.model
+        self.single_observation_space = _observations.observation_space(self.model)
         self.single_action_space = spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._viewers: list[Viewer] = []
         if render_mode is not None:
-            self._viewers = [Viewer(self._rules.n, render_mode) for _ in range(self.num_envs)]
-        self._step = np.zeros(self.num_envs, dtype=np.int32)
-        self._memory, self._value, self._quantile = np.zeros((3, self.num_envs))
-        self._waiting = np.zeros(0, dtype=np.intp)  # ended, and not yet reset
-        self._paused: Array | None = None  # a mask of copies that a held action leaves alone
+            self._viewers = [Viewer(self.model, render_mode) for _ in range(self.num_envs)]
+        self.state = self.model.start(np.ones(self.num_envs))
+        self.last_move: Move | None = None  # for wrappers: what the latest step really did
+        self.moves = 0  # how many there have been
         self._unseeded: Unseeded | None = None
-        self._move: Move = (self._step, self._memory, self._value, False, 0.0)
-        self._moves = 0
-        self._started = False
+        self._block: Block | None = None
+        self._may_skip = self._started = False
         self._everyone = np.ones(self.num_envs, dtype=bool)
 
     @property
@@ -106,60 +107,43 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             super().reset(seed=integer("seed", seed, 0, 2**128))
             self._unseeded = None
         chosen = np.flatnonzero(mask)
-        draws = uniform_pairs(self.np_random, 1, len(chosen))[0]
-        if self._unseeded:
-            self._unseeded.redraw(draws, chosen)
-        self._step[chosen], self._memory[chosen], self._quantile[chosen] = 0, 0.0, draws[0]
-        self._value[chosen] = self._rules.values(self._step[chosen], self._quantile[chosen])
-        self._waiting = self._waiting[~mask[self._waiting]]
+        self._restart(chosen, self._draw(chosen)[0])
         self._started = True
-        self._start_viewers(chosen)
         info = {"disrupted": np.zeros(self.num_envs, bool), "_disrupted": mask.copy()}
-        return self._observe(self._waiting), info
+        return self.model.observe(self.state), info
 
     def step(self, actions: Array) -> VectorStep:
-        accept = self._accepts(actions)
-        restarted, paused = self._waiting, self._paused
-        draws = uniform_pairs(self.np_random, 1, self.num_envs)[0]
-        if self._unseeded:
-            self._unseeded.redraw(draws)
-        quantile, coin = draws[0], draws[1]
-        step, memory = self._step, self._memory
-        if paused is not None:
-            accept[paused] = False
-            quantile[paused] = self._quantile[paused]
-            restarted = restarted[~paused[restarted]]
-        accept[restarted] = False
-        self._step, self._memory, reward, disrupted, ended = self._rules.transition(
-            step if paused is None else step - paused, memory, self._value, accept, coin
-        )
-        self._move = step, memory, self._value, accept, reward
-        self._moves += 1
-        cut, over = np.zeros(self.num_envs, bool), ended
-        if self._limit:
-            cut = self._step == self._limit
-            over = ended | cut
-        finished = over.nonzero()[0]
-        info = {"disrupted": disrupted, "_disrupted": self._everyone.copy()}
-        shown = self._step.copy() if self._limit else None
-        if self.autoreset_mode is AutoresetMode.SAME_STEP:
-            if len(finished):
-                info = self._final_info(disrupted, over)
-            restarted = finished
-            self._step[finished] = 0
-        else:
-            self._step[finished] = -1  # the step that resets it counts up to 0
-            self._waiting = finished if paused is None else np.flatnonzero(self._step < 0)
-        if self._rules.memory:
-            self._memory[restarted] = 0.0
-        self._quantile = quantile
-        self._value = self._rules.values(self._step, quantile)
+        accept, block, limit = self._accepts(actions), self._block, self.time_limit
+        state = limit.enforced(self.model, self.state, block) if limit else self.state
+        if block is not None and self._may_skip:
+            state = self._skipped(state, block)
+            accept = block.accepts(state)
+        quantile, coin = self._draw()
+        move = self.model.step(state, accept, quantile, coin)
+        self.last_move = move = move if block is None else block.waiting(move)
+        self.state, self.moves = move.after, self.moves + 1
+        cut = limit.count(self.model, move, block) if limit else np.zeros(self.num_envs, bool)
         if self._viewers:
-            self._show(accept, disrupted, reward, over, restarted)
-        observations = self._observe(self._waiting)
-        if shown is not None:
-            self._show_cut(info.get("final_obs", observations), shown, cut & ~ended)
-        return observations, reward, ended, cut, info
+            self._show(move)
+        info = {"disrupted": move.disrupted, "_disrupted": self._everyone.copy()}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and (over := move.ended | cut).any():
+            info = self._final_info(move, over)
+            if cut.any():  # its last observation has used up this step's draw
+                quantile = np.where(cut, self._draw()[0], quantile)
+            self._restart(over.nonzero()[0], quantile[over])
+        return self.model.observe(self.state), move.reward, move.ended, cut, info
+
+    @contextmanager
+    def holding(self, block: Block, *, may_skip: bool) -> Iterator[None]:
+        """Steps in this context leave alone the copies whose block is closed.
+
+        With `may_skip` they follow the block's threshold, and jump over runs of rejections.
+        """
+        self._block, self._may_skip = block, may_skip
+        try:
+            yield
+        finally:
+            self._block = None
 
     def render(self) -> Any:
         return tuple(viewer.render() for viewer in self._viewers) or None
@@ -180,33 +164,36 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             self._unseeded = Unseeded(left_out, own) if left_out.any() else None
             self.np_random = np.random.default_rng(given)
 
-    def _show_cut(self, observations: Array, step: Array, cut: Array) -> None:
-        """A truncated episode shows the arrival that it stops at, for trainers to bootstrap on."""
-        chosen = cut.nonzero()[0]
-        memory = _observations.memory_of(observations[chosen])
-        quantile = 1 - self.np_random.random(len(chosen))
-        observations[chosen] = _observations.observe_at(self._rules, step[chosen], memory, quantile)
+    def _draw(self, copies: Array | None = None) -> tuple[Floats, Floats]:
+        """A quantile and a coin for each of `copies`, or for all."""
+        pairs = uniform_pairs(self.np_random, 1, self.num_envs if copies is None else len(copies))[
+            0
+        ]
+        if self._unseeded:
+            self._unseeded.redraw(pairs, slice(None) if copies is None else copies)
+        return pairs[0], pairs[1]
 
-    def _skip_to_top(self, share: Floats, last_step: Array, chosen: Array) -> None:
-        """Reject, in one draw, all arrivals before the next in the top `share` or `last_step`."""
-        share = share[chosen]
-        last_step = np.minimum(last_step[chosen], (self._limit or self._rules.n) - 1)
-        uniform, spacing = self.np_random.random((2, len(chosen)))
-        step = self._step[chosen] + 1 + np.floor(np.log1p(-spacing) / np.log1p(-share))
-        found = step <= last_step
-        self._step[chosen] = np.minimum(step, last_step)
-        self._quantile[chosen] = np.where(found, share * (1 - uniform), 1 - (1 - share) * uniform)
-        self._value[chosen] = self._rules.values(self._step[chosen], self._quantile[chosen])
+    def _restart(self, copies: Array, quantile: Floats) -> None:
+        self.state = _with_rows(self.state, copies, self.model.start(quantile))
+        if self.time_limit:
+            self.time_limit.restart(copies)
+        for index in copies if self._viewers else ():
+            self._viewers[index].start(self.state.value[index])
+
+    def _skipped(self, state: State, block: Block) -> State:
+        block = self.time_limit.shortened(state, block) if self.time_limit else block
+        copies = block.can_skip(state).nonzero()[0]
+        draws = self.np_random.random((2, len(copies)))
+        later = _rows(block, copies).skip(self.model, _rows(state, copies), *draws)
+        if self.time_limit:
+            self.time_limit.elapsed[copies] += later.step - state.step[copies]
+        return _with_rows(state, copies, later)
 
     def _accepts(self, actions: Any) -> Array:
         if not self._started:
             raise NoEpisodeError("No episode has begun: call reset() before step().")
-        is_disabled = self.autoreset_mode is AutoresetMode.DISABLED
-        if is_disabled and len(self._waiting) and self._paused is None:
-            raise NoEpisodeError(
-                f"The episode of environment {self._waiting[0]} has ended and autoreset is "
-                "disabled: call reset(options={'reset_mask': terminated}) before step()."
-            )
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            self._require_live()
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "biuf":
             raise ValueError(
@@ -214,7 +201,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
                 f"{actions.shape}."
             )
         if actions.dtype.kind == "b":
-            return actions.copy()  # type: ignore[no-any-return]
+            return actions  # type: ignore[no-any-return]
         accept: Array = actions == 1
         if np.count_nonzero(accept) != np.count_nonzero(actions):
             index = np.flatnonzero(~accept & (actions != 0))[0]
@@ -234,36 +221,47 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             raise NoEpisodeError("The first reset must cover every environment.")
         return mask
 
-    def _observe(self, ended: Array) -> Observation:
-        self._value[ended], self._quantile[ended] = _observations.AFTER_THE_END[:2]
-        left = self._rules.n - self._step
-        left[ended] = 0
-        return _observations.observe(self._rules, left, self._memory, self._value, self._quantile)
+    def _require_live(self) -> None:
+        over = self.state.step == self.model.n
+        over |= self.time_limit.is_reached if self.time_limit else False
+        over &= True if self._block is None else self._block.is_open
+        if over.any():
+            raise NoEpisodeError(
+                f"The episode of environment {over.argmax()} has ended and autoreset is "
+                "disabled: call reset(options={'reset_mask': terminated}) before step()."
+            )
 
-    def _final_info(self, disrupted: Array, over: Array) -> Json:
-        final = np.zeros((self.num_envs, _observations.width(self._rules)), dtype=np.float32)
-        final[over, : _observations.MEMORY] = _observations.AFTER_THE_END
-        if self._rules.memory:
-            final[over, _observations.MEMORY] = self._memory[over]
+    def _final_info(self, move: Move, over: Array) -> Json:
+        final = np.zeros((self.num_envs, _observations.width(self.model)), dtype=np.float32)
+        copies = over.nonzero()[0]
+        final[copies] = self.model.observe(_rows(move.after, copies))
         return {
-            "disrupted": np.zeros(self.num_envs, dtype=bool),
+            "disrupted": move.disrupted & ~over,
             "_disrupted": self._everyone.copy(),
             "final_obs": final,
             "_final_obs": over.copy(),
-            "final_info": {"disrupted": disrupted, "_disrupted": over.copy()},
+            "final_info": {"disrupted": move.disrupted & over, "_disrupted": over.copy()},
             "_final_info": over.copy(),
         }
 
-    def _show(
-        self, accept: Array, disrupted: Array, reward: Floats, ended: Array, restarted: Array
-    ) -> None:
-        moved = np.ones(self.num_envs, bool) if self._paused is None else ~self._paused
-        moved[restarted] = ended[restarted]
-        for index in np.flatnonzero(moved):
-            value = None if ended[index] else self._value[index]
-            self._viewers[index].record(accept[index], disrupted[index], reward[index], value)
-        self._start_viewers(restarted)
+    def _show(self, move: Move) -> None:
+        for index in np.flatnonzero(move.after.step != move.before.step):
+            if move.before.step[index] == self.model.n:
+                self._viewers[index].start(move.after.value[index])
+            else:
+                self._viewers[index].record(_rows(move, index))
 
-    def _start_viewers(self, chosen: Array) -> None:
-        for index in chosen if self._viewers else ():
-            self._viewers[index].start(self._value[index])
+
+def _rows(batch: Batch, rows: Any) -> Batch:
+    """Some copies' part of a state, a move or a block."""
+    if isinstance(batch, tuple):
+        return type(batch)(*(_rows(field, rows) for field in batch))
+    return batch[rows]
+
+
+def _with_rows(state: State, rows: Array, others: State) -> State:
+    """A new state: wrappers may still hold the old one."""
+    fields = [field.copy() for field in state]
+    for field, other in zip(fields, others, strict=True):
+        field[rows] = other
+    return State(*fields)

@@ -32,20 +32,20 @@ class ViewPolicy(Policy):
         if self.view.is_threshold:
             accept = observations[:, _observations.QUANTILE] <= self._shares(observations)
             return accept.astype(np.float64)
-        output = self._act(self.view.observe(self._rules, observations))
+        output = self._act(self.view.observe(self._model, observations))
         return checked_probabilities(output, observations)
 
     def segments(self, step: Array, memory: Floats) -> Segments | None:
         if not self.view.is_threshold:
             return None
-        observations = _observations.observe_at(self._rules, step, memory, np.ones(len(step)))
+        observations = _observations.observe_at(self._model, step, memory, np.ones(len(step)))
         shares = self._shares(observations)
         require_repeatable(shares, self._shares(observations))
         return Segments.top(shares)
 
     def _shares(self, observations: Array) -> Floats:
-        actions = self._act(self.view.observe(self._rules, observations))
-        return self.view.shares(self._rules, actions, len(observations))
+        actions = self._act(self.view.observe(self._model, observations))
+        return self.view.shares(self._model, actions, len(observations))
 
 
 class Foreign(ViewPolicy):
@@ -85,9 +85,9 @@ class Foreign(ViewPolicy):
 
     def first_state(self) -> Any:
         first = _observations.observe_at(
-            self._rules, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2
+            self._model, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2
         )
-        seen = self.view.observe(self._rules, first)
+        seen = self.view.observe(self._model, first)
         return self.step(seen, None, np.ones(2, dtype=bool))[1]
 
     def _act(self, seen: Array) -> Any:

@@ -42,7 +42,7 @@ class Policy(ABC):
 
     def __init__(self, problem: Problem, seed: int | None = None) -> None:
         self.problem = check_problem(problem)
-        self._rules = problem._rules
+        self._model = problem.model
         # A child stream: the env's own, under the same seed, would tie the coins to the values.
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
@@ -76,7 +76,7 @@ class Policy(ABC):
         return None
 
     def _batch(self, observations: ArrayLike) -> Array:
-        batch, width = np.asarray(observations, dtype=np.float32), _observations.width(self._rules)
+        batch, width = np.asarray(observations, dtype=np.float32), _observations.width(self._model)
         if batch.ndim != 2 or batch.shape[1] != width:
             raise ValueError(
                 f"This policy takes base observations of shape (batch, {width}), not "

@@ -17,13 +17,13 @@ from osud_env._views import View
 _PASS_THE_ENV = "Pass view= an environment with the wrappers that it was trained through."
 
 
-def route_of(model: Any, problem: Problem, view: Any) -> Route:
+def route_of(source: Any, problem: Problem, view: Any) -> Route:
     """`view` is an environment, a `View`, a view's name, or None."""
-    own_env = getattr(model, "get_env", lambda: None)()
-    least_count = min(SETTLED_COUNT, getattr(model, "num_timesteps", 0))
+    own_env = getattr(source, "get_env", lambda: None)()
+    least_count = min(SETTLED_COUNT, getattr(source, "num_timesteps", 0))
     if layers.is_environment(view) and view is not own_env:
         route = Tracer(problem).trace(view)
-        normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        normaliser = getattr(source, "get_vec_normalize_env", lambda: None)()
         if normaliser is not None and not route.normalised:
             route = Tracer(problem, least_count=least_count).normalised(route, normaliser)
     else:
@@ -33,9 +33,9 @@ def route_of(model: Any, problem: Problem, view: Any) -> Route:
             route = Tracer(problem, named, least_count).trace(own_env)
         if named and (isinstance(view, View) or named.kind != route.view.kind):
             route = dataclasses.replace(route, view=named)
-    _check_spaces(model, problem, route)
-    _check_history(model, problem, route)
-    if route.assumed and view == "threshold" and hasattr(model, "predict"):
+    _check_spaces(source, problem, route)
+    _check_history(source, problem, route)
+    if route.assumed and view == "threshold" and hasattr(source, "predict"):
         warnings.warn(
             "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
             "Pass View('threshold', hold=..., span=...) or the wrapped environment.",
@@ -48,14 +48,14 @@ def _named(view: Any) -> View:
     return view if isinstance(view, View) else View(view)
 
 
-def _check_spaces(model: Any, problem: Problem, route: Route) -> None:
+def _check_spaces(source: Any, problem: Problem, route: Route) -> None:
     view = route.view
     expected = {
-        "observation_space": route.observation_space or view.observation_space(problem._rules),
+        "observation_space": route.observation_space or view.observation_space(problem.model),
         "action_space": route.action_space or view.action_space(),
     }
     for name, space in expected.items():
-        if (found := getattr(model, name, None)) is not None and found != space:
+        if (found := getattr(source, name, None)) is not None and found != space:
             raise ValueError(
                 f"The model's {name} is {found}, but the {view.kind!r} view of this problem has "
                 f"{space}. Name the wrapper that it was trained through, as in view='features', "
@@ -63,12 +63,12 @@ def _check_spaces(model: Any, problem: Problem, route: Route) -> None:
             )
 
 
-def _check_history(model: Any, problem: Problem, route: Route) -> None:
+def _check_history(source: Any, problem: Problem, route: Route) -> None:
     """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
-    last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    last, original = (getattr(source, name, None) for name in ("_last_obs", "_last_original_obs"))
     if route.normalised:
         last = original
-    elif original is not None and _was_normalised(model, last, original, problem, route):
+    elif original is not None and _was_normalised(source, last, original, problem, route):
         raise ValueError(
             "The model was trained under VecNormalize, whose statistics are not in its zip. Pass "
             "view=VecNormalize.load(path, env), with the statistics that were saved in training."
@@ -88,9 +88,9 @@ def _check_history(model: Any, problem: Problem, route: Route) -> None:
         )
 
 
-def _was_normalised(model: Any, last: Any, original: Any, problem: Problem, route: Route) -> bool:
+def _was_normalised(source: Any, last: Any, original: Any, problem: Problem, route: Route) -> bool:
     """Off-policy algorithms keep an original observation even without a normaliser."""
-    is_off_policy = hasattr(model, "replay_buffer")
+    is_off_policy = hasattr(source, "replay_buffer")
     if not isinstance(last, np.ndarray):
         return not is_off_policy
     if not route.is_plain:
@@ -119,14 +119,14 @@ def _fits(seen: Array, problem: Problem, view: View) -> bool:
         return False
     if view.kind not in ("raw", "features"):
         return True
-    rules, seen = problem._rules, seen.astype(np.float64)
+    model, seen = problem.model, seen.astype(np.float64)
     if view.kind == "raw":
         value, quantile, remaining = seen[:, :3].T
     else:
-        value = np.expm1(seen[:, 0]) * rules.value_scale
-        quantile = np.exp(-2 * seen[:, 1]) * rules.picks / rules.n
+        value = np.expm1(seen[:, 0]) * model.value_scale
+        quantile = np.exp(-2 * seen[:, 1]) * model.picks / model.n
         remaining = (seen[:, 2] + 1) / 2
-    step = _observations.step_of(np.column_stack([value, quantile, remaining]), rules.n)
-    low, high = (rules.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))
-    slack = 1e-4 * high + 1e-6 * rules.value_scale
+    step = _observations.step_of(np.column_stack([value, quantile, remaining]), model.n)
+    low, high = (model.arrivals.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))
+    slack = 1e-4 * high + 1e-6 * model.value_scale
     return bool(((value >= low - slack) & (value <= high + slack)).all())

@@ -67,7 +67,7 @@ class Tracer:
                 raise refusal(layer, reason, "Put that wrapper around it instead.")
             return dataclasses.replace(route, view=view)
         if layers.is_stock(layer, "TimeLimit"):
-            self._check_limit(layer, layer._max_episode_steps, route.view)
+            self._check_limit(layer, vars(layer)["_max_episode_steps"], route.view)
             return route
         if layers.is_stock(layer, "VecNormalize", "NormalizeObservation"):
             return self.normalised(route, layer)
@@ -101,7 +101,8 @@ class Tracer:
 
     def _innermost(self, layer: Any) -> Route:
         if layers.is_base(layer):
-            self._check_limit(layer, vars(layer).get("_limit"), View())
+            limit = vars(layer).get("time_limit")
+            self._check_limit(layer, limit and limit.steps, View())
             if not (type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)):
                 stages_of(layer)
             return Route(View())
@@ -133,11 +134,11 @@ class Tracer:
         call = layer.env_method if is_sb3 else layer.call
         names = set(call("__str__"))
         if not all(OSUDEnv.__name__ in name for name in names) and not (
-            is_sb3 and layer.has_attr("_call_with_self")
+            is_sb3 and layer.has_attr("call_with_self")
         ):
             return [self._unreadable(layer)]
         routes = []
-        for found in call("_call_with_self", _trace_here, names, self.problem):
+        for found in call("call_with_self", _trace_here, names, self.problem):
             if isinstance(found, str):
                 raise ValueError(found)
             self._remote = _bare(OSUDEnv(found[1]), found[0])
@@ -156,10 +157,10 @@ class Tracer:
     def _alike(self, first: Route, second: Route, layer: Any) -> bool:
         if (first.is_plain and second.is_plain) or self.problem is None:
             return first.is_plain == second.is_plain
-        rules, generator = self.problem._rules, np.random.default_rng(0)
-        step, quantile = generator.integers(rules.n, size=64), 1e-4 ** generator.random(64)
+        model, generator = self.problem.model, np.random.default_rng(0)
+        step, quantile = generator.integers(model.n, size=64), 1e-4 ** generator.random(64)
         seen = first.view.observe(
-            rules, _observations.observe_at(rules, step, 3 * quantile, quantile)
+            model, _observations.observe_at(model, step, 3 * quantile, quantile)
         )
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
@@ -170,7 +171,7 @@ class Tracer:
     def _check_limit(self, layer: Any, limit: int | None, view: View) -> None:
         if self.problem is None or limit is None:
             return
-        hold = 1 if self.problem._rules.memory else view.hold  # a memory can end a block early
+        hold = 1 if self.problem.model.memory else view.hold  # a memory can end a block early
         if limit < math.ceil(self.problem.n / hold):
             raise refusal(
                 layer,
@@ -198,9 +199,9 @@ def _bare(base: OSUDEnv, view: View) -> Any:
     """A stand-in for an environment out of reach. It plays as the raw one, and shows the view."""
     if view.kind == "raw":
         return base
-    rules = base.problem._rules
+    model = base.problem.model
     env: Any = gym.wrappers.TransformObservation(
-        base, lambda row: view.observe(rules, row[None])[0], view.observation_space(rules)
+        base, lambda row: view.observe(model, row[None])[0], view.observation_space(model)
     )
     if view.is_threshold:
         return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view.action_space())

@@ -179,15 +179,15 @@ def _reach_into_the_tail(twin: Any) -> None:
     for base in _bases(twin):
 
         def stretch(result: Any, base: Any = base) -> None:
-            rules, rows = base.problem._rules, np.atleast_2d(result[0])
+            model, rows = base.problem.model, np.atleast_2d(result[0])
             is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _observations.REMAINING] > 0)
             if len(chosen := rows[is_chosen]):
                 step, memory = (
-                    _observations.step_of(chosen, rules.n),
+                    _observations.step_of(chosen, model.n),
                     _observations.memory_of(chosen),
                 )
                 quantile = 1e-9 ** generator.random(len(chosen))
-                rows[is_chosen] = _observations.observe_at(rules, step, memory, quantile)
+                rows[is_chosen] = _observations.observe_at(model, step, memory, quantile)
 
         _tap(base, "reset", after=stretch)
         _tap(base, "step", after=stretch)

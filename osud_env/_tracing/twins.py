@@ -11,8 +11,8 @@ from typing import Any
 import cloudpickle
 from gymnasium.vector import SyncVectorEnv
 
+from osud_env._model import Model
 from osud_env._problem import Problem
-from osud_env._rules import Rules
 from osud_env._tracing import layers
 
 
@@ -65,7 +65,7 @@ class Twins:
 
         class Writer(cloudpickle.Pickler):  # type: ignore[misc]
             def persistent_id(self, thing: Any) -> int | None:
-                if isinstance(thing, type | ModuleType | Problem | Rules):
+                if isinstance(thing, type | ModuleType | Problem | Model):
                     shared[id(thing)] = thing
                 elif isinstance(thing, logging.Logger):  # one of its own, with no handler
                     shared[id(thing)] = logging.Logger(thing.name, logging.CRITICAL + 1)

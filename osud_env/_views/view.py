@@ -8,14 +8,14 @@ from gymnasium import spaces
 
 from osud_env import _observations
 from osud_env._checks import brief, choice, integer, number
-from osud_env._rules import Rules
-from osud_env._types import Array, Floats, Observation
-from osud_env._views import columns as _features
+from osud_env._model import Model, as_rows, namespace
+from osud_env._types import Batch, Floats
+from osud_env._views import columns
 
 _COLUMNS = {
-    "features": _features.scale_free,
-    "quantile": _features.quantile_only,
-    "value": _features.value_only,
+    "features": columns.scale_free,
+    "quantile": columns.quantile_only,
+    "value": columns.value_only,
 }
 
 
@@ -42,39 +42,39 @@ class View:
 
     @property
     def is_threshold(self) -> bool:
+        """Whether an action sets a threshold for a block, instead of deciding on one value."""
         return self.kind == "threshold"
 
-    def observe(self, rules: Rules, observations: Array) -> Observation:
+    def observe(self, model: Model, observations: Batch) -> Batch:
+        """What the agent sees, for a batch of base observations."""
         if self.kind == "raw":
             return observations
         if self.is_threshold:
-            columns = _features.before_arrival(rules, observations, self.hold)
+            found = columns.before_arrival(model, observations, self.hold)
         else:
-            columns = _COLUMNS[self.kind](rules, observations)
-        seen = np.empty((len(observations), len(columns)), dtype=np.float32)
-        for index, column in enumerate(columns):
-            seen[:, index] = column
-        return np.clip(seen, *self._bounds, out=seen)
+            found = _COLUMNS[self.kind](model, observations)
+        with np.errstate(over="ignore"):  # what float32 cannot hold is clipped next
+            return as_rows(found).clip(*self._bounds)
 
-    @property
-    def _bounds(self) -> tuple[float, float]:
-        return (
-            (0, _observations.LARGEST)
-            if self.kind == "value"
-            else (-_features.BOUND, _features.BOUND)
-        )
-
-    def observation_space(self, rules: Rules) -> spaces.Space[Any]:
+    def observation_space(self, model: Model) -> spaces.Space[Any]:
+        """The space of what the agent sees."""
         if self.kind == "raw":
-            return _observations.observation_space(rules)
-        example = self.observe(rules, np.ones((1, _observations.width(rules)), dtype=np.float32))
+            return _observations.observation_space(model)
+        example = self.observe(model, np.ones((1, _observations.width(model)), dtype=np.float32))
         return spaces.Box(*self._bounds, shape=example.shape[1:], dtype=np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
+        """The space of what the agent does."""
         return spaces.Box(-1, 1, (1,), np.float32) if self.is_threshold else spaces.Discrete(2)
 
-    def shares(self, rules: Rules, actions: Any, count: int) -> Floats:
-        """The top share that each threshold action accepts."""
+    def share(self, model: Model, action: Batch) -> Batch:
+        """The top share that a threshold action accepts."""
+        xp = namespace(action)
+        factor = xp.exp(self.span * xp.clip(action, -1, 1))
+        return xp.minimum(factor * (model.picks / model.n), 1.0)
+
+    def shares(self, model: Model, actions: Any, count: int) -> Floats:
+        """`share` for `count` actions from outside, which are checked first."""
         array = np.asarray(actions)
         if array.shape not in ((count,), (count, 1)) or array.dtype.kind not in "iuf":
             raise ValueError(
@@ -83,10 +83,10 @@ class View:
             )
         if not np.isfinite(array).all():
             raise ValueError(f"A threshold action is NaN or infinite: {brief(array.ravel())}.")
-        exponent = self.span * np.clip(array.ravel().astype(np.float64), -1, 1)
-        shares: Floats = np.minimum(np.exp(exponent) * (rules.picks / rules.n), 1.0)
+        shares: Floats = self.share(model, array.ravel().astype(np.float64))
         return shares
 
-    def _last_step(self, rules: Rules, step: Any) -> Any:
-        """The last step of the block that holds `step`."""
-        return np.minimum((step // self.hold + 1) * self.hold, rules.n) - 1
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        is_value = self.kind == "value"
+        return (0, _observations.LARGEST) if is_value else (-columns.BOUND, columns.BOUND)
