@@ -4,14 +4,13 @@ from osud_env._policies import Policy, as_policy
 from osud_env.baselines._bands import solve_bands as solve_bands
 from osud_env.baselines._bounds import (
     adaptive_guarantee,
-    bounds,
     largest_value_guarantee,
     minimax_ratio,
     non_adaptive_guarantee,
     theta_star,
 )
 from osud_env.baselines._bounds import balanced_rate as balanced_rate
-from osud_env.baselines._catalogue import make_policy, policy_names
+from osud_env.baselines._catalogue import bounds, make_policy, policy_names
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
 from osud_env.baselines._dp import DPPolicy

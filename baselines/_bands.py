@@ -14,6 +14,8 @@ from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines._formulas import log_survival
 
+_SHORT = 2000
+
 
 class Bands(NamedTuple):
     theta: float
@@ -28,21 +30,43 @@ def accepts_all(n: int, p: float) -> bool:
 @functools.lru_cache(maxsize=8)
 def solve_bands(n: int, p: float, *, to_zero: bool) -> Bands:
     """The θ that takes w from 1 to 0 (minimax) or to f = (1−p)^(n−1) (adaptive) in n steps."""
-    knee = 1.0 if p == 1 else -math.expm1((n - 1) * math.log1p(-p))  # 1 − f
-    goal, task = 1.0 if to_zero else knee, f"Solving for {'minimax' if to_zero else 'adaptive'}"
-    tries = 0
+    walk = _Walk(n, p, to_zero)
+    speed = walk.root()
+    report(walk.task, 1.0)
+    ends = np.array(walk.ends(speed))
+    ends[-1] = walk.goal
+    return Bands(1 / (speed * walk.goal), ends)
 
-    def overshoot(speed: float) -> float:
-        nonlocal tries
-        report(task, min(0.95, (tries := tries + 1) / 12))
-        return _walk(n, p, knee, speed * goal)[-1] / goal - 1
 
-    # θ·goal lies between 1/2 and 1, since the chance to reach a step falls from 1.
-    speed = float(optimize.brentq(overshoot, 0.999, 2.0, xtol=1e-14))
-    report(task, 1.0)
-    ends = np.array(_walk(n, p, knee, speed * goal))
-    ends[-1] = goal
-    return Bands(1 / (speed * goal), ends)
+class _Walk:
+    """The bands as a function of the speed 1/(θ·goal), which lies between 1 and 2."""
+
+    def __init__(self, n: int, p: float, to_zero: bool) -> None:
+        self._n, self._p, self._to_zero, self._tries = n, p, to_zero, 0
+        self._knee = 1.0 if p == 1 else -math.expm1((n - 1) * math.log1p(-p))  # 1 − f
+        self.goal = 1.0 if to_zero else self._knee
+        self.task = f"Solving for {'minimax' if to_zero else 'adaptive'}"
+        self.ends = functools.lru_cache(1)(lambda speed: _walk(n, p, self._knee, speed * self.goal))
+
+    def overshoot(self, speed: float) -> float:
+        self._tries += 1
+        report(self.task, min(0.95, self._tries / 5))
+        return self.ends(speed)[-1] / self.goal - 1
+
+    def root(self) -> float:
+        """The speed that ends at the goal. A long horizon starts from a short one's."""
+        if self._n > 10 * _SHORT:
+            short = _Walk(_SHORT, min(1.0, self._p * self._n / _SHORT), self._to_zero)
+            speed = short.root()
+            slope = (short.overshoot(speed) - short.overshoot(speed - 1e-5)) / 1e-5
+            miss = self.overshoot(speed)
+            for _ in range(8):  # the secant method, down to the rounding of n additions
+                if abs(miss) <= 1e-17 * self._n + 1e-12:
+                    return speed
+                move, before = -miss / slope, miss
+                speed, miss = speed + move, self.overshoot(speed + move)
+                slope = (miss - before) / move if abs(move) > 1e-8 else slope
+        return float(optimize.brentq(self.overshoot, 0.999, 2.0, xtol=1e-14))
 
 
 def _walk(n: int, p: float, knee: float, inverse_theta: float) -> list[float]:
@@ -71,21 +95,21 @@ class BandPolicy(Policy):
 
     def __init__(self, problem: Problem, seed: int | None, *, to_zero: bool) -> None:
         super().__init__(problem, seed)
-        self._ends = solve_bands(problem.n, self._rules.p, to_zero=to_zero).ends
+        self._ends = solve_bands(problem.n, self._model.p, to_zero=to_zero).ends
 
     def _probabilities(self, observations: Array) -> Floats:
         quantile = observations[:, _observations.QUANTILE].astype(np.float64)
-        return self._acceptance(_observations.step_of(observations, self._rules.n), quantile)
+        return self._acceptance(_observations.step_of(observations, self._model.n), quantile)
 
     def _acceptance(self, step: Array, quantile: Floats) -> Floats:
-        y = -np.expm1((self._rules.n - 1) * log_survival(self._rules.p * quantile))
+        y = -np.expm1((self._model.n - 1) * log_survival(self._model.p * quantile))
         low, high = self._ends[step], self._ends[step + 1]
         acceptance: Floats = np.clip((high - y) / (high - low), 0, 1)
         return acceptance
 
     def segments(self, step: Array, memory: Floats) -> Segments:
         """The sure part, then the band as a staircase so fine that it is off by less than 1e-8."""
-        n, p = self._rules.n, self._rules.p
+        n, p = self._model.n, self._model.p
         low, high = (
             np.where(y < 1, np.minimum(-np.expm1(log_survival(y) / (n - 1)) / p, 1.0), 1.0)
             for y in (self._ends[step], self._ends[step + 1])
@@ -106,8 +130,8 @@ class BandPolicy(Policy):
 
     @functools.cached_property
     def _stairs(self) -> Floats:
-        n = self._rules.n
-        first = min(1.0, self._ends[1] / (n * self._rules.p))  # about the first band's end
+        n = self._model.n
+        first = min(1.0, self._ends[1] / (n * self._model.p))  # about the first band's end
         deep = np.geomspace(1e-10 * first, first / 100, 4000, endpoint=False)
         fine = np.geomspace(first / 100, 1, int(5000 * math.log(100 / first)))
         return np.concatenate([[0.0], deep, fine])

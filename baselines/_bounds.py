@@ -6,7 +6,7 @@ import math
 from scipy import integrate, optimize, special
 
 from osud_env._checks import integer, number
-from osud_env._problem import MAX_N, Problem, check_problem
+from osud_env._problem import MAX_N
 from osud_env.baselines._bands import accepts_all, solve_bands
 from osud_env.baselines._formulas import expected_steps
 
@@ -60,24 +60,6 @@ def largest_value_guarantee(n: int, p: float) -> float:
     n, p = checked(n, p)
     rate = min(n, balanced_rate(p))
     return min(float(special.exprel(-p * rate)), -math.expm1(-rate))
-
-
-def bounds(problem: Problem) -> dict[str, float]:
-    """The bounds that hold for this problem: guarantees by policy name, and their limits."""
-    rules = check_problem(problem)._rules
-    n, p = rules.n, rules.p
-    if problem.variant == "non-iid":
-        return {"dp": 0.5, "contention": 0.5}
-    if problem.variant == "max" and problem.zeta in (0, 1):
-        return dict.fromkeys(["dp", "non-adaptive", "best-single"], largest_value_guarantee(n, p))
-    if problem.variant != "sum":
-        return {}
-    single, best = non_adaptive_guarantee(n, p), minimax_ratio(n, p)
-    found = {"dp": best, "minimax": best, "adaptive": adaptive_guarantee(n, p)}
-    found |= {"non-adaptive": single, "best-single": single}
-    if n * p <= 1:
-        found["accept-all"] = float(special.exprel(-n * p))
-    return found | {"one_minus_1_over_e": -math.expm1(-1), "theta_star": theta_star()}
 
 
 def single_share(n: int, p: float) -> float:

@@ -1,14 +1,24 @@
-"""The baselines by name, and the variants that each applies to."""
+"""The baselines by name, the variants that each applies to, and its guarantee there."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from osud_env._checks import choice, integer
 from osud_env._policies import Policy
 from osud_env._problem import Problem, check_problem
 from osud_env.baselines._bands import BandPolicy, accepts_all
-from osud_env.baselines._bounds import balanced_rate, single_share
+from osud_env.baselines._bounds import (
+    adaptive_guarantee,
+    balanced_rate,
+    largest_value_guarantee,
+    minimax_ratio,
+    non_adaptive_guarantee,
+    single_share,
+    theta_star,
+)
 from osud_env.baselines._contention import clairvoyant_chances
 from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._single import TopShare, best_share
@@ -17,20 +27,20 @@ Maker = Callable[[Problem, int | None], Policy]
 
 
 def _non_adaptive(problem: Problem, seed: int | None) -> Policy:
-    return TopShare(problem, seed, single_share(problem.n, problem._rules.p))
+    return TopShare(problem, seed, single_share(problem.n, problem.model.p))
 
 
 def _non_adaptive_largest(problem: Problem, seed: int | None) -> Policy:
-    return TopShare(problem, seed, min(1.0, balanced_rate(problem._rules.p) / problem.n))
+    return TopShare(problem, seed, min(1.0, balanced_rate(problem.model.p) / problem.n))
 
 
 def _best_single(problem: Problem, seed: int | None) -> Policy:
-    return TopShare(problem, seed, best_share(problem._rules))
+    return TopShare(problem, seed, best_share(problem.model))
 
 
 def _banded(*, to_zero: bool) -> Maker:
     def make(problem: Problem, seed: int | None) -> Policy:
-        if accepts_all(problem.n, problem._rules.p):
+        if accepts_all(problem.n, problem.model.p):
             return TopShare(problem, seed, 1.0)
         return BandPolicy(problem, seed, to_zero=to_zero)
 
@@ -39,8 +49,8 @@ def _banded(*, to_zero: bool) -> Maker:
 
 def _contention(problem: Problem, seed: int | None) -> Policy:
     """Consider item t with probability 1/(2 − p·Σ_{k<t} z_k), and then accept the top z_t."""
-    shares = clairvoyant_chances(problem._rules)
-    chances = 1 / np.maximum(2 - problem._rules.p * (np.cumsum(shares) - shares), 1)
+    shares = clairvoyant_chances(problem.model)
+    chances = 1 / np.maximum(2 - problem.model.p * (np.cumsum(shares) - shares), 1)
     return TopShare(problem, seed, shares, chances)
 
 
@@ -75,3 +85,20 @@ def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Poli
             f"from: {', '.join(policy_names(problem))}."
         )
     return maker(problem, None if seed is None else integer("seed", seed, 0))
+
+
+def bounds(problem: Problem) -> dict[str, float]:
+    """The bounds that hold for this problem: guarantees by policy name, and their limits."""
+    n, p = check_problem(problem).n, problem.model.p
+    if problem.variant == "non-iid":
+        return {"dp": 0.5, "contention": 0.5}
+    if problem.variant == "max" and problem.zeta in (0, 1):
+        return dict.fromkeys(["dp", "non-adaptive", "best-single"], largest_value_guarantee(n, p))
+    if problem.variant != "sum":
+        return {}
+    single, best = non_adaptive_guarantee(n, p), minimax_ratio(n, p)
+    found = {"dp": best, "minimax": best, "adaptive": adaptive_guarantee(n, p)}
+    found |= {"non-adaptive": single, "best-single": single}
+    if n * p <= 1:
+        found["accept-all"] = float(special.exprel(-n * p))
+    return found | {"one_minus_1_over_e": -math.expm1(-1), "theta_star": theta_star()}

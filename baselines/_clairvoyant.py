@@ -1,22 +1,26 @@
 """The benchmarks that know the values in advance."""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import stats
 
 from osud_env._distributions import Distribution, fit_pieces
+from osud_env._model import Model, RankWeights
 from osud_env._problem import Problem, check_problem
-from osud_env._rules import RankWeights, Rules
 from osud_env._types import Floats
 from osud_env.baselines._formulas import log_survival, reach
 from osud_env.baselines._quadrature import integrate, quantile_integral, value_cuts
+
+MAX_WORK = 3e8  # about a minute
 
 
 def clairvoyant_value(problem: Problem) -> float | None:
     """OPT: the expected total of one who knows the values and orders them, but not the disruptions.
 
-    None for a `p_by_step` with risks other than 0 and 1, where there is no formula.
+    None where there is no formula: under repair, with penalties beside a risk that varies, and
+    for a `p_by_step` with risks other than 0 and 1.
 
     >>> round(clairvoyant_value(Problem(n=10, p=1, zeta=1, dist="uniform")), 6)
     0.909091
@@ -29,42 +33,95 @@ def offline_value(problem: Problem) -> float | None:
 
     None for variants other than different distributions.
     """
-    rules = check_problem(problem)._rules
-    if problem.variant not in ("sum", "non-iid"):
+    model = check_problem(problem).model
+    if any(part.variant for part in model.parts if part is not model.arrivals):
         return None
-    dists, which = rules.distinct
+    dists, which = model.arrivals.dists, model.arrivals.which
     everything = float(np.array([dist.mean for dist in dists])[which].sum())
-    last = rules.zeta * rules.p * (clairvoyant_value(problem) or 0.0)
-    return (1 - rules.p) * everything + (last / rules.kept_share if last else 0.0)
+    last = model.payoff.salvage * model.p * (clairvoyant_value(problem) or 0.0)
+    return (1 - model.p) * everything + (last / model.kept_share if last else 0.0)
 
 
 @functools.lru_cache(maxsize=16)
 def _clairvoyant_value(problem: Problem) -> float | None:
-    rules = problem._rules
-    weights = rules.rank_weights()
+    model = problem.model
+    weights = model.rank_weights()
     if weights is None:
         return None
     if not weights.head.any():
         return 0.0
-    if len(rules.distinct[0]) > 1:
-        return value_form(rules)
-    density = _rank_density(weights, rules.n)
-    return quantile_integral(rules.dist, density, weights.floor) * float(weights.head[0])
+    if len(model.arrivals.dists) > 1:
+        return value_form(model)
+    density = _rank_density(weights, model.n)
+    return quantile_integral(model.arrivals.dist, density, weights.floor) * float(weights.head[0])
 
 
-def value_form(rules: Rules) -> float:
-    """OPT = (B/p)·∫ 1 − Π_t (1 − p·S_t(x)) dx."""
-    dists, which = rules.distinct
-    counts = np.bincount(which)
+def value_form(model: Model) -> float:
+    """OPT = ∫ E[W(N(x))] dx above the floor, for any distributions.
+
+    N(x) is the number of values above x, and W(m) is the sum of the first m weights.
+    """
+    weights, dists = model.rank_weights(), model.arrivals.dists
+    assert weights is not None
+    counts, head = np.bincount(model.arrivals.which), weights.head[: model.n]
+    cuts = value_cuts(dists, 2000 if len(head) == 1 else 100)
+    cuts = np.append(weights.floor, cuts[cuts > weights.floor])
+    work = len(cuts) * sum(min(c * len(head), _power_cost(c, len(head))) for c in counts.tolist())
+    if len(head) > 1 and work > MAX_WORK:
+        raise ValueError(
+            f"The clairvoyant's value would take too long: {len(dists):,} distributions beside "
+            f"{len(head):,} different weights of a rank. Use fewer of either, or a lower n."
+        )
 
     def taken_above(x: Floats) -> Floats:
-        total = np.zeros_like(x)
-        for count, dist in zip(counts, dists, strict=True):
-            above = dist.survival(x)
-            total += count * (log_survival(rules.p * above) if rules.p else above)
-        return -np.expm1(total) / rules.p if rules.p else total
+        groups = zip(counts.tolist(), (dist.survival(x) for dist in dists), strict=True)
+        if len(head) == 1:
+            return head[0].item() * _geometric_sum(groups, weights.decay)  # type: ignore[no-any-return]
+        return _weight_sum(groups, head, weights.decay, x.size).reshape(x.shape)
 
-    return rules.kept_share * integrate(taken_above, value_cuts(dists))
+    return integrate(taken_above, cuts, max(1, 2**18 // len(head) ** 2))
+
+
+def _geometric_sum(groups: Iterable[tuple[int, Floats]], decay: float) -> Floats:
+    """E[W(N)] = (1 − Π_t (1 − decay·S_t))/decay, for the weights (1 − decay)^k."""
+    total = sum(
+        count * (log_survival(decay * above) if decay else above) for count, above in groups
+    )
+    return np.asarray(-np.expm1(total) / decay if decay else total)
+
+
+def _weight_sum(
+    groups: Iterable[tuple[int, Floats]], head: Floats, decay: float, points: int
+) -> Floats:
+    """E[W(N)] for any weights, by adding one value at a time. Nothing is subtracted.
+
+    Entry k of a row is the chance of k values above x so far. The last of those entries holds all
+    higher counts too, each shrunk as its weight is. One more entry collects the sum.
+    """
+
+    def with_one_more(rows: Floats, above: Floats) -> Floats:
+        rising, after = rows[..., :-1] * above[..., None], rows.copy()
+        after[..., :-1] *= 1 - above[..., None]
+        after[..., 1:-1] += rising[..., :-1]
+        after[..., -2] += rising[..., -1] * (1 - decay)
+        after[..., -1] += rising @ head
+        return after
+
+    size = len(head) + 1
+    rows = np.tile(np.eye(1, size), (points, 1))
+    for count, above in groups:
+        if count * len(head) <= _power_cost(count, len(head)):
+            for _ in range(count):
+                rows = with_one_more(rows, above.ravel())
+        else:
+            once = with_one_more(np.tile(np.eye(size), (points, 1, 1)), above.reshape(-1, 1))
+            rows = (rows[:, None] @ np.linalg.matrix_power(once, count))[:, 0]
+    return rows[:, -1]
+
+
+def _power_cost(count: int, weights: int) -> float:
+    """The work of `count` equal steps by repeated squaring, where one step's is `weights`."""
+    return weights**2 * (4 + weights / 20) * count.bit_length()
 
 
 def _rank_density(weights: RankWeights, n: int) -> Distribution:

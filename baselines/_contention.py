@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from osud_env._rules import Rules
+from osud_env._model import Model
 from osud_env._types import Floats
 from osud_env.baselines._formulas import expected_steps, log_survival
 from osud_env.baselines._quadrature import NODES, WEIGHTS, integrate_cells, value_cuts
 
 
-def clairvoyant_chances(rules: Rules) -> Floats:
+def clairvoyant_chances(model: Model) -> Floats:
     """z_t = E[(1−p)^(rank of X_t − 1)] = ∫ Π_{s≠t} (1 − p·S_s) dS_t.
 
     The path runs down the values in straight legs, which needs no density. At an atom the value
     stands still while every S_s crosses its jump at a steady pace, which ranks ties at random.
     """
-    dists, which = rules.distinct
+    dists, which = model.arrivals.dists, model.arrivals.which
     counts = np.bincount(which)
 
     def along(start: Floats, rise: Floats) -> Floats:
         """The integrals over straight legs, each given as (distributions, legs)."""
-        logs = log_survival(rules.p * (start[..., None] + rise[..., None] * (NODES + 1) / 2))
+        logs = log_survival(model.p * (start[..., None] + rise[..., None] * (NODES + 1) / 2))
         chances: Floats = np.exp(np.tensordot(counts, logs, 1) - logs) @ WEIGHTS * rise / 2
         return chances
 
@@ -43,7 +43,7 @@ def clairvoyant_chances(rules: Rules) -> Floats:
     chances = integrate_cells(across_atoms, np.arange(len(atoms) + 1.0), batch, absolute=1e-13)
     if not all(dist.is_discrete for dist in dists):
         chances += integrate_cells(between_atoms, value_cuts(dists), batch, absolute=1e-11)
-    if abs(counts @ chances / expected_steps(rules.p, rules.n) - 1) > 1e-7:  # all that OPT takes
+    if abs(counts @ chances / expected_steps(model.p, model.n) - 1) > 1e-7:  # all that OPT takes
         raise ValueError("The integral of the contention policy's chances does not converge.")
     shares: Floats = np.clip(chances[which], 0, 1)
     return shares

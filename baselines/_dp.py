@@ -1,17 +1,17 @@
 """The optimal online policy."""
 
 import functools
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
+from osud_env._distributions import Distribution
+from osud_env._model import Model
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._progress import track
-from osud_env._rules import Rules
-from osud_env._types import Array, Floats
+from osud_env._types import Array, Batch, Floats
 from osud_env.baselines._dp_largest import solve_largest
 from osud_env.baselines._solution import Solution, check_states
 
@@ -20,34 +20,59 @@ MAX_STATES = 5_000_000
 
 @functools.lru_cache(maxsize=4)
 def solve(problem: Problem) -> Solution:
-    rules = problem._rules
-    return solve_largest(rules) if rules.memory == "best" else _solve_sum(rules)
+    """The DP's tables."""
+    model = problem.model
+    return solve_largest(model) if model.memory == "best" else _solve_sum(model)
 
 
-def _solve_sum(rules: Rules) -> Solution:
-    """D_t(k) = D_{t+1}(k) + E[(slope·X − cost)⁺], where accepting costs the chance of the rest."""
-    n, levels = rules.n, rules.count_levels
+def _solve_sum(model: Model) -> Solution:
+    """D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺], for all counts k of a step at once.
+
+    With risk r and downtime d, cost = r·c + D_{t+1}(k) − (1−r)·D_{t+1}(k+1) − r·D_{t+1+d}(0).
+    """
+    n, levels = model.n, model.risk.levels(model.n)
     check_states(n, levels, MAX_STATES, "Lower n, or shorten p_by_accepts.")
-    values, thresholds = np.zeros((n + 1, levels)), np.full((n, levels), math.inf)
-    later = [0.0] * levels
+    is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
+    counts: Batch = 0 if is_single else np.arange(levels)
+    following = np.minimum(counts + 1, levels - 1)
+    values, costs = np.zeros((n + 1, levels)), np.empty((n, levels))
+    value_rows, cost_rows = (values[:, 0], costs[:, 0]) if is_single else (values, costs)
+    later: Batch = 0.0 * counts
     for step in track("Solving the DP", range(n - 1, -1, -1)):
-        excess = rules.dist_at(step).excess
-        for count in range(levels):  # in place: a count reads only itself and the next
-            risk = float(rules.risk(step, count))
-            slope, after = rules.slope(risk), later[min(count + 1, levels - 1)]
-            if slope > 0:
-                threshold = (later[count] - after + risk * (after + rules.penalty)) / slope
-                thresholds[step, count] = threshold
-                later[count] += slope * excess(threshold)
-        values[step] = later
-    return Solution(np.arange(levels, dtype=np.float64), values, thresholds)
+        risk, back = model.risk.at(step, counts), step + 1 + model.aftermath.downtime
+        safe = later if is_single else later[following]
+        repaired = values.item(back, 0) if back < n else 0.0
+        cost_rows[step] = cost = later - safe + risk * (safe + model.payoff.penalty - repaired)
+        gain = _gain(model.arrivals.dist_at(step), model.payoff.slope(risk), cost)
+        value_rows[step] = later = later + gain
+    slopes = model.payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
+    return Solution(np.arange(levels, dtype=np.float64), values, *_accepted(slopes, costs))
+
+
+def _gain(dist: Distribution, slope: Batch, cost: Batch) -> Batch:
+    """E[(slope·X − cost)⁺]. For a negative slope, that is E[slope·X − cost] plus the opposite's."""
+    if type(slope) is float and slope > 0:
+        return slope * dist.excess(cost / slope)
+    above = np.abs(slope) * dist.excesses(cost / np.where(slope == 0, np.inf, slope))
+    gain = np.where(slope > 0, above, (cost < 0) * (above + slope * dist.mean - cost))
+    return gain if np.ndim(gain) else float(gain)
+
+
+def _accepted(slopes: Batch, costs: Floats) -> tuple[Floats, Floats | None]:
+    """The lowest value at which slope·x ≥ cost, and the highest if there is one anywhere."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        limits = costs / slopes
+    thresholds = np.where(slopes > 0, limits, np.where(costs < 0, 0.0, np.inf))
+    is_capped = (slopes < 0) & (costs < 0)
+    return thresholds, np.where(is_capped, limits, np.inf) if is_capped.any() else None
 
 
 class DPPolicy(Policy):
     """The optimal online policy: accept a value of at least the state's threshold.
 
     Where the state has a memory, `thresholds` and `state_values` have a second axis, with one
-    column for each of `memory_levels`.
+    column for each of `memory_levels`. Where a large value costs more in penalties than it pays,
+    a small one may still be worth accepting; then there are `ceilings` too.
     """
 
     reads_value = True
@@ -62,6 +87,11 @@ class DPPolicy(Policy):
         return self._table(self.solution.thresholds)
 
     @property
+    def ceilings(self) -> Floats | None:
+        """The largest value accepted in each state; None if there is no such limit anywhere."""
+        return None if self.solution.ceilings is None else self._table(self.solution.ceilings)
+
+    @property
     def state_values(self) -> Floats:
         """D_t, the expected total still to come before each value arrives, and a last 0."""
         return self._table(self.solution.values)
@@ -69,33 +99,34 @@ class DPPolicy(Policy):
     @property
     def memory_levels(self) -> Floats | None:
         """The counts or best values that the columns stand for."""
-        return self.solution.levels.copy() if self._rules.memory else None
+        return self.solution.levels.copy() if self._model.memory else None
 
     def action_values(self, observations: ArrayLike) -> Floats:
         """The expected total still to come after [rejecting, accepting], for each observation."""
-        batch, rules = self._batch(np.atleast_2d(observations)), self._rules
-        step, memory = _observations.step_of(batch, rules.n), _observations.memory_of(batch)
+        batch, model = self._batch(np.atleast_2d(observations)), self._model
+        step, memory = _observations.step_of(batch, model.n), _observations.memory_of(batch)
         value = batch[:, _observations.VALUE].astype(np.float64)
-        later = self.solution.value_at(step + 1, rules.settle(value, True, memory)[1])
-        accept = rules.expected_reward(step, memory, value) + (1 - rules.risk(step, memory)) * later
-        both = np.column_stack([self.solution.value_at(step + 1, memory), accept])
+        both = np.column_stack(self.solution.action_values(model, step, memory, value))
         return both.reshape(*np.shape(observations)[:-1], 2)
 
     def _table(self, table: Floats) -> Floats:
-        return (table if self._rules.memory else table[:, 0]).copy()
+        return (table if self._model.memory else table[:, 0]).copy()
 
     def _probabilities(self, observations: Array) -> Floats:
-        step = _observations.step_of(observations, self._rules.n)
-        threshold = self.solution.threshold_at(step, _observations.memory_of(observations))
-        rounded = np.minimum(threshold, _observations.LARGEST).astype(np.float32)  # as the value is
-        accept: Array = observations[:, _observations.VALUE] >= rounded
+        step = _observations.step_of(observations, self._model.n)
+        limits = self.solution.accepted_at(step, _observations.memory_of(observations))
+        low, high = np.minimum(limits, _observations.LARGEST).astype(np.float32)  # as the value is
+        value = observations[:, _observations.VALUE]
+        accept: Array = (low <= value) & (value <= high)
         return accept.astype(np.float64)
 
     def segments(self, step: Array, memory: Floats) -> Segments:
-        threshold, share = self.solution.threshold_at(step, memory), np.empty(len(step))
-        for dist, chosen in self._rules.by_dist(step):
-            share[chosen] = dist.at_least(threshold[chosen])
-        return Segments.top(share)
+        lowest, highest = self.solution.accepted_at(step, memory)
+        found = Segments.top(np.empty(len(step)))
+        for dist, chosen in self._model.arrivals.by_dist(step):
+            found.high[chosen] = dist.at_least(lowest[chosen])
+            found.low[chosen] = dist.survival(highest[chosen])
+        return found
 
     def known_value(self) -> float:
         return self.solution.value

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from osud_env._distributions import Distribution
+from osud_env._model import Model
 from osud_env._progress import track
-from osud_env._rules import Rules
 from osud_env._types import Floats
 from osud_env.baselines._solution import Solution, check_states
 
@@ -39,15 +39,15 @@ def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels
     return Levels(values, edges)
 
 
-def solve_largest(rules: Rules, cells: int = CELLS) -> Solution:
+def solve_largest(model: Model, cells: int = CELLS) -> Solution:
     """V_t(m) = V_{t+1}(m) + E[gain⁺]. With F(x) = x + V_{t+1}(x), accepting an x > m gains
 
     (1−p)·(F(x) − F(m)) − p·V_{t+1}(m) + p·(ζx − m)⁺,
 
     which rises with x. So the best rule is a threshold, and running sums give the expectation.
     """
-    n, p, zeta = rules.n, rules.p, rules.zeta
-    levels = levels_of(rules.dist, n, cells, max(cells, min(200_000, MAX_STATES // n - 1)))
+    n, p, zeta = model.n, model.p, model.payoff.salvage
+    levels = levels_of(model.arrivals.dist, n, cells, max(cells, min(200_000, MAX_STATES // n - 1)))
     best, mass = levels.values[::-1], np.diff(levels.edges)[::-1]
     check_states(n, len(best), MAX_STATES, "Lower n, or use a distribution with fewer atoms.")
 

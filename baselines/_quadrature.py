@@ -38,13 +38,13 @@ def quantile_integral(dist: Distribution, weight: Distribution, floor: float) ->
     return total / 2
 
 
-def integrate(function: Function, cuts: Floats) -> float:
+def integrate(function: Function, cuts: Floats, batch: int = _BATCH) -> float:
     """∫ function over the span of `cuts`, which must include its jumps."""
 
     def cells(low: Floats, high: Floats) -> Floats:
         return (function(nodes_in(low, high)) @ WEIGHTS * (high - low) / 2)[None]
 
-    return float(integrate_cells(cells, cuts)[0])
+    return float(integrate_cells(cells, cuts, min(batch, _BATCH))[0])
 
 
 def integrate_cells(

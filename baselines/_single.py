@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from osud_env import _observations
+from osud_env._model import Model
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
-from osud_env._rules import Rules
 from osud_env._types import Array, Floats
 from osud_env.baselines._formulas import expected_steps
 from osud_env.baselines._quadrature import integrate, value_cuts
@@ -26,7 +26,7 @@ class TopShare(Policy):
         self._chance = np.broadcast_to(np.asarray(chance, dtype=np.float64), problem.n)
 
     def _probabilities(self, observations: Array) -> Floats:
-        step = _observations.step_of(observations, self._rules.n)
+        step = _observations.step_of(observations, self._model.n)
         is_top = observations[:, _observations.QUANTILE] <= self._share[step].astype(np.float32)
         probabilities: Floats = is_top * self._chance[step]
         return probabilities
@@ -35,26 +35,29 @@ class TopShare(Policy):
         return Segments.top(self._share[step], self._chance[step])
 
     def known_value(self) -> float | None:
-        if self._rules.memory != "best" or np.ptp(self._share) or np.ptp(self._chance):
+        if self._model.memory != "best" or np.ptp(self._share) or np.ptp(self._chance):
             return None
-        return _largest_kept(self._rules, self._share[0], self._chance[0])
+        return _largest_kept(self._model, self._share[0], self._chance[0])
 
 
-def best_share(rules: Rules) -> float:
+def best_share(model: Model) -> float:
     """The single quantile of the highest value. That value has several peaks, so search widely."""
 
     def values(shares: Floats) -> Floats:
-        if rules.memory == "best":
-            return np.array([_largest_kept(rules, share, 1.0) for share in shares])
-        per_step = rules.kept_share * rules.dist.top_sum(shares) - rules.p * rules.penalty * shares
-        total: Floats = per_step * expected_steps(rules.p * shares, rules.n)
+        if model.memory == "best":
+            return np.array([_largest_kept(model, share, 1.0) for share in shares])
+        per_step = (
+            model.kept_share * model.arrivals.dist.top_sum(shares)
+            - model.p * model.payoff.penalty * shares
+        )
+        total: Floats = per_step * expected_steps(model.p * shares, model.n)
         return total
 
-    is_cheap = rules.memory is None
+    is_cheap = model.memory is None
     # Below ε/n a smaller share gains a factor of 1 + ε at most.
-    deep = np.geomspace(1e-9 / rules.n, 0.1 / rules.n, 2000 if is_cheap else 9)
-    shares = np.union1d(deep, np.geomspace(0.1 / rules.n, 1, 4000 if is_cheap else 40))
-    edges = rules.dist.edges if rules.dist.is_discrete else np.zeros(1)
+    deep = np.geomspace(1e-9 / model.n, 0.1 / model.n, 2000 if is_cheap else 9)
+    shares = np.union1d(deep, np.geomspace(0.1 / model.n, 1, 4000 if is_cheap else 40))
+    edges = model.arrivals.dist.edges if model.arrivals.dist.is_discrete else np.zeros(1)
     shares = np.union1d(shares, edges if is_cheap else edges[:100])
     found = values(shares)
     padded = np.pad(found, 1, constant_values=-np.inf)
@@ -71,18 +74,18 @@ def best_share(rules: Rules) -> float:
     return max(candidates)[1]
 
 
-def _largest_kept(rules: Rules, share: float, chance: float) -> float:
+def _largest_kept(model: Model, share: float, chance: float) -> float:
     """∫ P(the largest value kept exceeds x) dx.
 
     With v = min(S(x), q), a step keeps more than x with probability (1−p)·v + p·min(S(x/ζ), q),
     and settles the matter with probability p·q + (1−p)·v.
     """
-    dist, p, zeta = rules.dist, rules.p, rules.zeta
+    dist, p, zeta = model.arrivals.dist, model.p, model.payoff.salvage
 
     def exceeds(x: Floats) -> Floats:
         whole = (1 - p) * np.minimum(dist.survival(x), share)
         partial = p * np.minimum(dist.survival(x / zeta), share) if zeta > 1e-100 else 0.0
-        steps = expected_steps(chance * (p * share + whole), rules.n)
+        steps = expected_steps(chance * (p * share + whole), model.n)
         probability: Floats = chance * (whole + partial) * steps
         return probability
 

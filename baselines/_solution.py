@@ -4,24 +4,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from osud_env._model import Model
 from osud_env._types import Array, Floats
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A value and a rule for each step and level of the memory."""
+
     levels: Floats  # (levels,), the memory that each column stands for, rising from 0
     values: Floats  # (n + 1, levels)
-    thresholds: Floats  # (n, levels)
+    thresholds: Floats  # (n, levels), the lowest value that is accepted
+    ceilings: Floats | None = None  # the same shape, for the highest; None where there is none
 
     @property
     def value(self) -> float:
+        """The optimal expected total."""
         return float(self.values[0, 0])
 
     def value_at(self, step: Array | int, memory: Floats) -> Floats:
+        """The expected total still to come, before the value of `step` arrives."""
         return self._interpolate(self.values, step, memory)
 
-    def threshold_at(self, step: Array, memory: Floats) -> Floats:
-        return self._interpolate(self.thresholds, step, memory)
+    def accepted_at(self, step: Array, memory: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest value that these states accept."""
+        lowest = self._interpolate(self.thresholds, step, memory)
+        if self.ceilings is None:
+            return lowest, np.full(len(lowest), np.inf)
+        return lowest, self._interpolate(self.ceilings, step, memory)
+
+    def action_values(
+        self, model: Model, step: Array, memory: Floats, value: Floats
+    ) -> tuple[Floats, Floats]:
+        """The expected total still to come after rejecting `value`, and after accepting it."""
+        risk = model.risk.at(step, memory)
+        safe = self.value_at(step + 1, model.memory_after(memory, value))
+        repaired = self.values[model.step_after_disruption(step), 0]
+        accept = model.expected_reward(step, memory, value) + (1 - risk) * safe + risk * repaired
+        return self.value_at(step + 1, memory), accept
 
     def _interpolate(self, table: Floats, step: Array | int, memory: Floats) -> Floats:
         place = np.interp(memory, self.levels, np.arange(len(self.levels)))

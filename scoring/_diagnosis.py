@@ -10,6 +10,7 @@ from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, Policy, as_policy
 from osud_env.scoring._exact import follow
+from osud_env.scoring._flow import Flow
 from osud_env.scoring._scan import Scanner
 
 _MAP_STEPS = 100
@@ -43,7 +44,7 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
     """
     policy, optimum, n = as_policy(policy, problem, view), DPPolicy(problem), problem.n
     steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
-    quantiles = np.geomspace(problem._rules.picks / n / 100, 1, _MAP_QUANTILES)
+    quantiles = np.geomspace(problem.model.picks / n / 100, 1, _MAP_QUANTILES)
     rows = {int(step): row for row, step in enumerate(steps)}
     departure, regret = np.zeros((2, len(steps), len(quantiles)))
     to_come = np.zeros(n + 1)
@@ -57,9 +58,13 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
             wrong, loss = _mistakes(policy, optimum, step, levels[typical], quantiles)
             departure[rows[step]], regret[rows[step]] = wrong, loss * total[-1]
 
-    rewards, thresholds = _trace(policy, problem, visit)
+    flow, thresholds = _trace(policy, problem, visit)
+    # What a repair brings back is a state after the disrupted step, not after the one before it.
+    back = problem.model.step_after_disruption(np.arange(n))
+    repaired = flow.disrupted * optimum.solution.values[back, 0]
+    after = to_come[1:] - np.bincount(back, repaired, n + 1)[1:] + repaired
     return Diagnosis(
-        step_costs=to_come[:-1] - rewards - to_come[1:],
+        step_costs=to_come[:-1] - flow.rewards - after,
         thresholds=thresholds,
         optimal_thresholds=_trace(optimum, problem, lambda *_: None)[1],
         steps=steps,
@@ -69,8 +74,8 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
     )
 
 
-def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Floats, Floats]:
-    """Each step's expected reward, and the threshold that matches its rate of acceptance."""
+def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Flow, Floats]:
+    """The flow, and for each step the threshold that matches its rate of acceptance."""
     reach, step = np.zeros(problem.n), np.arange(problem.n)
 
     def count(step: int, levels: Floats, chances: Floats) -> None:
@@ -80,7 +85,7 @@ def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Floats, Floats
     flow = follow(Scanner(policy, problem), count)
     share = np.clip(flow.accepted / np.maximum(reach, 1e-300), 0, 1)
     inside = share * (1 - 1e-6)  # so that rounding does not reach the next atom
-    return flow.rewards, np.where(share > 0, problem._rules.values(step, inside + 1e-300), np.nan)
+    return flow, np.where(share > 0, problem.model.arrivals.values(step, inside + 1e-300), np.nan)
 
 
 def _mistakes(
@@ -88,7 +93,9 @@ def _mistakes(
 ) -> tuple[Floats, Floats]:
     """The signed chance of a wrong decision, and its loss, averaged over `memories`."""
     memory, quantile = (grid.ravel() for grid in np.meshgrid(memories, quantiles, indexing="ij"))
-    seen = _observations.observe_at(optimum._rules, np.full(len(memory), step), memory, quantile)
+    seen = _observations.observe_at(
+        optimum.problem.model, np.full(len(memory), step), memory, quantile
+    )
     advantage = np.diff(optimum.action_values(seen))[:, 0]
     wrong = (policy(seen) - (advantage > 0)) * (advantage != 0)
     shape = (len(memories), len(quantiles))

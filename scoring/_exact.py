@@ -8,7 +8,7 @@ _FLOWS = {None: flow_without_memory, "count": flow_with_count, "best": flow_with
 
 
 def follow(scanner: Scanner, visit: Visitor | None = None) -> Flow:
-    return _FLOWS[scanner.problem._rules.memory](scanner, visit)
+    return _FLOWS[scanner.problem.model.memory](scanner, visit)
 
 
 def exact_value(scanner: Scanner) -> float:

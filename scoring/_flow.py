@@ -21,6 +21,11 @@ Visitor = Callable[[int, Floats, Floats], None]
 class Flow(NamedTuple):
     rewards: Floats  # (n,), each step's expected reward
     accepted: Floats  # (n,), the probability of an acceptance at each step
+    disrupted: Floats  # (n,), the same for a disruption
+
+    @classmethod
+    def empty(cls, n: int) -> "Flow":
+        return cls(*np.zeros((3, n)))
 
 
 def check_states(states: int, scanner: Scanner) -> None:
@@ -33,49 +38,59 @@ def check_states(states: int, scanner: Scanner) -> None:
 
 def moments(scanner: Scanner, step: Array, memory: Floats, task: str = "") -> tuple[Floats, Floats]:
     """For each state, (∫ a du, the expected reward), where a is the acceptance probability."""
-    rules = scanner.problem._rules
+    model = scanner.problem.model
     shares, sums = np.empty((2, len(step)))
     for part, segments in scanner.batches(step, memory):
         if task:
             report(task, part.start / len(step))
         collected, states = np.empty(len(segments.state)), len(step[part])
-        for dist, chosen in rules.by_dist(step[part][segments.state]):
+        for dist, chosen in model.arrivals.by_dist(step[part][segments.state]):
             low, high = segments.low[chosen], segments.high[chosen]
             collected[chosen] = dist.top_sum(high) - dist.top_sum(low)
         shares[part] = np.clip(segments.total(segments.high - segments.low, states), 0, 1)
         sums[part] = segments.total(collected, states)
     if task:
         report(task, 1.0)
-    risk = rules.risk(step, memory)
-    return shares, rules.slope(risk) * sums - risk * rules.penalty * shares
+    risk = model.risk.at(step, memory)
+    return shares, model.payoff.slope(risk) * sums - risk * model.payoff.penalty * shares
 
 
-def reach_of(shares: Floats, risk: Floats | float) -> Floats:
-    """r_1 = 1 and r_{t+1} = r_t·(1 − p_t·q_t)."""
-    return np.cumprod(np.append(1.0, (1 - risk * shares)[:-1]))
+def reach_of(shares: Floats, risk: Floats | float, downtime: int = 2**62) -> Floats:
+    """r_1 = 1 and r_{t+1} = r_t·(1 − p_t·q_t), plus what was disrupted `downtime` steps before."""
+    if downtime >= len(shares) - 1:
+        return np.cumprod(np.append(1.0, (1 - risk * shares)[:-1]))
+    reach, disrupted = [1.0], [0.0] * downtime
+    for step, rate in enumerate((risk * shares)[:-1].tolist()):
+        disrupted.append(reach[step] * rate)
+        reach.append(reach[step] * (1 - rate) + disrupted[step])
+    return np.array(reach)
 
 
 def flow_without_memory(scanner: Scanner, visit: Visitor | None) -> Flow:
-    rules = scanner.problem._rules
-    step, memory = np.arange(rules.n), np.zeros(rules.n)
+    model = scanner.problem.model
+    step, memory = np.arange(model.n), np.zeros(model.n)
     shares, rewards = moments(scanner, step, memory, "Scoring")
-    reach = reach_of(shares, rules.risk(step, memory))
+    risk = model.risk.at(step, memory)
+    reach = reach_of(shares, risk, model.aftermath.downtime)
     if visit:
-        for index in track("Diagnosing", range(rules.n)):
+        for index in track("Diagnosing", range(model.n)):
             visit(index, memory[:1], reach[index : index + 1])
-    return Flow(reach * rewards, reach * shares)
+    return Flow(reach * rewards, reach * shares, reach * shares * risk)
 
 
 def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
     """The policy may tell any two counts apart, so each count that is reached is a state."""
-    rules = scanner.problem._rules
-    flow = Flow(np.zeros(rules.n), np.zeros(rules.n))
+    model = scanner.problem.model
+    flow, downtime = Flow.empty(model.n), model.aftermath.downtime
+    may_return = downtime < model.n - 1  # to a count of 0, after a repair
     lowest, chances, states = 0, np.ones(1), 0
-    for start in track("Scoring", range(0, rules.n, _BLOCK)):
+    for start in track("Scoring", range(0, model.n, _BLOCK)):
         reached = np.flatnonzero(chances > _UNREACHED)
+        if may_return:
+            reached = np.append(0, reached)
         if not len(reached):
             break
-        steps = np.arange(start, min(start + _BLOCK, rules.n))
+        steps = np.arange(start, min(start + _BLOCK, model.n))
         chances = np.pad(chances[reached[0] : reached[-1] + 1], (0, len(steps)))
         lowest += reached[0]
         counts = lowest + np.arange(len(chances), dtype=np.float64)
@@ -90,7 +105,11 @@ def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
             if visit:
                 visit(int(step), counts, chances)
             accepting = chances * share
+            risk = model.risk.at(step, counts)
             flow.rewards[step], flow.accepted[step] = chances @ reward, accepting.sum()
+            flow.disrupted[step] = accepting @ risk
             chances = chances - accepting
-            chances[1:] += (accepting * (1 - rules.risk(step, counts)))[:-1]
+            chances[1:] += (accepting * (1 - risk))[:-1]
+            if may_return and step >= downtime:
+                chances[0] += flow.disrupted[step - downtime]
     return flow

@@ -19,13 +19,13 @@ _REWARD, _ACCEPTED, _LEAVING = range(3)
 
 
 def flow_with_best(scanner: Scanner, visit: Visitor | None) -> Flow:
-    rules = scanner.problem._rules
-    levels = levels_of(rules.dist, rules.n, _LEVELS, _LEVELS)
-    check_states(rules.n * min(len(levels.values), 200), scanner)
-    flow = Flow(np.zeros(rules.n), np.zeros(rules.n))
+    model = scanner.problem.model
+    levels = levels_of(model.arrivals.dist, model.n, _LEVELS, _LEVELS)
+    check_states(model.n * min(len(levels.values), 200), scanner)
+    flow = Flow.empty(model.n)
     chances = np.zeros(len(levels.values))
     chances[-1] = 1.0
-    for step in track("Scoring", range(rules.n)):
+    for step in track("Scoring", range(model.n)):
         if chances.sum() < 1e-14:
             break
         if visit:
@@ -41,18 +41,18 @@ def flow_with_best(scanner: Scanner, visit: Visitor | None) -> Flow:
         flow.rewards[step], flow.accepted[step] = rates[[_REWARD, _ACCEPTED]] @ weights
         leaving = np.interp(place, np.arange(len(read)), rates[_LEAVING, order])
         arriving = _spread(improving, weights, levels.edges)
-        chances = np.maximum(chances * (1 - leaving) + (1 - rules.p) * arriving, 0.0)
-    return flow
+        chances = np.maximum(chances * (1 - leaving) + (1 - model.p) * arriving, 0.0)
+    return flow._replace(disrupted=model.p * flow.accepted)
 
 
 def _read_policy(
     scanner: Scanner, step: int, levels: Levels, chances: Floats
 ) -> tuple[Array, Floats, Segments]:
     """(the levels read, their rates, the segments on which each improves its best)."""
-    rules, best = scanner.problem._rules, levels.values
+    model, best = scanner.problem.model, levels.values
     total, reached = np.cumsum(chances), np.flatnonzero(chances)
     read = reached
-    count = max(scanner.fineness // 2, 25 * scanner.fineness // rules.n)  # more, where it is cheap
+    count = max(scanner.fineness // 2, 25 * scanner.fineness // model.n)  # more, where it is cheap
     if len(reached) > 4 * count:
         by_chance = total.searchsorted(np.linspace(0, total[-1], count)[1:-1])
         by_place = np.linspace(0, len(reached) - 1, count // 8).astype(np.intp)
@@ -61,7 +61,7 @@ def _read_policy(
     table, found = np.zeros((3, len(best))), [improving]
     table[:, read] = rates
     left, right = read[:-1], read[1:]
-    unit = np.array([rules.total_scale, np.inf, 1.0])[:, None]
+    unit = np.array([model.total_scale, np.inf, 1.0])[:, None]
     while (is_open := total[right - 1] > total[left]).any():
         left, right = left[is_open], right[is_open]
         middle = (left + right) // 2
@@ -71,7 +71,7 @@ def _read_policy(
         along = (best[left] - best[middle]) / (best[left] - best[right])
         guess = table[:, left] + along * (table[:, right] - table[:, left])
         error = (np.abs(table[:, middle] - guess) / unit).sum(axis=0)
-        is_off = error * (total[right - 1] - total[left]) > _TOLERANCE / rules.n
+        is_off = error * (total[right - 1] - total[left]) > _TOLERANCE / model.n
         left, right = (
             np.append(left[is_off], middle[is_off]),
             np.append(middle[is_off], right[is_off]),
@@ -80,8 +80,8 @@ def _read_policy(
 
 
 def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floats, Segments]:
-    rules = scanner.problem._rules
-    dist, p = rules.dist, rules.p
+    model = scanner.problem.model
+    dist, p = model.arrivals.dist, model.p
     parts = scanner.batches(np.full(len(best), step), best)
     segments = Segments.join(
         [found._replace(state=found.state + part.start) for part, found in parts]
@@ -97,7 +97,9 @@ def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floa
         return segments._replace(low=low, high=high), segments.total(margin, len(best))
 
     improving, gain = beating(1.0)
-    reward = (1 - p) * gain + (p * beating(rules.zeta)[1] if rules.zeta > 1e-100 else 0.0)
+    reward = (1 - p) * gain + (
+        p * beating(model.payoff.salvage)[1] if model.payoff.salvage > 1e-100 else 0.0
+    )
     accepted = segments.total(segments.high - segments.low, len(best))
     improved = improving.total(improving.high - improving.low, len(best))
     rates = np.array([reward, accepted, p * accepted + (1 - p) * improved])

@@ -45,7 +45,7 @@ class Scanner:
     @property
     def fineness(self) -> int:
         """The resolution in force."""
-        is_small = self.problem.n <= 2000 and not self.problem._rules.memory
+        is_small = self.problem.n <= 2000 and not self.problem.model.memory
         return self.resolution or (1024 if is_small else 128)
 
     def _grid(self, dist: Distribution) -> Floats:
@@ -69,14 +69,14 @@ class Scanner:
         for start in range(0, len(flat), _BATCH):
             part = slice(start, start + _BATCH)
             seen = _observations.observe_at(
-                self.problem._rules, step[part], memory[part], flat[part]
+                self.problem.model, step[part], memory[part], flat[part]
             )
             answers[part] = self.policy(seen)
         return answers.reshape(quantiles.shape)
 
     def _search(self, step: Array, memory: Floats) -> Segments:
         found, unsettled = [], []
-        for dist, chosen in self.problem._rules.by_dist(step):
+        for dist, chosen in self.problem.model.arrivals.by_dist(step):
             states, grid = np.arange(len(step))[chosen], self._grid(dist)
             answers = self._ask(step[states], memory[states], np.tile(grid, (len(states), 1)))
             changes = answers[:, 1:] != answers[:, :-1]

@@ -74,8 +74,7 @@ def score(
         value, interval = simulate(policy, problem, episodes, seed)
     return Score(
         value=value,
-        # With penalties a value may be negative and OPT may vanish, so the measure is regret.
-        ratio=value / best if best and problem.variant != "penalty" else None,
+        ratio=value / best if best and problem.model.payoff.has_ratio else None,
         of_optimal=value / optimal if optimal > 0 else None,
         regret=None if best is None else best - value,
         method=method,

@@ -32,9 +32,9 @@ def worst_case_ratio(policy: Any, problem: Problem, *, view: Any = None) -> Wors
 
 
 def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
-    if problem.variant != "sum":
+    if not problem.model.is_plain:
         return f"it covers the plain sum objective, not the {problem.variant!r} variant"
-    if problem._rules.kept_share == 0:
+    if problem.model.kept_share == 0:
         return "with p = 1 and zeta = 0 every policy is worth 0, and no ratio exists"
     if has_memory(policy):
         return "the policy has memory, and the certificate needs only the quantile and the step"
@@ -47,7 +47,7 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
 
 def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
     """Rising chances v, and the policy's ratio when the value is 1 with each chance, else 0."""
-    n, p = problem.n, problem._rules.p
+    n, p = problem.n, problem.model.p
     chances = np.union1d(np.geomspace(_RAREST, 1e-6 / n, 200), np.geomspace(1e-6 / n, 1, 20_000))
     kinks, reach = [], 1.0
     for part, segments in Scanner(policy, problem).batches(np.arange(n), np.zeros(n)):
@@ -73,12 +73,12 @@ def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _depends_on_value(policy: Policy, problem: Problem) -> bool:
-    rules, generator, size = problem._rules, np.random.default_rng(0), 2**15
-    step = generator.integers(0, rules.n, size)
-    quantile = (1 - generator.random(size)) * (1e-3 / rules.n) ** (generator.random(size) ** 3)
-    observations = _observations.observe_at(rules, step, np.zeros(size), quantile)
+    model, generator, size = problem.model, np.random.default_rng(0), 2**15
+    step = generator.integers(0, model.n, size)
+    quantile = (1 - generator.random(size)) * (1e-3 / model.n) ** (generator.random(size) ** 3)
+    observations = _observations.observe_at(model, step, np.zeros(size), quantile)
     usual = policy(observations)
-    nearby = rules.value_scale * np.exp(generator.normal(0, 2, size))
+    nearby = model.value_scale * np.exp(generator.normal(0, 2, size))
     for values in (0.0, 1.0, nearby, 10.0 ** generator.uniform(-30, 30, size)):
         observations[:, _observations.VALUE] = values
         if not np.array_equal(policy(observations), usual):
