@@ -81,7 +81,7 @@ def _structure() -> Iterator[Claim]:
     rise = max(np.diff(DPPolicy(problem).thresholds).max() for problem in problems)
     yield Claim("Thresholds never rise: largest rise, 25 problems", "<=", 0, float(rise), 0)
     gap = max(
-        abs(value_form(at._rules) / (clairvoyant_value(at) or math.nan) - 1) for at in problems
+        abs(value_form(at.model) / (clairvoyant_value(at) or math.nan) - 1) for at in problems
     )
     yield Claim("The two forms of OPT agree: largest relative gap", "=", 0, gap)
     spreads = (

@@ -30,12 +30,13 @@ class _Camera(gym.Wrapper[Any, Any, Any, Any]):
     def __init__(self, env: OSUDEnv) -> None:
         super().__init__(env)
         self.frames: list[Any] = []
-        self.steps, self._n = 0, env.problem.n
+        self.steps, self.disrupted, self._n = 0, False, env.problem.n
         self._stride = -(-self._n // _MAX_FRAMES)
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
         self.steps += 1
+        self.disrupted |= result[4]["disrupted"]
         if result[2] or self.steps % self._stride == 0:
             self.shoot()
             report("Rendering", 1.0 if result[2] else self.steps / self._n)
@@ -56,10 +57,10 @@ def write_gif(policy: Policy, problem: Problem, path: Path, seed: int) -> Episod
     camera.shoot()
     while not ended:
         action = actor.act(observation[None], np.array([camera.steps == 0]))[0]
-        observation, reward, ended, _, info = env.step(action)
+        observation, reward, ended, _, _ = env.step(action)
         total += reward
     first, *rest = camera.frames
     durations = [1000 // camera.metadata["render_fps"]] * len(rest) + [2500]
     with replacing(path) as file:
         first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
-    return Episode(camera.steps, total, info["disrupted"])
+    return Episode(camera.steps, total, camera.disrupted)

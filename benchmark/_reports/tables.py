@@ -33,8 +33,12 @@ def comparison_table(comparison: Comparison) -> Table:
     }
     columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
     method = "exact" if "95% +/-" not in columns else "simulated"
-    notes = [f"Values are {method}. ratio = value / clairvoyant; regret = clairvoyant - value."]
-    if method == "exact" and comparison.problem.variant == "max":
+    meanings = {
+        "ratio": " ratio = value / clairvoyant.",
+        "regret": " regret = clairvoyant - value.",
+    }
+    notes = [f"Values are {method}." + "".join(meanings.get(name, "") for name in columns)]
+    if method == "exact" and comparison.problem.model.memory == "best":
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
         notes.append("bound: the ratio proved for the method, set up anew on any distribution.")
@@ -46,7 +50,7 @@ def comparison_table(comparison: Comparison) -> Table:
             f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
             f"n theta* = {bounds['theta_star']:.4f}."
         )
-    title = "Clairvoyant: no formula for this schedule, so policies are measured against the DP"
+    title = f"Clairvoyant: no formula, since {comparison.problem.model.no_clairvoyant}"
     if comparison.clairvoyant is not None:
         title = f"Clairvoyant: {comparison.clairvoyant:.7g}"
     if comparison.offline is not None:

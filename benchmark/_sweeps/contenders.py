@@ -71,7 +71,7 @@ class Trained(Contender):
         return agents.choose_recipe(problem, self.name).replace(**self.overrides)
 
     def why_not(self, problem: Problem) -> str | None:
-        if self.recipe(problem).robust and problem.variant != "sum":
+        if self.recipe(problem).robust and not problem.model.is_plain:
             return f"does not apply to the {problem.variant!r} variant"
         return None
 
@@ -96,7 +96,7 @@ class Stored(Contender):
         return self.run.problem
 
     def why_not(self, problem: Problem) -> str | None:
-        if problem._rules.memory == self.problem._rules.memory:
+        if problem.model.memory == self.problem.model.memory:
             return None
         return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
 

@@ -129,7 +129,7 @@ class Results:
     def boards(self) -> list[Board]:
         """All tasks; and, since some baselines cover only those, the tasks without a variant."""
         tasks = self.ranked_tasks
-        plain = [task for task in tasks if self.sweep.tasks[task].variant == "sum"]
+        plain = [task for task in tasks if self.sweep.tasks[task].model.is_plain]
         groups = {"All tasks": tasks} | (
             {"Tasks without a variant": plain} if plain != tasks else {}
         )

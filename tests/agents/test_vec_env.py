@@ -95,3 +95,10 @@ def test_sb3_gets_episode_statistics_in_the_values_units():
 def test_an_attribute_without_effect_is_refused(name):
     with pytest.raises(ValueError, match=r"one batch|frozen"):
         OSUDVecEnv(num_envs=2).set_attr(name, 1.0)
+
+
+def test_a_disruption_in_mid_episode_is_reported():
+    env = OSUDVecEnv(num_envs=2, n=5, p=1, downtime=1)
+    env.reset()
+    _, _, dones, infos = env.step(np.array([1, 0]))
+    assert (dones.any(), [info["disrupted"] for info in infos]) == (False, [True, False])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from brute_force import Enumeration
-from cases import VARIANTS, discrete_fields
+from cases import COMBINATIONS, assert_covers, discrete_fields
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -16,17 +16,16 @@ def values(problem):
     }
 
 
-@pytest.mark.parametrize("name", VARIANTS)
-@settings(max_examples=40)
+@pytest.mark.parametrize("name", [*COMBINATIONS, "max"])
+@settings(max_examples=15)
 @given(data=st.data())
 def test_enumeration_agrees(name, data):
     fields = data.draw(discrete_fields([name]))
     problem, enumeration = Problem(**fields), Enumeration(fields)
     optimal = make_policy("dp", problem)
     assert score(optimal, problem).value == pytest.approx(enumeration.online(), rel=1e-9)
-    assert score(lambda seen: optimal(seen), problem).value == pytest.approx(
-        enumeration.online(), rel=1e-5
-    )
+    searched = score(lambda seen: optimal(seen), problem).value
+    assert searched == pytest.approx(enumeration.online(), rel=1e-5, abs=1e-9)
     if (best := clairvoyant_value(problem)) is not None:
         assert best == pytest.approx(enumeration.clairvoyant(), rel=1e-9, abs=1e-11)
 
@@ -37,13 +36,12 @@ def test_enumeration_agrees(name, data):
         seen = seen.astype(float)
         return rule(np.rint(problem.n * (1 - seen[:, 2])), seen[:, 3:].sum(axis=1), seen[:, 0])
 
-    remembered = {"max": lambda taken: max(taken, default=0), "wear": len}.get(name, lambda _: 0)
-    expected = enumeration.online(lambda step, taken, value: rule(step, remembered(taken), value))
+    expected = enumeration.online(rule)
     assert score(on_batch, problem).value == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
 @settings(max_examples=150)
-@given(discrete_fields(most=30))
+@given(discrete_fields([*COMBINATIONS, "max"], most=30))
 def test_the_order_of_values_and_every_guarantee(fields):
     problem = Problem(**fields)
     found, best = values(problem), clairvoyant_value(problem)
@@ -80,3 +78,26 @@ def test_the_reduction_to_the_prophet_problem(fields):
     assert clairvoyant_value(problem) == pytest.approx(factor * clairvoyant_value(prophet))
     assert values(problem)["dp"] == pytest.approx(factor * values(prophet)["dp"])
     assert values(problem)["dp"] >= theta_star() * clairvoyant_value(problem)
+
+
+@settings(max_examples=100)
+@given(discrete_fields(COMBINATIONS, most=12))
+def test_the_dp_earns_its_value_in_the_real_env(fields):
+    problem = Problem(**fields)
+    optimal = make_policy("dp", problem)
+    played = score(optimal, problem, method="simulate", episodes=20_000, seed=0)
+    assert_covers(played, score(optimal, problem).value)
+
+
+@given(discrete_fields([name for name in COMBINATIONS if "repair" not in name], most=12))
+def test_a_downtime_to_the_end_is_the_plain_problem(fields):
+    plain, repaired = values(Problem(**fields)), values(Problem(**fields, downtime=fields["n"] - 1))
+    assert repaired == pytest.approx({name: plain[name] for name in repaired}, rel=1e-12)
+
+
+@given(discrete_fields(["sum", "non-iid"], most=12))
+def test_with_no_downtime_everything_is_worth_accepting(fields):
+    problem = Problem(**fields, downtime=0)
+    means = sum(dist.mean for dist in problem.dists or [problem.dist] * problem.n)
+    kept = 1 - fields["p"] + fields["p"] * fields["zeta"]
+    assert values(problem)["dp"] == pytest.approx(kept * means, rel=1e-9, abs=1e-12)

@@ -70,7 +70,7 @@ def test_contention_beside_an_infinite_density(other):
     law = problem.dists[1]
     beaten = np.exp(-law.quantile((np.arange(2_000_000) + 0.5) / 2_000_000)).mean()  # by expon
     expected = [1 - (1 - beaten) / 2, 1 - beaten / 2]
-    assert clairvoyant_chances(problem._rules) == pytest.approx(expected, abs=1e-6)
+    assert clairvoyant_chances(problem.model) == pytest.approx(expected, abs=1e-6)
 
 
 def test_many_units_against_harmonic_numbers():
@@ -94,7 +94,7 @@ def test_different_continuous_distributions_by_hand():
 def test_the_largest_value_dp_has_converged(dist, p, zeta):
     problem = Problem(50, p, zeta, dist, objective="max")
     assert value("dp", problem) == pytest.approx(
-        solve_largest(problem._rules, 32_000).value, rel=3e-5
+        solve_largest(problem.model, 32_000).value, rel=3e-5
     )
 
 

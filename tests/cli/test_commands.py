@@ -50,6 +50,8 @@ def test_solve_prints_the_promised_json(osud):
         ("--env OSUD-Penalty-v0 --penalty 1000", "Clairvoyant: 0"),
         ("--hard adaptive", "0.7457"),
         ("--hard safe-slots --n 10000 --spacing 100", "0.1786"),
+        ("--env OSUD-Repair-v0", "18.11803"),
+        ("--env OSUD-NonIID-v0 --p-by-accepts 0,0.5 --downtime 0", "after a repair"),
         ("--p 1", "Clairvoyant: 0"),
         ("--method simulate --episodes 100", "95% +/-"),
     ],
@@ -118,7 +120,7 @@ def test_train_on_a_file_then_evaluate_in_a_new_process(osud, tmp_path):
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == result.out
 
 
-@pytest.mark.parametrize("policy", ["adaptive", "OSUD-Wear-v0", "robust"])
+@pytest.mark.parametrize("policy", ["adaptive", "OSUD-Wear-v0", "OSUD-Repair-v0", "robust"])
 def test_render_writes_a_frame_for_each_step(osud, policy):
     episode = osud("render", "--policy", policy, "--json").json
     with Image.open(episode["file"]) as image:

@@ -78,7 +78,8 @@ def test_a_wrappers_numpy_arguments_are_json_too():
 def test_another_problem_is_played_from_the_next_reset(name, view):
     def wrapped(problem):
         env = gym.make("OSUD-v0", problem=problem, render_mode="ansi")
-        return wrappers.wrap(wrappers.RecordClairvoyant(wrappers.ExpectedReward(env)), view)
+        env = env if "repair" in name else wrappers.RecordClairvoyant(env)
+        return wrappers.wrap(wrappers.ExpectedReward(env), view)
 
     def play(env):
         action, steps = np.ones(env.action_space.shape, env.action_space.dtype), []

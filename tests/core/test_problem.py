@@ -34,7 +34,7 @@ from osud_env import Problem
         ({"dist": []}, "non-empty"),
         ({"dist": "file:nowhere.csv#x"}, "Cannot read nowhere.csv"),
         ({"objective": "min"}, "Unknown objective"),
-        ({"objective": "max", "penalty": 1}, "do not combine.*objective and penalty"),
+        ({"objective": "max", "penalty": 1}, "do not combine: objective and penalty"),
         ({"p_by_step": [0, 1], "p": 0.1}, "p_by_step takes the place of p"),
         ({"dists": ["expon"], "dist": "expon"}, "dists takes the place of dist"),
         ({"dists": ["expon"] * 3, "n": 4}, "3 entries, but n is 4"),

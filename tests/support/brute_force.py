@@ -16,38 +16,40 @@ class Enumeration:
             for dist in fields.get("dists") or [fields["dist"]] * self.n
         ]
 
-    def accept(self, step, taken, value, rest):
-        """The expected payoff of accepting `value`, if `rest(taken)` follows a safe acceptance."""
+    def accept(self, step, taken, count, value, rest):
+        """The expected payoff of accepting `value`. `rest(step, taken, count)` is what follows."""
         fields = self.fields
         if risks := fields.get("p_by_accepts"):
-            risk = risks[min(len(taken), len(risks) - 1)]
+            risk = risks[min(count, len(risks) - 1)]
         else:
             risk = fields["p_by_step"][step] if fields.get("p_by_step") else fields["p"]
-        salvage = (fields["zeta"] - fields.get("penalty_rate", 0)) * value - fields.get(
-            "penalty", 0
-        )
-        return risk * self.payoff((*taken, salvage)) + (1 - risk) * rest((*taken, value))
+        rate, penalty = fields.get("penalty_rate", 0), fields.get("penalty", 0)
+        salvage = (fields["zeta"] - rate) * value - penalty
+        back = step + 1 + fields.get("downtime", self.n)
+        safe = rest(step + 1, (*taken, value), count + 1)
+        return risk * rest(back, (*taken, salvage), 0) + (1 - risk) * safe
 
     def payoff(self, taken):
         return max(taken, default=0) if self.is_max else sum(taken)
 
-    def online(self, rule=None, step=0, taken=()):
-        """The value of `rule(step, taken, value)`, a probability, or of the best rule."""
-        if step == self.n:
+    def online(self, rule=None, step=0, taken=(), count=0):
+        """The value of `rule(step, memory, value)`, a probability, or of the best rule."""
+        if step >= self.n:
             return self.payoff(taken)
-        reject, total = self.online(rule, step + 1, taken), 0.0
+        memory = self.payoff(taken) if self.is_max else count * ("p_by_accepts" in self.fields)
+        reject, total = self.online(rule, step + 1, taken, count), 0.0
         for value, chance in self.atoms[step]:
-            accept = self.accept(step, taken, value, lambda now: self.online(rule, step + 1, now))
-            share = accept > reject if rule is None else rule(step, taken, value)
+            accept = self.accept(step, taken, count, value, lambda *now: self.online(rule, *now))
+            share = accept > reject if rule is None else rule(step, memory, value)
             total += chance * (share * accept + (1 - share) * reject)
         return total
 
     def clairvoyant(self):
-        def best(order, step=0, taken=()):
-            if step == self.n:
+        def best(order, step=0, taken=(), count=0):
+            if step >= self.n:
                 return self.payoff(taken)
-            accept = self.accept(step, taken, order[step], lambda now: best(order, step + 1, now))
-            return max(accept, best(order, step + 1, taken))
+            accept = self.accept(step, taken, count, order[step], lambda *now: best(order, *now))
+            return max(accept, best(order, step + 1, taken, count))
 
         total = 0.0
         for draw in itertools.product(*self.atoms):

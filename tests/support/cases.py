@@ -1,5 +1,6 @@
 """Problems, reference values and helpers that many tests share."""
 
+import itertools
 import json
 import time
 from pathlib import Path
@@ -12,8 +13,11 @@ from osud_env import Problem
 ROOT = Path(__file__).parents[2]
 # From exact enumeration and 25-digit quadrature, made without this library.
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
+PARTS = json.loads((Path(__file__).parent / "reference_parts.json").read_text())
 
-IDS = [f"OSUD{name}-v0" for name in ("", "-Max", "-NonIID", "-Rare", "-Wear", "-Penalty")]
+IDS = [
+    f"OSUD{name}-v0" for name in ("", "-Max", "-NonIID", "-Rare", "-Wear", "-Penalty", "-Repair")
+]
 TIES = "discrete:1=0.25,3.3=0.5,12.45=0.25"
 SWITCHES = {
     "sum": {"p": 0.3},
@@ -21,14 +25,23 @@ SWITCHES = {
     "wear": {"p_by_accepts": [0.05, 0.6, 0.3]},
     "penalty": {"p": 0.3, "penalty": 1.0, "penalty_rate": 0.7},
     "risk-by-step": {"p_by_step": [0, 1, 1, 0, 1, 0, 1, 1]},
+    "repair": {"p": 0.3, "downtime": 2},
+    # Its DP accepts small values to get the risky first acceptance over with.
+    "non-iid+wear+penalty+repair": {
+        "p_by_accepts": [0.5, 0.0, 0.3],
+        "penalty": 0.2,
+        "penalty_rate": 1.6,
+        "downtime": 1,
+    },
+    "non-iid": {"p": 0.3},
 }
-VARIANTS = [*SWITCHES, "non-iid"]
+VARIANTS = list(SWITCHES)
 
 
 def variant(name, dist="gamma:a=2"):
     """A problem of eight steps."""
-    if name == "non-iid":
-        return Problem(p=0.3, zeta=0.5, dists=[dist, "poisson:mu=2", dist, TIES] * 2)
+    if "non-iid" in name:
+        return Problem(zeta=0.5, dists=[dist, "poisson:mu=2", dist, TIES] * 2, **SWITCHES[name])
     return Problem(n=8, zeta=0.5, dist=dist, **SWITCHES[name])
 
 
@@ -62,6 +75,12 @@ def episode_totals(envs, act, episodes=4):
     return totals[:, :episodes].ravel()
 
 
+COMBINATIONS = [
+    "+".join(filter(None, parts)) or "sum"
+    for parts in itertools.product(
+        ["", "non-iid"], ["", "wear", "risk-by-step"], ["", "penalty"], ["", "repair"]
+    )
+]
 shares = st.sampled_from([0.0, 0.01, 0.1, 0.3, 0.5, 0.9, 1.0])
 atoms = st.dictionaries(
     st.sampled_from([0.0, 0.5, 1.0, 2.0, 3.25, 10.0, 1000.0]),
@@ -74,19 +93,21 @@ atoms = st.dictionaries(
 @st.composite
 def discrete_fields(draw, names=VARIANTS, most=4):
     """The fields of a small random problem."""
-    name, n = draw(st.sampled_from(names)), draw(st.integers(1, most))
+    parts, n = draw(st.sampled_from(names)).split("+"), draw(st.integers(1, most))
     fields = {"n": n, "zeta": draw(shares), "p": draw(shares), "dist": draw(atoms)}
-    if name == "max":
+    if "max" in parts:
         fields["objective"] = "max"
-    if name == "penalty":
+    if "penalty" in parts:
         fields |= {"penalty": 4 * draw(shares) + 0.1, "penalty_rate": 2 * draw(shares)}
-    if name == "non-iid":
+    if "non-iid" in parts:
         fields |= {"dist": None, "dists": [draw(atoms) for _ in range(n)]}
-    if name == "wear":
+    if "wear" in parts:
         fields |= {"p": None, "p_by_accepts": draw(st.lists(shares, min_size=1, max_size=5))}
-    if name == "risk-by-step":
+    if "risk-by-step" in parts:
         fields |= {
             "p": None,
             "p_by_step": [draw(st.sampled_from([0, 1, 1, 0.5])) for _ in range(n)],
         }
+    if "repair" in parts:
+        fields["downtime"] = draw(st.integers(0, 3))
     return fields

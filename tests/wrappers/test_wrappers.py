@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from cases import IDS, VARIANTS, assert_mean, episode_totals, variant
 from gymnasium.utils.env_checker import check_env
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorWrapper
 
 from osud_env import OSUDEnv, OSUDVectorEnv, Problem, wrappers
 from osud_env.baselines import clairvoyant_value
@@ -29,8 +29,9 @@ def test_the_checker_passes_and_the_spec_rebuilds_the_wrapper(name, env_id):
     assert type(gym.make(type(env.spec).from_json(env.spec.to_json()))) is type(env)
 
 
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("name", "env_id"), [(a, b) for a in NAMES for b in IDS if not ("Clair" in a and "Repair" in b)]
+)
 def test_scalar_and_vector_agree(name, env_id):
     env, envs = (
         getattr(wrappers, name)(gym.make(env_id)),
@@ -62,9 +63,9 @@ def test_views_and_scaled_rewards_are_free_of_the_unit(kind, scale):
 
 
 def test_the_quantile_view_tells_decimal_bests_apart():
-    rules = Problem(objective="max", dist=[0.1, 0.3, 0.7])._rules
+    model = Problem(objective="max", dist=[0.1, 0.3, 0.7]).model
     seen = View("quantile").observe(
-        rules, np.float32([[0, 1, 1, best] for best in (0.1, 0.3, 0.7)])
+        model, np.float32([[0, 1, 1, best] for best in (0.1, 0.3, 0.7)])
     )
     assert (np.diff(seen[:, -1]) > 0).all()
 
@@ -77,16 +78,14 @@ def test_the_quantile_view_hides_the_distribution():
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-@pytest.mark.parametrize(
-    "inner", [vector.ExpectedReward, vector.RecordClairvoyant]
-)  # skips; does not
+@pytest.mark.parametrize("inner", [vector.ExpectedReward, VectorWrapper])  # skips; does not
 def test_a_held_threshold_earns_its_exact_score(name, inner):
     problem, view = variant(name), View("threshold", hold=3)
     totals = episode_totals(wrap(inner(OSUDVectorEnv(10_000, problem)), view), wavy)
     assert_mean(totals, score(wavy, problem, view=view).value)
 
 
-@pytest.mark.parametrize("name", ["max", "wear"])
+@pytest.mark.parametrize("name", ["max", "wear", "repair"])
 def test_a_scalar_held_threshold_earns_its_exact_score(name):
     env, totals = wrappers.ThresholdAction(OSUDEnv(variant(name)), hold=3), np.zeros(1500)
     for episode in range(len(totals)):
@@ -115,7 +114,7 @@ def test_a_held_threshold_by_hand_in_each_mode(mode):
     assert rewards.tolist() == [0 if mode is AutoresetMode.NEXT_STEP else 6, 8]
 
 
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", [name for name in VARIANTS if "repair" not in name])
 def test_the_realised_clairvoyant_averages_to_opt(name):
     envs = vector.RecordClairvoyant(OSUDVectorEnv(20_000, variant(name)))
     observations, _ = envs.reset(seed=0)
