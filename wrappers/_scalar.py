@@ -90,6 +90,11 @@ class ThresholdAction(_Viewing):
         super().__init__(env, hold=hold, span=span)
         self.action_space = self.view.action_space()
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if name in ("hold", "span"):
+            raise ValueError(f"{name} is fixed. Wrap the environment in another ThresholdAction.")
+        return super().set_wrapper_attr(name, value, force=force)
+
     def _act(self, action: Any) -> Step:
         core = self._core
         share = self.view.shares(self._model, np.atleast_1d(action), 1)[0]

@@ -21,7 +21,7 @@ class Distribution:
 
     It is held as Q(u), the value at upper quantile u: a polynomial on each of a list of pieces of
     (0, 1]. An atom is a constant piece, so ties are exact. `Problem` builds these; the
-    constructor is not public, and of the rest only `mean`, `quantile`, `survival` and `top_sum` are.
+    constructor is not public. Its public members are `mean`, `quantile`, `survival` and `top_sum`.
     """
 
     def __init__(self, edges: Floats, coefficients: Floats, spec: str | Json, label: str) -> None:

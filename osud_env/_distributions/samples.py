@@ -50,14 +50,14 @@ def refuse_tallies(given: Any) -> None:
     if not hasattr(given, "iloc") or given.ndim != 1 or given.dtype.kind not in "iuf":
         return
     index = given.index
-    holds_values = index.dtype.kind in "iuf" or str(index.dtype).startswith(("interval", "categ"))
-    is_row_numbers = type(index).__name__ == "RangeIndex" and index.name is None
+    is_row_numbers = index.name is None and type(index).__name__ == "RangeIndex" and index.step == 1
     is_tally = (
         given.name in ("count", "proportion")  # as value_counts names them
         or (given.name in (None, "size") and index.name is not None and given.dtype.kind != "f")
+        or (given.name is None and index.dtype.kind == "f")
         or (len(given) > 1 and abs(given.sum() - 1) < 1e-9)
     )
-    if is_tally and (holds_values or index.nlevels > 1) and not is_row_numbers:
+    if is_tally and not is_row_numbers and all(map(_is_value, index[:100])):
         raise ValueError(
             "This series looks like counts or chances of the values in its index. If it is, pass "
             "series.to_dict(). If its entries are the values themselves, pass series.to_numpy()."
@@ -66,6 +66,9 @@ def refuse_tallies(given: Any) -> None:
 
 def weighted_values(table: Mapping[Any, Any]) -> tuple[Floats, Floats] | None:
     """(values, weights) of {value: chance or count}; None for a table with other keys."""
+    table = {
+        key[0] if isinstance(key, tuple) and len(key) == 1 else key: w for key, w in table.items()
+    }
     if not table or not all(map(_is_numeric, table)):
         return None
     values = as_numbers([float(key) for key in table], "values", None)
@@ -76,6 +79,12 @@ def weighted_values(table: Mapping[Any, Any]) -> tuple[Floats, Floats] | None:
             "whole counts; other weights go in {'values': [...], 'weights': [...]}."
         )
     return values, weights
+
+
+def _is_value(label: Any) -> bool:
+    """A number, a bin of numbers, or a row of a table that holds one."""
+    parts = label if isinstance(label, tuple) else [label]
+    return any(_is_numeric(part) or hasattr(part, "mid") for part in parts)
 
 
 def _is_numeric(key: Any) -> bool:

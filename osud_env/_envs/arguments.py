@@ -4,7 +4,7 @@ import dataclasses
 import enum
 import json
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -12,6 +12,8 @@ from gymnasium.envs.registration import EnvSpec
 from osud_env._checks import unknown
 from osud_env._problem import FIELDS, Problem, check_problem
 from osud_env._types import Json
+
+Env = TypeVar("Env")
 
 
 class UnknownArgumentError(TypeError, ValueError):
@@ -40,6 +42,30 @@ def refuse_field(name: str) -> None:
             f"{name} belongs to the problem, which is frozen. Give a scalar environment another "
             f"one: env.set_wrapper_attr('problem', dataclasses.replace(problem, {name}=...))."
         )
+
+
+class _Field:
+    """Stands where `env.p = 1` would go. A user's subclass may have such attributes of its own."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: object, kind: type) -> Any:
+        if env is None or self._name not in vars(env):
+            raise AttributeError(f"{kind.__name__} has no {self._name}. Its problem has.")
+        return vars(env)[self._name]
+
+    def __set__(self, env: object, value: Any) -> None:
+        if type(env).__module__.startswith("osud_env."):
+            refuse_field(self._name)
+        vars(env)[self._name] = value
+
+
+def refusing_fields(kind: type[Env]) -> type[Env]:
+    """Make it an error to set a problem's field on this class of environment."""
+    for name in FIELDS:
+        setattr(kind, name, _Field(name))
+    return kind
 
 
 def portable_spec(spec: EnvSpec | None, problem: Problem) -> EnvSpec | None:

@@ -9,7 +9,13 @@ from gymnasium.envs.registration import EnvSpec
 
 from osud_env import _observations
 from osud_env._checks import brief, choice
-from osud_env._envs.arguments import portable_spec, refuse_field, resolve_problem, spec_for
+from osud_env._envs.arguments import (
+    portable_spec,
+    refuse_field,
+    refusing_fields,
+    resolve_problem,
+    spec_for,
+)
 from osud_env._envs.randomness import uniform_pairs
 from osud_env._envs.rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
 from osud_env._model import Move
@@ -19,6 +25,7 @@ from osud_env._types import Json, Observation
 _DRAWS = 128  # random numbers are drawn ahead, since NumPy is slow for one at a time
 
 
+@refusing_fields
 class OSUDEnv(gym.Env[Observation, Any]):
     """Accept or reject each of n random values; an acceptance may end the episode.
 

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from osud_env import _observations
 from osud_env._checks import brief, integer, known_keys, unknown
-from osud_env._envs.arguments import portable_spec, resolve_problem
+from osud_env._envs.arguments import portable_spec, refusing_fields, resolve_problem
 from osud_env._envs.randomness import Unseeded, uniform_pairs
 from osud_env._envs.rendering import METADATA, Viewer
 from osud_env._envs.scalar import NoEpisodeError
@@ -26,6 +26,7 @@ MAX_ENVS = 4_000_000
 VectorStep = tuple[Array, Array, Array, Array, Json]
 
 
+@refusing_fields
 class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     """`num_envs` copies of `OSUDEnv`, stepped together by array arithmetic.
 

@@ -16,7 +16,7 @@ from osud_env._files.decoding import check_encoding
 from osud_env._files.delimited import long_cells
 from osud_env._files.formats import read_tables
 from osud_env._files.numbers import power_of
-from osud_env._files.tables import Hints
+from osud_env._files.tables import Hints, as_text
 from osud_env._files.totals import Totals
 from osud_env._types import Floats
 
@@ -107,12 +107,19 @@ def _read_column(column: Column, path: Path, decimal: str | None, drop_invalid: 
     return Values(values[valid] + 0.0, source, cells.skipped, dropped, note)
 
 
+def _starts_with_0(column: Column) -> bool:
+    """pandas names a column without a name 0. Any other 0 is written like its neighbours."""
+    first, *others = (as_text(row.at(column.position)) for row in column.table.head)
+    return column.width == 1 and first == "0" and "0" not in others
+
+
 def _layout_notes(column: Column, cells: Cells) -> list[str]:
     is_unnamed = column.header is None and column.table.names is None
     notes = {
         f"{column.header} title rows passed over": bool(column.header),
         f"{column.further_headers} more header rows passed over": column.further_headers > 0,
         "no header": is_unnamed and column.width > 1,
+        "a first value of 0, which may be pandas' header": is_unnamed and _starts_with_0(column),
         f"{cells.short:,} rows lack cells": cells.short > 0,
     }
     scales = [f"{scale} read as {10 ** power_of(scale):,}" for scale in cells.scales]

@@ -15,13 +15,18 @@ from osud_env._types import Array
 from osud_env._views import View
 
 _PASS_THE_ENV = "Pass view= an environment with the wrappers that it was trained through."
+_PASS_THE_STATISTICS = (
+    "Its zip does not hold the statistics: pass view=VecNormalize.load(path, env), with those "
+    "that were saved in training."
+)
 
 
 def route_of(source: Any, problem: Problem, view: Any) -> Route:
     """`view` is an environment, a `View`, a view's name, or None."""
     own_env = getattr(source, "get_env", lambda: None)()
     least_count = min(SETTLED_COUNT, getattr(source, "num_timesteps", 0))
-    if layers.is_environment(view) and view is not own_env:
+    is_given_env = layers.is_environment(view) and view is not own_env
+    if is_given_env:
         route = Tracer(problem).trace(view)
         normaliser = getattr(source, "get_vec_normalize_env", lambda: None)()
         if normaliser is not None and not route.normalised:
@@ -34,7 +39,9 @@ def route_of(source: Any, problem: Problem, view: Any) -> Route:
         if named and (isinstance(view, View) or named.kind != route.view.kind):
             route = dataclasses.replace(route, view=named)
     _check_spaces(source, problem, route)
-    _check_history(source, problem, route)
+    _check_normaliser(source, problem, route)
+    if route.assumed or (is_given_env and route.is_plain):
+        _check_history(source, problem, route)
     if route.assumed and view == "threshold" and hasattr(source, "predict"):
         warnings.warn(
             "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
@@ -63,43 +70,44 @@ def _check_spaces(source: Any, problem: Problem, route: Route) -> None:
             )
 
 
-def _check_history(source: Any, problem: Problem, route: Route) -> None:
-    """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
+def _check_normaliser(source: Any, problem: Problem, route: Route) -> None:
+    """Under VecNormalize, an SB3 model keeps its last observations from before and after it."""
     last, original = (getattr(source, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if route.normalised:
-        last = original
-    elif original is not None and _was_normalised(source, last, original, problem, route):
-        raise ValueError(
-            "The model was trained under VecNormalize, whose statistics are not in its zip. Pass "
-            "view=VecNormalize.load(path, env), with the statistics that were saved in training."
-        )
-    if not route.assumed or not isinstance(last, np.ndarray):
+    if route.normalised or not isinstance(original, np.ndarray):
         return
-    if not _has_the_form(last, route.view):
-        raise ValueError(
-            f"The model last saw {last[0]}, which the {route.view.kind!r} view never shows, so a "
-            f"wrapper changed its observations. {_PASS_THE_ENV}"
-        )
-    if not _fits(last, problem, route.view):
+
+    def is_possible(seen: Array) -> bool:
+        space = route.observation_space
+        if space is None:
+            return _has_the_form(seen, route.view)
+        return all(space.contains(row) for row in seen)
+
+    if last is not None and is_possible(original) and not is_possible(last):
+        raise ValueError(f"The model was trained under VecNormalize. {_PASS_THE_STATISTICS}")
+    # Off-policy algorithms keep an original observation even without a normaliser.
+    is_cleared = last is not None and route.is_plain and _fits(last, problem, route.view)
+    if not is_cleared and not hasattr(source, "replay_buffer"):
         warnings.warn(
-            f"The model last saw {last[0]}, which this problem never shows. That is as it should "
-            f"be if it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
+            "The model was trained under VecNormalize, which matters unless it had norm_obs=False. "
+            + _PASS_THE_STATISTICS,
             stacklevel=5,
         )
 
 
-def _was_normalised(source: Any, last: Any, original: Any, problem: Problem, route: Route) -> bool:
-    """Off-policy algorithms keep an original observation even without a normaliser."""
-    is_off_policy = hasattr(source, "replay_buffer")
-    if not isinstance(last, np.ndarray):
-        return not is_off_policy
-    if not route.is_plain:
-        return not is_off_policy
-    if _fits(last, problem, route.view):
-        return False
-    return not is_off_policy or (
-        _has_the_form(original, route.view)
-        and (_fits(original, problem, route.view) or not _has_the_form(last, route.view))
+def _check_history(source: Any, problem: Problem, route: Route) -> None:
+    """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
+    last = getattr(source, "_last_original_obs" if route.normalised else "_last_obs", None)
+    if not isinstance(last, np.ndarray) or _fits(last, problem, route.view):
+        return
+    if route.assumed and not _has_the_form(last, route.view):
+        raise ValueError(
+            f"The model last saw {last[0]}, which the {route.view.kind!r} view never shows, so a "
+            f"wrapper changed its observations. {_PASS_THE_ENV}"
+        )
+    warnings.warn(
+        f"The model last saw {last[0]}, which this problem never shows. That is as it should be if "
+        f"it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
+        stacklevel=5,
     )
 
 
@@ -117,6 +125,8 @@ def _fits(seen: Array, problem: Problem, view: View) -> bool:
     """Whether the view shows such observations on this problem, as far as that can be told."""
     if not _has_the_form(seen, view):
         return False
+    if view.kind == "value":
+        return np.allclose(seen[:, 1], np.rint(seen[:, 1] * problem.n) / problem.n, 0, 1e-6)
     if view.kind not in ("raw", "features"):
         return True
     model, seen = problem.model, seen.astype(np.float64)

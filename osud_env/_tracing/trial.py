@@ -1,5 +1,6 @@
 """Try a twin of a wrapper that we do not know, and see what it does to observations and actions."""
 
+import functools
 import io
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,12 +12,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from osud_env import _observations
+from osud_env._model import Model, Move, State
 from osud_env._tracing import batches, layers
 from osud_env._tracing.route import Stage, refusal
 from osud_env._tracing.twins import Twins
+from osud_env._types import Batch
 
-_LONGEST_EPISODE = 20_000  # steps of the first episode, which rejects so as to see every step
-_DECISIONS = 1000  # after it
+# Two episodes see every step: the first rejects all, and the second accepts all and is lucky.
+_LONGEST_EPISODE = 20_000
+_DECISIONS = 1000  # after those
 _RATES = (0.5, 0.1, 1.0, 0.3)  # how often each later episode does something other than reject
 
 
@@ -135,13 +139,13 @@ def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
     menu = batches.stack([space.sample() for _ in range(64)])
     if isinstance(space, gym.spaces.Discrete):
         menu[0], menu[1:] = space.start, np.resize(menu[menu != space.start], 63)
-    calm = min(next(_bases(inner)).problem.n, _LONGEST_EPISODE)
+    calm = _calm_steps(next(_bases(inner)))
     modes = [None, AutoresetMode.DISABLED]
     must_reset = not layers.is_sb3(outer) and inner.metadata.get("autoreset_mode") in modes
     episodes = np.zeros(copies or 1, np.intp)
     _reset(outer, inside, seed=0)
-    for step in range(calm + max(_DECISIONS // len(episodes), 50)):
-        rate = np.take(_RATES, episodes, mode="wrap") * (step >= calm)
+    for step in range(2 * calm + max(_DECISIONS // len(episodes), 50)):
+        rate = np.take(_RATES if step >= 2 * calm else [step >= calm], episodes, mode="wrap")
         picks = generator.integers(1, 64, len(rate)) * (generator.random(len(rate)) < rate)
         before = inside.shown, outside.shown
         outer.step(batches.take(menu, picks if copies else picks[0]))
@@ -165,6 +169,22 @@ def _reset(outer: Any, inside: _Tape, seed: int | None = None) -> None:
         raise _DisturbsError("it plays steps of its own at a reset")
 
 
+def _calm_steps(base: Any) -> int:
+    return int(min(base.problem.n, _LONGEST_EPISODE))
+
+
+class _Lucky(Model):
+    """No acceptance is disrupted."""
+
+    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
+        return super().step(state, accept, quantile, coin + 1)
+
+
+@functools.lru_cache(maxsize=1)
+def _lucky(model: Model) -> Model:
+    return _Lucky(model.n, model.arrivals, model.risk, model.payoff, model.aftermath)
+
+
 def _bases(layer: Any) -> Iterator[Any]:
     if layers.is_base(layer):
         yield layer
@@ -174,7 +194,7 @@ def _bases(layer: Any) -> Iterator[Any]:
 
 
 def _reach_into_the_tail(twin: Any) -> None:
-    """Show some rare, large values, for a wrapper that touches only those."""
+    """Show rare values and a long run of luck, for a wrapper that only those set off."""
     generator = np.random.default_rng(0)
     for base in _bases(twin):
 
@@ -189,8 +209,12 @@ def _reach_into_the_tail(twin: Any) -> None:
                 quantile = 1e-9 ** generator.random(len(chosen))
                 rows[is_chosen] = _observations.observe_at(model, step, memory, quantile)
 
+        def favour(_: Any, base: Any = base, first: int = base.moves) -> None:
+            is_early = base.moves - first <= 2 * _calm_steps(base)
+            base.model = _lucky(base.problem.model) if is_early else base.problem.model
+
         _tap(base, "reset", after=stretch)
-        _tap(base, "step", after=stretch)
+        _tap(base, "step", before=favour, after=stretch)
 
 
 def _in_step_with(subclass: Any) -> Any:

@@ -53,6 +53,9 @@ def test_vec_normalize_is_applied_or_named(algo, tmp_path):
     for view in (None, "raw", envs()):
         with pytest.raises(ValueError, match="trained under VecNormalize"):
             score(loaded, PROBLEM, view=view)
+    if algo == "PPO":  # being given an environment, it forgets what it last saw
+        with pytest.warns(UserWarning, match="trained under VecNormalize"):
+            score(reloaded(model, tmp_path, env=envs()), PROBLEM)
     with pytest.raises(ValueError, match="statistics are new"):
         score(loaded, PROBLEM, view=VecNormalize(envs()))
 
@@ -74,8 +77,12 @@ def test_a_transformed_observation_is_applied_or_flagged(tmp_path):
     by_hand = score(lambda seen: model.predict(seen * [0.01, 1, 1], deterministic=True)[0], PROBLEM)
     for view in (None, "raw"):
         assert score(model, PROBLEM, view=view).value == pytest.approx(by_hand.value, rel=1e-5)
-    with pytest.warns(UserWarning, match="a wrapper is missing"):
-        score(reloaded(model, tmp_path), PROBLEM)
+    for view in (None, envs()):
+        with pytest.warns(UserWarning, match="a wrapper is missing"):
+            score(reloaded(model, tmp_path), PROBLEM, view=view)
+    both = reloaded(trained(VecNormalize(envs(shrunk)), "DQN", 160), tmp_path)
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        score(both, PROBLEM, view=envs(shrunk))
     centred = trained(envs(lambda env: gym.wrappers.TransformObservation(env, np.negative, None)))
     with pytest.raises(ValueError, match="a wrapper changed its observations"):
         score(reloaded(centred, tmp_path), PROBLEM)

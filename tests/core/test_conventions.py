@@ -101,6 +101,14 @@ def test_a_setting_without_effect_is_refused():
     env = gym.make("OSUD-v0")
     with pytest.raises(ValueError, match=r"dataclasses.replace\(problem, p="):
         env.set_wrapper_attr("p", 1.0)
+    for base in (env.unwrapped, OSUDVectorEnv()):
+        with pytest.raises(ValueError, match="frozen"):
+            base.p = 1.0
+    with pytest.raises(ValueError, match="hold is fixed"):
+        wrappers.ThresholdAction(env).set_wrapper_attr("hold", 5)
+    own = type("Own", (OSUDEnv,), {"__module__": __name__})()
+    own.p = 7
+    assert (own.p, hasattr(own, "n")) == (7, False)
     with pytest.raises(ValueError, match="cannot change to 'wear'"):
         env.set_wrapper_attr("problem", variant("wear"))
     with pytest.raises(ValueError, match="one batch"):

@@ -129,6 +129,11 @@ def test_pandas_series():
             with pytest.raises(ValueError, match=r"series.to_dict\(\)"):
                 Problem(dist=form)
         assert Problem(dist=tally.to_dict()).dist.mean == 20
+    texts, chances = values.astype(str), pd.Series({10: 0.75, 50: 0.25})
+    for tally in (texts.value_counts(), values.to_frame().value_counts(), chances):
+        with pytest.raises(ValueError, match="looks like counts"):
+            Problem(dist=tally)
+        assert Problem(dist=tally.to_dict()).dist.mean == 20
     for samples in (values, values.rename("count"), values[::-1], values.set_axis(list("abcd"))):
         assert Problem(dist=samples).dist.mean == 20
     for dates in (pd.date_range("2024", periods=2), pd.date_range("2024", periods=2, tz="UTC")):

@@ -2,6 +2,8 @@ import csv
 
 import pytest
 
+from osud_env import read_values
+
 
 @pytest.mark.parametrize(
     ("text", "row"),
@@ -135,3 +137,9 @@ def test_a_very_long_cell(values, length):
     limit = csv.field_size_limit()
     assert values(f'note,price\n"{"x" * length}",10\nb,20\n', "price") == [10, 20]
     assert csv.field_size_limit() == limit
+
+
+def test_the_header_that_pandas_makes_up_is_pointed_out(tmp_path):
+    for text, is_noted in (("0\n10.5\n7.0\n", True), ("0\n3\n0\n", False), ("0.0\n3.5\n", False)):
+        (tmp_path / "values.csv").write_text(text)
+        assert ("pandas" in read_values(tmp_path / "values.csv").note) == is_noted

@@ -360,3 +360,18 @@ def test_every_way_of_scoring_takes_the_environment():
     assert compare(Problem(n=4), {"mine": top}, view=env).worst_cases["mine"] == worst
     with pytest.raises(ValueError, match="a view cannot stand for"):
         wrappers.wrap(OSUDEnv(), env)
+
+
+def test_a_cap_that_only_a_lucky_episode_reaches_is_seen():
+    class Budget(gym.Wrapper):
+        def reset(self, **keywords):
+            self.left = 100
+            return self.env.reset(**keywords)
+
+        def step(self, action):
+            self.left -= action
+            return self.env.step(action * (self.left >= 0))
+
+    problem = Problem(n=200, p=0.2)
+    with pytest.raises(ValueError, match="Budget: it changes actions"):
+        score(above_80, problem, view=Budget(OSUDEnv(problem)))
