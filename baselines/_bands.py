@@ -34,6 +34,7 @@ def solve_bands(n: int, p: float, *, to_zero: bool) -> Bands:
     speed = walk.root()
     report(walk.task, 1.0)
     ends = np.array(walk.ends(speed))
+    assert len(ends) == n + 1
     ends[-1] = walk.goal
     return Bands(1 / (speed * walk.goal), ends)
 
@@ -46,12 +47,15 @@ class _Walk:
         self._knee = 1.0 if p == 1 else -math.expm1((n - 1) * math.log1p(-p))  # 1 − f
         self.goal = 1.0 if to_zero else self._knee
         self.task = f"Solving for {'minimax' if to_zero else 'adaptive'}"
-        self.ends = functools.lru_cache(1)(lambda speed: _walk(n, p, self._knee, speed * self.goal))
+        self.ends = functools.lru_cache(1)(lambda speed: _walk(n, p, self._knee, self.goal, speed))
 
     def overshoot(self, speed: float) -> float:
+        """A walk that arrives early goes on at its last pace, which keeps this smooth."""
         self._tries += 1
         report(self.task, min(0.95, self._tries / 5))
-        return self.ends(speed)[-1] / self.goal - 1
+        ends = self.ends(speed)
+        spare_steps = self._n + 1 - len(ends)
+        return (ends[-1] + spare_steps * (ends[-1] - ends[-2])) / self.goal - 1
 
     def root(self) -> float:
         """The speed that ends at the goal. A long horizon starts from a short one's."""
@@ -69,19 +73,21 @@ class _Walk:
         return float(optimize.brentq(self.overshoot, 0.999, 2.0, xtol=1e-14))
 
 
-def _walk(n: int, p: float, knee: float, inverse_theta: float) -> list[float]:
+def _walk(n: int, p: float, knee: float, goal: float, speed: float) -> list[float]:
     """With y = 1 − w and e = n/(n−1), the band's width is r_t/(θn), and
 
     r_{t+1}/θ = (n−1)·Δ(1 − max(w, f)^e) + n(1−p)·Δ(f − min(w, f)).
     """
     power, expm1, log1p = n / (n - 1), math.expm1, math.log1p
     at_knee = 1.0 if knee == 1 else -expm1(power * log1p(-knee))
-    ends, y, area, width = [0.0], 0.0, 0.0, inverse_theta / n
+    ends, y, area, width = [0.0], 0.0, 0.0, speed * goal / n
     for _ in range(n):
         y += width
         ends.append(y)
         if y < knee:
             grown = -expm1(power * log1p(-y)) / power
+        elif y > goal:
+            break
         else:
             grown = at_knee / power + (1 - p) * (y - knee)
         width, area = grown - area, grown

@@ -23,6 +23,9 @@ def rows(folder: Path) -> Iterator[Row]:
             seconds <= 10 and megabytes <= 500,
         )
         yield Row(f"`osud solve --n 100000 --dist {dist}`", measured, "10 s, 500 MB", is_met)
+        if dist == "expon":
+            seconds = costs[10**6].seconds
+            yield Row("`osud solve --n 1000000`", f"{seconds:.1f} s", "15 s", seconds <= 15)
         growth = [b.seconds / a.seconds for a, b in itertools.pairwise(costs.values())]
         measured = f"{growth[0]:.1f}× from 10⁴, {growth[1]:.1f}× to 10⁶"
         yield Row("Its time for ten times the n", measured, "12×", max(growth) <= 12)

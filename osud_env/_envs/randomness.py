@@ -19,8 +19,12 @@ def uniform_pairs(generator: np.random.Generator, steps: int, envs: int) -> Floa
         raw = source.random_raw(shape)
     else:
         raw = generator.integers(2**64, size=shape, dtype=np.uint64)
-    bits = raw.view(np.uint32).reshape(steps, 2, envs + 1).astype(np.float64)
-    bits += (bits[..., -1:] + 0.5) * 2.0**-32
+    bits = raw.view(np.uint32).astype(np.float64).reshape(steps, 2, envs + 1)
+    if steps == 1:  # twice as fast as broadcasting
+        for row in bits[0]:
+            row += (row.item(-1) + 0.5) * 2.0**-32
+    else:
+        bits += (bits[..., -1:] + 0.5) * 2.0**-32
     bits *= 2.0**-32
     return bits[..., :-1]
 

@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
     value: float
     outcome: str
     total: float
-    count: int = 1  # a run of lost arrivals is one entry, and has no value
+    length: int = 1  # a run of lost arrivals is one entry, and has no value
 
 
 class Viewer:
@@ -83,19 +83,19 @@ class Viewer:
         return vars(self) | {"_window": None}
 
     def _headline(self) -> str:
-        step, value, outcome, total, count = self._arrivals[-1]
+        step, value, outcome, total, length = self._arrivals[-1]
         words = {
             "waiting": f"offered {value:.4g}",
             "disrupted": "disrupted",
             "lost": "under repair",
         }
         state = words.get(outcome, "ended")
-        return f"Step {step + count - 1} of {self._n}: {state}. Total {total:.5g}"
+        return f"Step {step + length - 1} of {self._n}: {state}. Total {total:.5g}"
 
     def _text(self) -> str:
         rows = []
-        for step, value, outcome, total, count in self._arrivals:
-            steps = f"{step}-{step + count - 1}" if count > 1 else str(step)
+        for step, value, outcome, total, length in self._arrivals:
+            steps = f"{step}-{step + length - 1}" if length > 1 else str(step)
             shown = "-" if outcome == "lost" else f"{value:.5g}"
             rows.append(f"{steps:>7} {shown:>11}  {outcome:<9} {total:>11.5g}")
         header = f"{'step':>7} {'value':>11}  {'decision':<9} {'total':>11}"
@@ -116,14 +116,14 @@ class Viewer:
             draw.rectangle((x, 44, x + 12, 56), colour, "black")
             draw.text((x + 18, 50), outcome, "black", small, anchor="lm")
         slots, latest = min(self._n, _WINDOW), self._arrivals[-1]
-        first = max(1, latest.step + latest.count - slots)
-        shown = [arrival for arrival in self._arrivals if arrival.step + arrival.count > first]
+        first = max(1, latest.step + latest.length - slots)
+        shown = [arrival for arrival in self._arrivals if arrival.step + arrival.length > first]
         pitch = (right - left) / slots
         tallest = max(arrival.value for arrival in shown) or 1.0
-        for step, value, outcome, _, count in shown:
+        for step, value, outcome, _, length in shown:
             x, y = left + (step - first) * pitch, bottom - 2 - (bottom - top) * value / tallest
             if outcome == "lost":
-                draw.rectangle((max(x, left), top, x + count * pitch, bottom), _COLOURS[outcome])
+                draw.rectangle((max(x, left), top, x + length * pitch, bottom), _COLOURS[outcome])
                 continue
             outline = None if outcome == "rejected" else "black"
             draw.rectangle((x + 1, y, x + pitch - 1, bottom), _COLOURS[outcome], outline)

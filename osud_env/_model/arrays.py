@@ -32,18 +32,18 @@ def overwritten(mask: Batch, fresh: Sequence[Batch], values: Sequence[Any]) -> S
     if type(mask) is not np.ndarray:
         return [namespace(mask).where(mask, *pair) for pair in zip(values, fresh, strict=True)]
     rows = mask.nonzero()
-    for array, value in zip(fresh, values, strict=True):
-        array[rows] = value
+    for index, array in enumerate(fresh):
+        array[rows] = values[index]
     return fresh
 
 
 def as_rows(columns: Sequence[Batch]) -> Batch:
     """A fresh float32 array with these columns. The first sets the number of rows."""
-    if isinstance(columns[0], float):
-        return np.array(columns, np.float32)
-    if (xp := namespace(columns[0])) is not np:
+    first = columns[0]
+    if type(first) is not np.ndarray:
+        xp = namespace(first)
         return xp.stack(xp.broadcast_arrays(*columns), axis=-1).astype(np.float32)
-    rows = np.empty((*np.shape(columns[0]), len(columns)), np.float32)
+    rows = np.empty((len(first), len(columns)), np.float32)
     for index, column in enumerate(columns):
-        rows[..., index] = column
+        rows[:, index] = column
     return rows

@@ -35,16 +35,12 @@ class Arrivals(Part):
 
     def values(self, step: Batch, quantile: Batch) -> Batch:
         """The values that arrive at these steps and upper quantiles."""
-        if isinstance(quantile, float):
-            return self.dist_at(step).value_at(quantile)
-        return self._sample(step, quantile)
+        dist = self.dists[0]
+        return dist.value_at(quantile) if type(quantile) is float else dist.sample(quantile)
 
     def by_dist(self, step: Array) -> Iterator[tuple[Distribution, Array | slice]]:
         """Each distribution, with the entries of `step` that use it."""
         yield self.dists[0], slice(None)
-
-    def _sample(self, step: Batch, quantile: Batch) -> Batch:
-        return self.dists[0].sample(quantile)
 
 
 class ArrivalsByStep(Arrivals):
@@ -58,14 +54,16 @@ class ArrivalsByStep(Arrivals):
         self.which = np.array([index[dist] for dist in dists])
 
     def dist_at(self, step: int) -> Distribution:
-        return self.dists[look_up(self.which, step)]  # type: ignore[no-any-return]
+        return self.dists[look_up(self.which, step)]
 
     def by_dist(self, step: Array) -> Iterator[tuple[Distribution, Array | slice]]:
         used = self.which[step]
         for index in np.unique(used):
             yield self.dists[index], np.flatnonzero(used == index)
 
-    def _sample(self, step: Batch, quantile: Batch) -> Batch:
+    def values(self, step: Batch, quantile: Batch) -> Batch:
+        if type(quantile) is float:
+            return self.dist_at(step).value_at(quantile)
         return self._lookup(quantile, look_up(self.which, step) if len(self.dists) > 1 else None)
 
     @cached_property

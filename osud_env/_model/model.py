@@ -14,6 +14,8 @@ from osud_env._model.risk import Risk
 from osud_env._model.state import Move, State
 from osud_env._types import Batch
 
+_make = tuple.__new__  # a named tuple's own constructor would be a fifth of a scalar step
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -27,7 +29,7 @@ class Model:
 
     def start(self, quantile: Batch) -> State:
         """The first state of an episode, whose value has this quantile."""
-        nothing = 0 * quantile
+        nothing = 0.0 * quantile
         step = 0 if isinstance(quantile, float) else nothing.astype(np.int32)
         return State(step, nothing, self.arrivals.values(step, quantile), quantile)
 
@@ -37,29 +39,32 @@ class Model:
         A step from the end of an episode decides nothing, and starts the next episode.
         """
         step, memory, value, _ = state
-        is_live = step < self.n
-        accept = accept & is_live
-        disrupted = accept & (coin <= self.risk.at(step, memory))
-        reward, memory = self.payoff.settle(self.payoff.pay(value, accept, disrupted), memory)
-        memory = self.risk.remember(memory, accept)
-        step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
+        n, payoff, risk = self.n, self.payoff, self.risk
+        is_over = step >= n
+        accept = accept > is_over
+        disrupted = accept & (coin <= risk.at(step, memory))
+        reward = payoff.pay(value, accept, disrupted)
         if self.memory:
-            step, memory = overwritten(is_live ^ True, (step, memory), (0, 0.0))
-        else:
-            (step,) = overwritten(is_live ^ True, (step,), (0,))
-        ended = stopped | (step >= self.n)
+            reward, memory = payoff.settle(reward, memory)
+            (memory,) = overwritten(is_over, (risk.remember(memory, accept),), (0.0,))
+        step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
+        (step,) = overwritten(is_over, (step,), (0,))
+        ended = stopped | (step >= n)
         arrival = step, self.arrivals.values(step, quantile), +quantile
-        step, value, quantile = overwritten(ended, arrival, (self.n, 0.0, 1.0))
-        return Move(state, accept, State(step, memory, value, quantile), reward, disrupted, ended)
+        step, value, quantile = overwritten(ended, arrival, (n, 0.0, 1.0))
+        after = _make(State, (step, memory, value, quantile))
+        return _make(Move, (state, accept, after, reward, disrupted, ended))
 
     def observe(self, state: State) -> Batch:
         """The value, its quantile, the share of the horizon left, and any memory, as float32."""
         step, memory, value, quantile = state
         left = self.n - step
-        remaining = (left if type(left) is int else left.astype(np.float32)) / self.n
-        if self.memory:
-            return as_rows((value, quantile, remaining, memory))
-        return as_rows((value, quantile, remaining))
+        is_one = type(left) is int
+        remaining = (left if is_one else left.astype(np.float32)) / self.n
+        columns = (
+            (value, quantile, remaining, memory) if self.memory else (value, quantile, remaining)
+        )
+        return np.array(columns, np.float32) if is_one else as_rows(columns)
 
     def expected_reward(self, step: Batch, memory: Batch, value: Batch) -> Batch:
         """The reward for accepting, averaged over the disruption."""
