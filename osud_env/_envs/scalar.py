@@ -145,13 +145,14 @@ class OSUDEnv(gym.Env[Observation, Any]):
         except (KeyError, TypeError):
             accept = _unusual_action(action)
         quantile, coin = (self._draws or self._refill()).pop()
-        self.last_move = move = self.model.step(self.state, accept, quantile, coin)
-        _, _, self.state, reward, disrupted, ended = move
+        model = self.model
+        self.last_move = move = model.step(self.state, accept, quantile, coin)
+        _, _, state, reward, disrupted, ended = move
+        self.state, self._running = state, not ended
         self.moves += 1
-        self._running = not ended
         if self._viewer:
             self._viewer.record(move)
-        return self.model.observe(self.state), reward, ended, False, {"disrupted": disrupted}
+        return model.observe(state), reward, ended, False, {"disrupted": disrupted}
 
     def render(self) -> Any:
         if self._render_mode and not self._viewer:

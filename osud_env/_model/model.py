@@ -1,6 +1,6 @@
 """`Model`: four parts put together, and the functions that play an episode with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,12 +26,17 @@ class Model:
     risk: Risk
     payoff: Payoff
     aftermath: Aftermath
+    memory: Memory = field(init=False)  # what the state holds besides the step and the arrival
+
+    def __post_init__(self) -> None:
+        memory = next((part.memory for part in self.parts if part.memory), None)
+        object.__setattr__(self, "memory", memory)
 
     def start(self, quantile: Batch) -> State:
         """The first state of an episode, whose value has this quantile."""
         nothing = 0.0 * quantile
         step = 0 if isinstance(quantile, float) else nothing.astype(np.int32)
-        return State(step, nothing, self.arrivals.values(step, quantile), quantile)
+        return _make(State, (step, nothing, self.arrivals.values(step, quantile), quantile))
 
     def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
         """Play one decision. `coin` settles the disruption, and `quantile` is the next value's.
@@ -40,15 +45,15 @@ class Model:
         """
         step, memory, value, _ = state
         n, payoff, risk = self.n, self.payoff, self.risk
-        is_over = step >= n
-        accept = accept > is_over
+        is_live = step < n
+        accept = accept & is_live
         disrupted = accept & (coin <= risk.at(step, memory))
         reward = payoff.pay(value, accept, disrupted)
         if self.memory:
             reward, memory = payoff.settle(reward, memory)
-            (memory,) = overwritten(is_over, (risk.remember(memory, accept),), (0.0,))
+            memory = risk.remember(memory, accept) * is_live
         step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
-        (step,) = overwritten(is_over, (step,), (0,))
+        step *= is_live
         ended = stopped | (step >= n)
         arrival = step, self.arrivals.values(step, quantile), +quantile
         step, value, quantile = overwritten(ended, arrival, (n, 0.0, 1.0))
@@ -94,11 +99,6 @@ class Model:
     def is_plain(self) -> bool:
         """Whether this is the paper's main problem, which its guarantees are about."""
         return not any(part.variant for part in self.parts)
-
-    @cached_property
-    def memory(self) -> Memory:
-        """What the state holds besides the step and the arrival."""
-        return next((part.memory for part in self.parts if part.memory), None)
 
     @property
     def memory_unit(self) -> float:
