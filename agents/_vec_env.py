@@ -13,7 +13,7 @@ from osud_env._envs import OSUDVectorEnv, refuse_field
 from osud_env._problem import Problem
 from osud_env._tracing import as_view
 from osud_env._types import Array, Json
-from osud_env.wrappers import View, inner_wrappers, vector, wrap
+from osud_env.wrappers import View, inner_wrappers, ready_to_train
 
 
 class OSUDVecEnv(VecEnv):
@@ -47,8 +47,7 @@ class OSUDVecEnv(VecEnv):
             num_envs, problem, autoreset_mode=mode, render_mode=render_mode, **fields
         )
         self._view, self.render_mode = as_view(view), render_mode
-        envs = wrap(vector.ExpectedReward(core) if expected_reward else core, self._view)
-        envs = vector.ScaledReward(envs) if scaled_reward else envs
+        envs = ready_to_train(core, self._view, expected_reward, scaled_reward)
         self._unit, self._envs = envs.scale if scaled_reward else 1.0, self._rewarded(envs)
         self._actions: Any = None
         self._totals, self._lengths = np.zeros(core.num_envs), np.zeros(core.num_envs, np.int64)

@@ -19,12 +19,13 @@ class Levels(NamedTuple):
 
     values: Floats
     edges: Floats  # atom i stands for the quantiles in (edges[i], edges[i + 1]]
+    is_exact: bool  # whether these are the distribution's own atoms
 
 
 def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels:
     """The atoms themselves if they are few enough; else the mean of each of about `cells` cells."""
     edges, values = dist.edges, dist.tops
-    if not (dist.is_discrete and len(values) <= most_atoms):
+    if not (is_exact := dist.is_discrete and len(values) <= most_atoms):
         deep = np.geomspace(min(edges[1], 1e-5 / n), 1e-3 / n, cells // 10, endpoint=False)
         is_heavy = (dist.tops == dist.bottoms) & (np.diff(edges) > edges[1:] * 10 / cells)
         grid = [deep, np.geomspace(1e-3 / n, 1, cells - len(deep)), edges[:-1][is_heavy]]
@@ -35,8 +36,8 @@ def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels
         edges = np.append(edges[:-1][is_new], 1.0)
         values = np.maximum(np.diff(dist.top_sum(edges)) / np.diff(edges), 0.0)
     if values[-1] > 0:
-        return Levels(np.append(values, 0.0), np.append(edges, 1.0))
-    return Levels(values, edges)
+        return Levels(np.append(values, 0.0), np.append(edges, 1.0), is_exact)
+    return Levels(values, edges, is_exact)
 
 
 def solve_largest(model: Model, cells: int = CELLS) -> Solution:
@@ -71,4 +72,4 @@ def solve_largest(model: Model, cells: int = CELLS) -> Solution:
         salvaged = np.maximum(first, salvage_pays)
         gain = above(kept)[first] - share[first] * cost
         values[step] = later + gain + p * (zeta * top_sum[salvaged] - best * share[salvaged])
-    return Solution(best.copy(), values, thresholds)
+    return Solution(best.copy(), values, thresholds, accuracy=1e-6 if levels.is_exact else 1e-4)

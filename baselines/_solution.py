@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from osud_env._model import Model
+from osud_env._model import Model, State
 from osud_env._types import Array, Floats
 
 
@@ -16,6 +16,7 @@ class Solution:
     values: Floats  # (n + 1, levels)
     thresholds: Floats  # (n, levels), the lowest value that is accepted
     ceilings: Floats | None = None  # the same shape, for the highest; None where there is none
+    accuracy: float = 1e-6  # of a value that is derived from these tables, as a share of `value`
 
     @property
     def value(self) -> float:
@@ -42,6 +43,11 @@ class Solution:
         repaired = self.values[model.step_after_disruption(step), 0]
         accept = model.expected_reward(step, memory, value) + (1 - risk) * safe + risk * repaired
         return self.value_at(step + 1, memory), accept
+
+    def advantage(self, model: Model, state: State) -> Floats:
+        """What accepting gains over rejecting. A wrong decision's regret is the size of this."""
+        reject, accept = self.action_values(model, state.step, state.memory, state.value)
+        return accept - reject
 
     def _interpolate(self, table: Floats, step: Array | int, memory: Floats) -> Floats:
         place = np.interp(memory, self.levels, np.arange(len(self.levels)))

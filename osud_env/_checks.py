@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 
 def brief(value: Any, width: int = 60) -> str:
     """The value's repr, cut to fit in a message."""
@@ -31,6 +33,13 @@ def integer(name: str, value: Any, low: int = 1, high: int = 2**62) -> int:
         span = f"from {low} to {high:,}" if high < 2**62 else f"of at least {low}"
         raise ValueError(f"{name} must be a whole number {span}, not {brief(value)}.")
     return int(value)
+
+
+def boolean(name: str, value: Any) -> bool:
+    """`value`, if it is true or false. Text such as "false" would pass for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {brief(value)}.")
+    return bool(value)
 
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> ValueError:

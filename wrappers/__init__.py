@@ -2,10 +2,14 @@
 
 from osud_env._views import View
 from osud_env.wrappers import vector
+from osud_env.wrappers._make import make_env as make_env
+from osud_env.wrappers._make import make_vector_env as make_vector_env
+from osud_env.wrappers._make import ready_to_train as ready_to_train
 from osud_env.wrappers._scalar import (
     ExpectedReward,
     QuantileOnly,
     RecordClairvoyant,
+    RecordRegret,
     ScaledReward,
     ScaleFreeFeatures,
     ThresholdAction,
@@ -18,6 +22,7 @@ __all__ = [
     "ExpectedReward",
     "QuantileOnly",
     "RecordClairvoyant",
+    "RecordRegret",
     "ScaleFreeFeatures",
     "ScaledReward",
     "ThresholdAction",

@@ -12,6 +12,7 @@ from osud_env._model import Block, Model
 from osud_env._types import Json
 from osud_env._views import View
 from osud_env.wrappers import _shared
+from osud_env.wrappers._regret import Ledger, recording
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, Json]
@@ -99,14 +100,17 @@ class ThresholdAction(_Viewing):
         core = self._core
         share = self.view.shares(self._model, np.atleast_1d(action), 1)[0]
         block = Block.around(self._model, core.state, share, self.view.hold)
-        total, disrupted = 0.0, False
+        total, summed = 0.0, dict[str, Any]()
         while True:
             before = core.state
             observation, reward, ended, cut, info = self.env.step(int(block.accepts(before)))
-            total, disrupted = total + float(reward), disrupted or info.get("disrupted", False)
+            total += float(reward)
+            for key, add in _shared.OVER_A_BLOCK.items():
+                if key in info:
+                    summed[key] = add(summed[key], info[key]) if key in summed else info[key]
             block = block.after(before, core.state)
             if ended or cut or not block.is_open:
-                return observation, total, ended, cut, info | {"disrupted": disrupted}
+                return observation, total, ended, cut, info | summed
 
 
 class ExpectedReward(_Wrapper):
@@ -170,3 +174,35 @@ class RecordClairvoyant(_Wrapper):
                 payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))
                 info = info | {"clairvoyant": float(payoff[0])}
         return observation, reward, ended, cut, info
+
+
+class RecordRegret(_Wrapper):
+    """Put what each step loses against the optimal decision in `info["regret"]`.
+
+    At an episode's end, `info["of_optimal"]` is 1 − (its total regret)/DP. The mean of that is the
+    policy's share of the DP's value, with far less noise than returns have. Keeps everything
+    else, the random stream included. It may go inside or outside any other wrapper.
+    """
+
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        self._ledger = Ledger(self._core.problem, 1)
+
+    def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._follow_the_problem()
+        return observation, info | {"regret": 0.0}
+
+    def step(self, action: Any) -> Step:
+        ledger = self._ledger
+        with recording(self._core) as journal:
+            observation, reward, ended, cut, info = self.env.step(action)
+        info = info | {"regret": ledger.enter(journal).item()}
+        if ended:
+            info["of_optimal"] = ledger.of_optimal.item()
+        self._follow_the_problem()
+        return observation, reward, ended, cut, info
+
+    def _follow_the_problem(self) -> None:
+        if self._ledger.model is not self._model:
+            self._ledger = Ledger(self._core.problem, 1)

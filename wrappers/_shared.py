@@ -1,5 +1,6 @@
 """What the scalar and the vector wrappers have in common."""
 
+import operator
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -12,6 +13,9 @@ from osud_env._model import Model, Move
 from osud_env._types import Array, Batch, Floats
 
 Core = TypeVar("Core")
+
+# The keys of `info` that a held action gathers over its block, and how.
+OVER_A_BLOCK = {"disrupted": operator.or_, "regret": operator.add}
 
 
 def core_of(wrapper: object, env: Any, kind: type[Core]) -> Core:
@@ -97,8 +101,8 @@ class Hindsight:
 
     def seed(self, seed: Any) -> None:
         """Its own stream, so that the wrapper leaves the episodes as they were."""
-        if seed is not None:
-            self._generator = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
+        if given := [each for each in np.ravel(seed) if each is not None]:
+            self._generator = np.random.default_rng(np.random.SeedSequence(given).spawn(1)[0])
 
     def payoffs(self, envs: Array, last_steps: Array) -> Floats:
         """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""

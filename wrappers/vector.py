@@ -12,11 +12,13 @@ from osud_env._model import Block
 from osud_env._types import Array, Json
 from osud_env._views import View
 from osud_env.wrappers import _shared
+from osud_env.wrappers._regret import Ledger, recording
 
 __all__ = [
     "ExpectedReward",
     "QuantileOnly",
     "RecordClairvoyant",
+    "RecordRegret",
     "ScaleFreeFeatures",
     "ScaledReward",
     "ThresholdAction",
@@ -87,7 +89,7 @@ class ThresholdAction(_Viewing):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Runs of rejections can be jumped over, unless something inside watches each arrival.
         self._may_skip = self.render_mode is None and all(
-            isinstance(inner, ExpectedReward | ScaledReward)
+            isinstance(inner, ExpectedReward | ScaledReward | RecordRegret)
             for inner in _shared.inner_wrappers(env)
         )
 
@@ -97,23 +99,32 @@ class ThresholdAction(_Viewing):
         block = Block.around(self._model, core.state, share, self.view.hold)
         if self.view.hold == 1:
             return self.env.step(block.accepts(core.state))
-        total, info = np.zeros(self.num_envs), dict[str, Any]()
-        ended, cut, disrupted = np.zeros((3, self.num_envs), bool)
+        total, info, summed = np.zeros(self.num_envs), dict[str, Any](), dict[str, Any]()
+        ended, cut = np.zeros((2, self.num_envs), bool)
         while block.is_open.any():
-            before, moves = core.state, core.moves
+            before = core.state
             with core.holding(block, may_skip=self._may_skip):
                 observations, rewards, ends, cuts, latest = self.env.step(block.accepts(before))
             total, ended, cut = total + rewards * block.is_open, ended | ends, cut | cuts
-            if move := _shared.played(self, core, moves):
-                disrupted |= move.disrupted
+            for key, add in _shared.OVER_A_BLOCK.items():
+                for part in (
+                    part for part in (latest, latest.get("final_info", {})) if key in part
+                ):
+                    summed[key] = add(summed.get(key, False), part[key] * block.is_open)
             _merge(info, latest, block.is_open)
             block = block.after(before, core.state)
             block = block._replace(is_open=block.is_open & ~(ends | cuts))
-        is_final = info.get("_final_info", np.zeros(self.num_envs, bool))
-        info["disrupted"] = disrupted & ~is_final
-        if is_final.any():
-            info["final_info"]["disrupted"] = disrupted & is_final
+        for key, values in summed.items():
+            _report(info, key, values)
         return observations, total, ended, cut, info
+
+
+def _report(info: Json, key: str, values: Array) -> None:
+    """In same-step mode, a copy's last step goes in `final_info`, and its reset's 0 in `info`."""
+    is_final = info.get("_final_info", np.zeros(len(values), bool))
+    info[key], info[f"_{key}"] = values * ~is_final, np.ones(len(values), bool)
+    if is_final.any():
+        info["final_info"] |= {key: values * is_final, f"_{key}": is_final.copy()}
 
 
 def _merge(info: Json, latest: Json, active: Array) -> None:
@@ -177,4 +188,29 @@ class RecordClairvoyant(_Wrapper):
             payoffs = np.zeros(self.num_envs)
             payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], steps[ended])
             info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=ended.copy())
+        return observations, rewards, ended, cut, info
+
+
+class RecordRegret(_Wrapper):
+    """The batched `wrappers.RecordRegret`. In same-step mode a last step writes to `final_info`."""
+
+    def __init__(self, env: _Envs) -> None:
+        super().__init__(env)
+        self._ledger = Ledger(self._core.problem, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
+        self._ledger.seed(seed)
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, info | {
+            "regret": np.zeros(self.num_envs),
+            "_regret": info["_disrupted"],
+        }
+
+    def step(self, actions: Any) -> VectorStep:
+        with recording(self._core) as journal:
+            observations, rewards, ended, cut, info = self.env.step(actions)
+        _report(info, "regret", self._ledger.enter(journal))
+        if ended.any():
+            shares = np.where(ended, self._ledger.of_optimal, 0.0)
+            info.get("final_info", info).update(of_optimal=shares, _of_optimal=ended.copy())
         return observations, rewards, ended, cut, info

@@ -1,8 +1,16 @@
 """The Gymnasium environments: thin shells that hold a state and random numbers for the model."""
 
-from osud_env._envs.arguments import refuse_field
+from osud_env._envs.arguments import refuse_field, resolve_problem
 from osud_env._envs.registration import PRESETS, register_all
 from osud_env._envs.scalar import OSUDEnv
 from osud_env._envs.vector import OSUDVectorEnv, VectorStep
 
-__all__ = ["PRESETS", "OSUDEnv", "OSUDVectorEnv", "VectorStep", "refuse_field", "register_all"]
+__all__ = [
+    "PRESETS",
+    "OSUDEnv",
+    "OSUDVectorEnv",
+    "VectorStep",
+    "refuse_field",
+    "register_all",
+    "resolve_problem",
+]

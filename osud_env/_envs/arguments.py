@@ -13,6 +13,8 @@ from osud_env._checks import unknown
 from osud_env._problem import FIELDS, Problem, check_problem
 from osud_env._types import Json
 
+_OF_GYM_MAKE = ("view", "expected_reward", "scaled_reward")
+
 Env = TypeVar("Env")
 
 
@@ -24,9 +26,11 @@ def resolve_problem(owner: object, problem: Any, fields: Mapping[str, Any]) -> P
     """The problem of an environment that takes a `Problem`, a table of fields, or the fields."""
     table = problem if isinstance(problem, Mapping) else {}
     for name in (name for name in [*fields, *table] if name not in [*FIELDS, "data", "column"]):
+        if name in _OF_GYM_MAKE:
+            raise UnknownArgumentError(f"{name} is an argument of gym.make and gym.make_vec alone.")
         raise UnknownArgumentError(
             f"{type(owner).__name__}.__init__() got an unexpected keyword argument {name!r}. "
-            f"{unknown('problem field', name, FIELDS)}"
+            f"{unknown('argument', name, [*FIELDS, *_OF_GYM_MAKE])}"
         )
     if problem is None:
         return Problem.from_dict(fields)

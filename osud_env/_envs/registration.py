@@ -23,7 +23,7 @@ def register_all() -> None:
         if env_id not in gym.registry:
             gym.register(
                 env_id,
-                entry_point="osud_env:OSUDEnv",
-                vector_entry_point="osud_env:OSUDVectorEnv",
+                entry_point="osud_env.wrappers:make_env",
+                vector_entry_point="osud_env.wrappers:make_vector_env",
                 kwargs=fields,
             )

@@ -81,6 +81,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
         self.state = self.model.start(1.0)
         self.last_move: Move | None = None  # for wrappers: what the latest step really did
         self.moves = 0  # how many there have been
+        self.journals: list[list[Any]] = []  # each gets every move, while a wrapper keeps it here
         self._running = False
 
     @property
@@ -150,6 +151,8 @@ class OSUDEnv(gym.Env[Observation, Any]):
         _, _, state, reward, disrupted, ended = move
         self.state, self._running = state, not ended
         self.moves += 1
+        for journal in self.journals:
+            journal.append(move)
         if self._viewer:
             self._viewer.record(move)
         return model.observe(state), reward, ended, False, {"disrupted": disrupted}

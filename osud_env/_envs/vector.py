@@ -17,7 +17,7 @@ from osud_env._envs.randomness import Unseeded, uniform_pairs
 from osud_env._envs.rendering import METADATA, Viewer
 from osud_env._envs.scalar import NoEpisodeError
 from osud_env._envs.time_limit import TimeLimit
-from osud_env._model import Block, Move, State
+from osud_env._model import Block, Jump, Move, State
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json, Observation
 
@@ -72,6 +72,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self.state = self.model.start(np.ones(self.num_envs))
         self.last_move: Move | None = None  # for wrappers: what the latest step really did
         self.moves = 0  # how many there have been
+        self.journals: list[list[Any]] = []  # each gets every move and jump, as in `OSUDEnv`
         self._unseeded: Unseeded | None = None
         self._block: Block | None = None
         self._may_skip = self._started = False
@@ -124,6 +125,8 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         self.last_move = move = move if block is None else block.waiting(move)
         self.state, self.moves = move.after, self.moves + 1
         cut = limit.count(self.model, move, block) if limit else np.zeros(self.num_envs, bool)
+        for journal in self.journals:
+            journal.append(move)
         if self._viewers:
             self._show(move)
         info = {"disrupted": move.disrupted, "_disrupted": self._everyone.copy()}
@@ -185,9 +188,12 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         block = self.time_limit.shortened(state, block) if self.time_limit else block
         copies = block.can_skip(state).nonzero()[0]
         draws = self.np_random.random((2, len(copies)))
-        later = _rows(block, copies).skip(self.model, _rows(state, copies), *draws)
+        block, before = _rows(block, copies), _rows(state, copies)
+        later = block.skip(self.model, before, *draws)
+        for journal in self.journals:
+            journal.append(Jump(copies, before, later.step, block.share))
         if self.time_limit:
-            self.time_limit.elapsed[copies] += later.step - state.step[copies]
+            self.time_limit.elapsed[copies] += later.step - before.step
         return _with_rows(state, copies, later)
 
     def _accepts(self, actions: Any) -> Array:

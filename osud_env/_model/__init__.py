@@ -7,7 +7,7 @@ It writes into no input and branches on no value, so that a tracer such as JAX c
 from osud_env._model.aftermath import Aftermath, Repair
 from osud_env._model.arrays import as_rows, namespace
 from osud_env._model.arrivals import Arrivals, ArrivalsByStep
-from osud_env._model.holding import Block
+from osud_env._model.holding import Block, Jump
 from osud_env._model.model import Model
 from osud_env._model.part import Memory, RankWeights
 from osud_env._model.payoff import Largest, Payoff, PenalisedSum
@@ -19,6 +19,7 @@ __all__ = [
     "Arrivals",
     "ArrivalsByStep",
     "Block",
+    "Jump",
     "Largest",
     "Memory",
     "Model",

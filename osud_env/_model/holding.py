@@ -8,6 +8,15 @@ from osud_env._model.state import Move, State
 from osud_env._types import Batch
 
 
+class Jump(NamedTuple):
+    """Runs of rejections that were skipped: from each state in `before` up to `step`."""
+
+    copies: Batch  # which of the episodes that are played side by side
+    before: State
+    step: Batch
+    share: Batch  # each arrival after the first lay outside this top share
+
+
 class Block(NamedTuple):
     """A threshold in force: accept the top `share` until step `last` has been played.
 

@@ -94,7 +94,9 @@ class Largest(Payoff):
     def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
         if value is None:
             # Just above it: an atom that float32 rounded down must not seem to beat itself.
-            return [model.rarity(model.arrivals.dist.survival(memory * (1 + 2**-23)))]
+            dist = model.arrivals.dist
+            survival = dist.survival if namespace(memory) is np else dist.traced_survival
+            return [model.rarity(survival(memory * (1 + 2**-23)))]
         xp, value, best = namespace(memory), value / model.value_scale, memory / model.value_scale
         return [xp.log1p(best), xp.log(xp.maximum(value - best, 0) + 0.01) / 2 + 1]
 

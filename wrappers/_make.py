@@ -1,0 +1,36 @@
+"""What `gym.make` and `gym.make_vec` call: the environment, inside the wrappers asked for."""
+
+from typing import Any
+
+from gymnasium.vector import VectorEnv
+
+from osud_env._checks import boolean
+from osud_env._envs import OSUDEnv, OSUDVectorEnv
+from osud_env.wrappers import _scalar, vector
+from osud_env.wrappers._wrap import wrap
+
+
+def ready_to_train(env: Any, view: Any, expected_reward: bool, scaled_reward: bool) -> Any:
+    """`env`, scalar or vector, with these wrappers in the one order that is right."""
+    module = vector if isinstance(env, VectorEnv) else _scalar
+    if boolean("expected_reward", expected_reward):
+        env = module.ExpectedReward(env)
+    env = wrap(env, view)
+    return module.ScaledReward(env) if boolean("scaled_reward", scaled_reward) else env
+
+
+def make_env(
+    *, view: Any = "raw", expected_reward: bool = False, scaled_reward: bool = False, **rest: Any
+) -> Any:
+    """The entry point of every id."""
+    return ready_to_train(OSUDEnv(**rest), view, expected_reward, scaled_reward)
+
+
+def make_vector_env(
+    *, view: Any = "raw", expected_reward: bool = False, scaled_reward: bool = False, **rest: Any
+) -> Any:
+    """The vector entry point of every id."""
+    return ready_to_train(OSUDVectorEnv(**rest), view, expected_reward, scaled_reward)
+
+
+vars(make_env)["metadata"] = OSUDEnv.metadata  # Gymnasium looks here for the render modes
