@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from osud_env._policies import ViewPolicy
+from osud_env._policies import Gaussian, Policy, ViewPolicy, as_policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.wrappers import View
@@ -42,7 +42,24 @@ class Agent(ViewPolicy):
         vars(self).update(state)
         self._layers = [(weight.copy(), bias.copy()) for weight, bias in self._layers]
 
-    def _forward(self, signal: Array) -> Array:
+    def stochastic(self) -> Policy:
+        if self._algo == "dqn":
+            raise ValueError("A DQN agent has Q-values and no distribution. Use greedy=True.")
+        return as_policy(self._distribution, self.problem, self.view, greedy=False)
+
+    def _distribution(self, seen: Array) -> Array | Gaussian:
+        """Logits, or the distribution of threshold actions, as in training."""
+        output = self._forward(seen)
+        if not self.view.is_threshold:
+            return output
+        if self._algo == "sac":
+            weight, bias = (self.weights[f"actor.log_std.{kind}"] for kind in ("weight", "bias"))
+            log_deviation = np.clip(self._hidden(seen) @ weight.T + bias, -20, 2)  # as in SB3
+        else:
+            log_deviation = np.broadcast_to(self.weights["log_std"], output.shape)
+        return Gaussian(output.ravel(), np.exp(log_deviation).ravel(), self._algo == "sac")
+
+    def _hidden(self, signal: Array) -> Array:
         for weight, bias in self._layers[:-1]:
             signal = signal @ weight
             signal += bias
@@ -50,8 +67,11 @@ class Agent(ViewPolicy):
                 np.tanh(signal, out=signal)
             else:
                 np.maximum(signal, 0, out=signal)
+        return signal
+
+    def _forward(self, seen: Array) -> Array:
         weight, bias = self._layers[-1]
-        output: Array = signal @ weight + bias
+        output: Array = self._hidden(seen) @ weight + bias
         return output
 
     def _act(self, seen: Array) -> Array:

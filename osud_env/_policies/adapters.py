@@ -1,14 +1,23 @@
 """Make a `Policy` of a user's function or model."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from osud_env import _observations
-from osud_env._checks import brief
+from osud_env._checks import boolean, brief
+from osud_env._policies.outputs import (
+    Gaussian,
+    as_array,
+    chances,
+    checked_probabilities,
+    require_repeatable,
+)
 from osud_env._policies.policy import Policy, Segments
+from osud_env._policies.sources import Function, caller_of
 from osud_env._problem import Problem, check_problem
 from osud_env._tracing import Route, route_of
 from osud_env._types import Array, Floats
@@ -29,52 +38,79 @@ class ViewPolicy(Policy):
         """Actions, or acceptance probabilities, for a batch of the view's observations."""
 
     def _probabilities(self, observations: Array) -> Floats:
-        if self.view.is_threshold:
-            accept = observations[:, _observations.QUANTILE] <= self._shares(observations)
-            return accept.astype(np.float64)
         output = self._act(self.view.observe(self._model, observations))
-        return checked_probabilities(output, observations)
+        if not self.view.is_threshold:
+            return checked_probabilities(output, observations)
+        quantile = observations[:, _observations.QUANTILE]
+        if isinstance(output, Gaussian):
+            return output.at_least(self.view.action_for(self._model, quantile.astype(np.float64)))
+        accept = quantile <= self.view.shares(self._model, output, len(observations))
+        return accept.astype(np.float64)
 
     def segments(self, step: Array, memory: Floats) -> Segments | None:
         if not self.view.is_threshold:
             return None
         observations = _observations.observe_at(self._model, step, memory, np.ones(len(step)))
-        shares = self._shares(observations)
-        require_repeatable(shares, self._shares(observations))
+        outputs = [self._act(self.view.observe(self._model, observations)) for _ in range(2)]
+        if isinstance(outputs[0], Gaussian):
+            return None
+        shares, again = (self.view.shares(self._model, output, len(step)) for output in outputs)
+        require_repeatable(shares, again)
         return Segments.top(shares)
-
-    def _shares(self, observations: Array) -> Floats:
-        actions = self._act(self.view.observe(self._model, observations))
-        return self.view.shares(self._model, actions, len(observations))
 
 
 class Foreign(ViewPolicy):
-    """A function of a batch, or anything with Stable-Baselines3's `predict`."""
+    """A user's function, module or model, with all that lies between it and the environment."""
 
-    def __init__(self, source: Any, problem: Problem, route: Route) -> None:
+    def __init__(self, caller: Function, problem: Problem, route: Route, *, greedy: bool) -> None:
         super().__init__(problem, route.view)
-        self._source, self._route = source, route
+        self._caller, self._route, self._greedy = caller, route, greedy
 
     def step(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
-        """(the view's actions, next state). The copy lets the source change its input."""
-        shown = self._route.see(seen.copy())
-        if not hasattr(self._source, "predict"):
-            return self._carried_out(self._source(shown), seen), None
-        output = self._source.predict(shown, state=state, episode_start=starts, deterministic=True)
-        if not isinstance(output, tuple) or len(output) != 2:
-            raise ValueError(f"predict must return (actions, state), not {brief(output)}.")
-        return self._carried_out(output[0], seen), output[1]
+        """(the view's actions or their chances, the next state), for a batch of its observations.
+
+        The state is None for a policy without memory.
+        """
+        frames, own = state or (None, None)
+        shown, frames = self._route.see(seen.copy(), frames, starts)  # the source may change it
+        output, own = self._caller(shown, own, starts)
+        state = None if frames is None and own is None else (frames, own)
+        return self._carried_out(output, seen), state
+
+    @cached_property
+    def why_not_markov(self) -> str:
+        step, quantile = np.zeros(2, np.intp), np.ones(2) / 2
+        first = _observations.observe_at(self._model, step, np.zeros(2), quantile)
+        output, state = self.step(self.view.observe(self._model, first), None, np.ones(2, bool))
+        if state is not None:
+            return "it sees stacked frames" if self._route.has_memory else "it returns a state"
+        is_held = isinstance(output, Gaussian) and self.view.hold > 1
+        return "it holds a drawn threshold over several steps" if is_held else ""
+
+    def _act(self, seen: Array) -> Any:
+        if self.why_not_markov:
+            raise ValueError(
+                f"This policy has memory ({self.why_not_markov}), so it has no exact score. Use "
+                "score(..., method='regret')."
+            )
+        return self.step(seen, None, np.ones(len(seen), dtype=bool))[0]
 
     def _carried_out(self, output: Any, seen: Array) -> Any:
         """What the action wrappers make of the source's output."""
-        space = self._route.action_space
-        if space is None:
-            return output
-        if space == spaces.Discrete(2) and not self.view.is_threshold:
+        space, is_threshold = self._route.action_space, self.view.is_threshold
+        if space is None and is_threshold:
+            return output if isinstance(output, Gaussian) else as_array(output)
+        if space is None or (space == spaces.Discrete(2) and not is_threshold):
+            accept = checked_probabilities(output, seen, greedy=self._greedy)
             for_zero, for_one = np.ravel(self._route.do(np.arange(2))).astype(np.float64)
-            return for_zero + checked_probabilities(output, seen) * (for_one - for_zero)
-        actions = np.asarray(output.detach() if hasattr(output, "detach") else output)
-        shape = (len(seen), *(space.shape or ()))
+            return for_zero + accept * (for_one - for_zero)
+        if not self._greedy:
+            raise ValueError(
+                f"greedy=False does not reach through a wrapper with actions in {space}."
+            )
+        actions, shape = as_array(output), (len(seen), *(space.shape or ()))
+        if isinstance(space, spaces.Discrete) and actions.shape == (len(seen), space.n):
+            actions = space.start + chances(actions, greedy=True) @ np.arange(space.n)
         is_whole = isinstance(space, spaces.Box) or not (actions % 1).any()
         if actions.size != np.prod(shape) or not is_whole or np.isnan(actions).any():
             raise ValueError(
@@ -82,22 +118,6 @@ class Foreign(ViewPolicy):
                 f"{len(seen)} observations."
             )
         return np.ravel(self._route.do(actions.reshape(shape).astype(space.dtype)))
-
-    def first_state(self) -> Any:
-        first = _observations.observe_at(
-            self._model, np.zeros(2, np.intp), np.zeros(2), np.ones(2) / 2
-        )
-        seen = self.view.observe(self._model, first)
-        return self.step(seen, None, np.ones(2, dtype=bool))[1]
-
-    def _act(self, seen: Array) -> Any:
-        actions, state = self.step(seen, None, np.ones(len(seen), dtype=bool))
-        if state is not None:
-            raise ValueError(
-                "This policy has memory (its predict returns a state), so only "
-                "score(..., method='simulate') applies to it."
-            )
-        return actions
 
 
 class Actor:
@@ -107,66 +127,36 @@ class Actor:
         self._policy, self._coins, self._state = policy, coins, None
         self.view = policy.view if isinstance(policy, Foreign) else View()
 
+    def intend(self, seen: Array, starts: Array) -> Any:
+        """Threshold actions, or else acceptance probabilities."""
+        if not isinstance(self._policy, Foreign):
+            return checked_probabilities(self._policy(seen), seen)
+        output, self._state = self._policy.step(seen, self._state, starts)
+        return output.draw(self._coins) if isinstance(output, Gaussian) else output
+
     def act(self, seen: Array, starts: Array) -> Any:
-        if isinstance(self._policy, Foreign):
-            output, self._state = self._policy.step(seen, self._state, starts)
-        else:
-            output = self._policy(seen)
-        if self.view.is_threshold:
-            return output
-        return self._coins.random(len(seen)) < checked_probabilities(output, seen)
+        """Actions of the view."""
+        intended = self.intend(seen, starts)
+        return intended if self.view.is_threshold else self._coins.random(len(seen)) < intended
 
 
-def has_memory(policy: Policy) -> bool:
-    """Whether its `predict` returns a state, as a recurrent network's does."""
-    return isinstance(policy, Foreign) and policy.first_state() is not None
+def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool = True) -> Policy:
+    """A `Policy` from a function of a batch, a torch module, or a model with `predict`.
 
-
-def as_policy(source: Any, problem: Problem, view: Any = None) -> Policy:
-    """A `Policy` from a function of a batch, or from a model with SB3's `predict`.
-
-    `view` is what it was trained through: the wrapped environment, or, if that has only our
-    wrappers, a `View` or its kind. An SB3 model that still has its environment needs none. Other
-    wrappers are applied where each maps one observation or action, and are refused otherwise.
+    Args:
+        source: For each observation it returns an action, an acceptance probability, or two
+            logits or Q-values.
+        problem: The problem that it is to play.
+        view: What it was trained through: the wrapped environment or, if that has only our
+            wrappers, a `View` or its kind. An SB3 model that still has its environment needs none.
+        greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
+            model's own distribution.
     """
     check_problem(problem)
+    greedy = boolean("greedy", greedy)
     if isinstance(source, Policy):
         if view is not None:
             raise ValueError("This policy carries its own view. Leave the view argument out.")
-        return source
-    if not (callable(source) or hasattr(source, "predict")):
-        raise ValueError(
-            f"{brief(source)} is not a policy. Give make_policy(name, problem), a function of a "
-            "batch of observations, or a model with predict()."
-        )
-    return Foreign(source, problem, route_of(source, problem, view))
-
-
-def checked_probabilities(output: Any, observations: Array) -> Floats:
-    """A policy's output as probabilities, or a message that says what is wrong with it."""
-    try:
-        array = np.asarray(output.detach() if hasattr(output, "detach") else output)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"The policy returned {brief(output)}, not an array of probabilities.")
-    if array.shape != (len(observations),):
-        raise ValueError(
-            f"The policy returned shape {array.shape} for {len(observations)} observations. It "
-            f"must return one acceptance probability for each: shape ({len(observations)},)."
-        )
-    if len(bad := np.flatnonzero(~((array >= 0) & (array <= 1)))):
-        found = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
-        raise ValueError(
-            f"The policy returned {found} for the observation {observations[bad[0]]}. An "
-            "acceptance probability must be in [0, 1]."
-        )
-    return array.astype(np.float64)
-
-
-def require_repeatable(first: Floats, second: Floats) -> None:
-    if not np.allclose(first, second, rtol=1e-5, atol=1e-9):
-        raise ValueError(
-            "The policy gave two answers for one observation, so its integral does not converge. "
-            "Return probabilities instead of drawing actions, or use method='simulate'."
-        )
+        return source if greedy else source.stochastic()
+    caller = caller_of(source, greedy=greedy)
+    return Foreign(caller, problem, route_of(source, problem, view), greedy=greedy)

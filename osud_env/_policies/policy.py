@@ -64,6 +64,15 @@ class Policy(ABC):
         actions = (self._generator.random(len(probabilities)) < probabilities).astype(np.int64)
         return actions.reshape(np.shape(observation)[:-1]), None
 
+    @property
+    def why_not_markov(self) -> str:
+        """Why its decisions depend on more than the observation; empty if they do not."""
+        return ""
+
+    def stochastic(self) -> "Policy":
+        """The policy that draws its actions, where this one takes the likeliest."""
+        return self
+
     @abstractmethod
     def _probabilities(self, observations: Array) -> Floats: ...
 

@@ -1,7 +1,8 @@
 """Find what lies between the base environment and a model, so that a score is of what plays."""
 
+from osud_env._tracing.batches import each_array
 from osud_env._tracing.models import route_of
 from osud_env._tracing.route import Route
 from osud_env._tracing.trace import as_view
 
-__all__ = ["Route", "as_view", "route_of"]
+__all__ = ["Route", "as_view", "each_array", "route_of"]

@@ -10,7 +10,7 @@ from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._tracing import layers
 from osud_env._tracing.route import Route
-from osud_env._tracing.trace import SETTLED_COUNT, Tracer
+from osud_env._tracing.trace import SETTLED_COUNT, Tracer, as_view
 from osud_env._types import Array
 from osud_env._views import View
 
@@ -32,11 +32,11 @@ def route_of(source: Any, problem: Problem, view: Any) -> Route:
         if normaliser is not None and not route.normalised:
             route = Tracer(problem, least_count=least_count).normalised(route, normaliser)
     else:
-        named = None if view is None or view is own_env else _named(view)
+        named = None if view is None or view is own_env else as_view(view)
         route = Route(named or View(), assumed=True)
         if own_env is not None:
             route = Tracer(problem, named, least_count).trace(own_env)
-        if named and (isinstance(view, View) or named.kind != route.view.kind):
+        if named and (not isinstance(view, str) or named.kind != route.view.kind):
             route = dataclasses.replace(route, view=named)
     _check_spaces(source, problem, route)
     _check_normaliser(source, problem, route)
@@ -49,10 +49,6 @@ def route_of(source: Any, problem: Problem, view: Any) -> Route:
             stacklevel=4,
         )
     return route
-
-
-def _named(view: Any) -> View:
-    return view if isinstance(view, View) else View(view)
 
 
 def _check_spaces(source: Any, problem: Problem, route: Route) -> None:

@@ -4,11 +4,35 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
+from osud_env._types import Array
 from osud_env._views import View
 
 Stage = Callable[[Any], Any]  # a pure function of a batch of observations, or of actions
+
+
+@dataclass(frozen=True)
+class FrameStack:
+    """The latest `size` observations, oldest first."""
+
+    size: int
+    axis: int | None  # the batch's axis along which they are joined; None for a new one
+    padding: Any  # what stands before an episode's start; None for its first observation
+
+    def pushed(self, frames: Array | None, seen: Array, starts: Any) -> Array:
+        """The frames, of shape (batch, size, ...), once `seen` has come."""
+        before = np.broadcast_to(seen if self.padding is None else self.padding, seen.shape)
+        padded = np.repeat(before[:, None].astype(seen.dtype), self.size, axis=1)
+        if frames is not None:
+            padded = np.where(np.reshape(starts, (-1,) + (1,) * seen.ndim), padded, frames)
+        return np.concatenate([padded[:, 1:], seen[:, None]], axis=1)
+
+    def __call__(self, frames: Array) -> Array:
+        if self.axis is None:
+            return frames.copy()
+        return np.concatenate(list(frames.swapaxes(0, 1)), axis=self.axis)
 
 
 @dataclass(frozen=True)
@@ -28,11 +52,23 @@ class Route:
         """Whether the view is all there is."""
         return not (self.seeing or self.doing)
 
-    def see(self, seen: Any) -> Any:
-        """What the model is shown for a batch of the view's observations."""
-        for stage in self.seeing:
+    @property
+    def has_memory(self) -> bool:
+        """Whether the model is shown earlier observations too."""
+        return any(isinstance(stage, FrameStack) for stage in self.seeing)
+
+    def see(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
+        """What the model is shown for a batch of the view's observations, and the frames to keep.
+
+        `frames` is what the last call returned, and `starts` marks where an episode begins.
+        """
+        kept = {}
+        for index, stage in enumerate(self.seeing):
+            if isinstance(stage, FrameStack):
+                kept[index] = stage.pushed(frames and frames[index], seen, starts)
+                seen = kept[index]
             seen = stage(seen)
-        return seen
+        return seen, kept or None
 
     def do(self, actions: Any) -> Any:
         """The view's actions for a batch of the model's."""

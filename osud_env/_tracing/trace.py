@@ -11,10 +11,11 @@ import gymnasium as gym
 import numpy as np
 
 from osud_env import _observations
+from osud_env._checks import known_keys
 from osud_env._envs import OSUDEnv
 from osud_env._problem import Problem
 from osud_env._tracing import batches, layers
-from osud_env._tracing.route import Route, refusal
+from osud_env._tracing.route import FrameStack, Route, refusal
 from osud_env._tracing.trial import stages_of
 from osud_env._types import Array
 from osud_env._views import View
@@ -71,6 +72,8 @@ class Tracer:
             return route
         if layers.is_stock(layer, "VecNormalize", "NormalizeObservation"):
             return self.normalised(route, layer)
+        if layers.is_stock(layer, "VecFrameStack", "FrameStackObservation"):
+            return _stacked(route, layer)
         if route.assumed and not layers.is_sb3(layer):
             return route  # part of an environment that is not ours
         see, do = stages_of(layer, self._remote)
@@ -164,7 +167,7 @@ class Tracer:
         )
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
-        return batches.agree(first.see(seen), second.see(seen), 1e-6) and batches.agree(
+        return batches.agree(first.see(seen)[0], second.see(seen)[0], 1e-6) and batches.agree(
             first.do(actions), second.do(actions), 1e-6
         )
 
@@ -180,10 +183,24 @@ class Tracer:
             )
 
 
+def _stacked(route: Route, layer: Any) -> Route:
+    if not isinstance(space := layers.spaces_of(layer)[0], gym.spaces.Box):
+        raise refusal(layer, "it stacks observations that are not arrays")
+    if layers.is_sb3(layer):
+        stack = FrameStack(layer.stacked_obs.n_stack, layer.stacked_obs.stack_dimension, 0)
+    else:
+        padding = None if layer.padding_type == "reset" else layer.padding_value
+        stack = FrameStack(layer.stack_size, None, padding)
+    return dataclasses.replace(route, seeing=(*route.seeing, stack), observation_space=space)
+
+
 def as_view(source: Any) -> View:
     """The view that `source` is, names, or has as an environment with no other changes."""
     if isinstance(source, View):
         return source
+    if isinstance(source, dict):  # as a spec's JSON holds it
+        known_keys("view key", source, ["kind", "hold", "span"])
+        return View(**source)
     if not layers.is_environment(source):
         return View(source)
     route = Tracer(None).trace(source)

@@ -100,7 +100,7 @@ def never(_):
     return False
 
 
-APPLIED, REFUSED = "applied", "refused"
+APPLIED, REMEMBERS, REFUSED = "applied", "applied, with no exact score", "refused"
 # Each wrapper's arguments, what it needs beneath it, and what must become of it.
 CASES = {
     "DelayObservation": ([1], None, REFUSED),
@@ -108,7 +108,7 @@ CASES = {
     "DiscretizeObservation": ([4, True], wrappers.QuantileOnly, APPLIED),
     "FilterObservation": ([["all"]], as_dict, APPLIED),
     "FlattenObservation": ([], None, APPLIED),
-    "FrameStackObservation": ([2], None, REFUSED),
+    "FrameStackObservation": ([2], None, REMEMBERS),
     "TransformObservation": ([lambda seen: seen * SHRINK, None], None, APPLIED),
     "MaxAndSkipObservation": ([2], None, REFUSED),
     "NormalizeObservation": ([], None, APPLIED),
@@ -140,7 +140,7 @@ CASES = {
     "DictInfoToList": ([], None, APPLIED),
     "VecCheckNan": ([], None, APPLIED),
     "VecExtractDictObs": (["all"], as_dict, REFUSED),
-    "VecFrameStack": ([2], None, REFUSED),
+    "VecFrameStack": ([2], None, REMEMBERS),
     "VecMonitor": ([], None, APPLIED),
     "VecNormalize": ([], None, APPLIED),
     "VecVideoRecorder": (["videos", never], None, APPLIED),
@@ -192,9 +192,14 @@ def test_each_librarys_wrapper_agrees_with_a_rollout_or_is_refused(module, name,
         with pytest.raises(ValueError, match=f"Cannot score through {name}: .*view="):
             score(policy, PROBLEM, view=env)
         return
-    exact = score(policy, PROBLEM, view=env, resolution=128).value
-    assert_covers(score(policy, PROBLEM, view=env, method="simulate", episodes=999, seed=0), exact)
-    assert_mean(rollout(env, policy, base), exact)
+    options = (
+        {"resolution": 128}
+        if outcome == APPLIED
+        else {"method": "regret", "episodes": 50_000, "seed": 0}
+    )
+    value = score(policy, PROBLEM, view=env, **options).value
+    assert_covers(score(policy, PROBLEM, view=env, method="simulate", episodes=999, seed=0), value)
+    assert_mean(rollout(env, policy, base), value)
 
 
 def above_80(seen):
