@@ -21,8 +21,10 @@ from osud_env._types import Json
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Method = Annotated[str | None, Option(help="exact (the default) or simulate.")]
-Episodes = Annotated[int | None, Option(help="Episodes to simulate. Default 100000.")]
+Method = Annotated[str | None, Option(help="exact (the default), regret or simulate.")]
+Episodes = Annotated[
+    int | None, Option(help="Episodes to play. Default 2000 by regret, else 100000.")
+]
 Seed = Annotated[int | None, Option(help="The random seed. Default 0.")]
 
 
@@ -120,7 +122,7 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def scoring_options(method: str | None, episodes: int | None, seed: int | None) -> Json:
-    if seed is None and method == "simulate":
+    if seed is None and method in ("regret", "simulate"):
         seed = 0
     return {"method": method, "episodes": episodes, "seed": seed}
 

@@ -51,7 +51,11 @@ def compare(
     view = options.pop("view", None)  # the baselines have their own
     if view is not None and not policies:
         raise ValueError("view has no effect without policies of your own.")
-    everyone = {name: as_policy(each, problem, view) for name, each in (policies or {}).items()}
+    greedy = options.pop("greedy", True)
+    everyone = {
+        name: as_policy(policy, problem, view, greedy=greedy)
+        for name, policy in (policies or {}).items()
+    }
     for name in policy_names(problem):
         if name in everyone:
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")

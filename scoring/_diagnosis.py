@@ -36,13 +36,14 @@ class Diagnosis:
         return float(self.step_costs.sum())
 
 
-def diagnose(policy: Any, problem: Problem, *, view: Any = None) -> Diagnosis:
+def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = True) -> Diagnosis:
     """Split a Markov policy's gap to the DP by step and by quantile.
 
     A step's cost is the DP's value of the states before it, less its reward and the DP's value of
     the states after it. These terms telescope to the gap.
     """
-    policy, optimum, n = as_policy(policy, problem, view), DPPolicy(problem), problem.n
+    policy = as_policy(policy, problem, view, greedy=greedy)
+    optimum, n = DPPolicy(problem), problem.n
     steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
     quantiles = np.geomspace(problem.model.picks / n / 100, 1, _MAP_QUANTILES)
     rows = {int(step): row for row, step in enumerate(steps)}

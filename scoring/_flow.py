@@ -32,7 +32,7 @@ def check_states(states: int, scanner: Scanner) -> None:
     if states > (limit := MAX_SEARCHED if scanner.must_search else MAX_TOLD):
         raise ValueError(
             f"Exact scoring would visit over {limit:,} states of this policy. Use "
-            "method='simulate' (--method simulate)."
+            "method='regret' (--method regret)."
         )
 
 

@@ -101,7 +101,7 @@ class Scanner:
             if len(state) > _MAX_CELLS:
                 raise ValueError(
                     "The policy switches so often that its integral does not converge. Use "
-                    "method='simulate'."
+                    "method='regret'."
                 )
             points = low[:, None] + (high - low)[:, None] * _QUARTERS
             points[:, -1] = high

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from osud_env._checks import choice, integer
-from osud_env._policies import has_memory
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_value
+from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._simulate import simulate
+
+_SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
 
 
 @dataclass(frozen=True)
@@ -20,8 +22,8 @@ class Score:
     ratio: float | None  # value/OPT
     of_optimal: float | None  # value/DP
     regret: float | None  # OPT − value
-    method: str  # "exact" or "simulate"
-    interval: tuple[float, float] | None  # 95% for `value`, when simulated
+    method: str  # "exact", "regret" or "simulate"
+    interval: tuple[float, float] | None  # 95% for `value`, unless the method is exact
 
 
 def score(
@@ -33,8 +35,9 @@ def score(
     seed: int | None = None,
     view: Any = None,
     resolution: int | None = None,
+    greedy: bool = True,
 ) -> Score:
-    """Score a baseline, a trained agent, an SB3 model, or a function of a batch of observations.
+    """Score a baseline, a trained agent, an SB3 model, a torch module, or a function of a batch.
 
     The exact method reads the policy on a grid of quantiles in every state, finds each switch
     between grid points, and integrates. It is accurate to a relative 1e-6 (1e-4 for the largest
@@ -43,35 +46,40 @@ def score(
     of e^(20/resolution). For the largest value, the same holds for a narrow stretch of the best
     so far, of which at least resolution/2 levels are read.
 
+    The regret method plays episodes and prices each decision with the DP's action values. It
+    takes any policy, and needs far fewer episodes than "simulate", which averages plain returns.
+
     Args:
-        policy: It must return one acceptance probability, or action, for each observation.
+        policy: For each observation it returns an action, an acceptance probability, or two
+            logits or Q-values.
         problem: The problem to play.
-        method: "exact" or "simulate". Default: exact, unless the policy has memory.
-        episodes: For "simulate". Default 100,000.
-        seed: For "simulate".
+        method: "exact", "regret" or "simulate". Default: exact, or simulate if it has memory.
+        episodes: Default 2000 for "regret", and 100,000 for "simulate".
+        seed: For "regret" and "simulate".
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
         resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a memory.
+        greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
+            model's own distribution.
 
     >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
     0.7551
     """
-    policy = as_policy(policy, problem, view)
+    policy = as_policy(policy, problem, view, greedy=greedy)
     if method is None:
-        method = "simulate" if has_memory(policy) else "exact"
-    is_exact = choice("method", method, ["exact", "simulate"]) == "exact"
+        method = "simulate" if policy.why_not_markov else "exact"
+    is_exact = choice("method", method, ["exact", *_SAMPLERS]) == "exact"
     unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
     if given := [name for name, value in unused.items() if value is not None]:
-        raise ValueError(
-            f"{given[0]} has no effect with method={method!r}. Choose the other method."
-        )
+        raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose another method.")
     best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
     if is_exact:
         resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
         value = exact_value(Scanner(policy, problem, resolution))
     else:
-        episodes = 100_000 if episodes is None else integer("episodes", episodes, 2)
+        sampler, usual = _SAMPLERS[method]
+        episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
-        value, interval = simulate(policy, problem, episodes, seed)
+        value, interval = sampler(policy, problem, episodes, seed)
     return Score(
         value=value,
         ratio=value / best if best and problem.model.payoff.has_ratio else None,

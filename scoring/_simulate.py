@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from scipy import stats
 
 from osud_env._envs import OSUDVectorEnv
-from osud_env._policies import Actor, Policy
+from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
@@ -45,11 +45,12 @@ def _episodes(
     totals, ended = np.zeros(size), np.ones(size, dtype=bool)
     observations = envs.reset()[0]
     report("Simulating", 0.0)
-    while quota.any():
-        observations, rewards, ended, _, _ = envs.step(actor.act(observations, ended))
-        totals += rewards
-        counted = ended & (quota > 0)
-        if counted.any():
-            yield totals[counted]
-        quota -= counted
-        totals[ended] = 0.0
+    with seeding_torch(coins):
+        while quota.any():
+            observations, rewards, ended, _, _ = envs.step(actor.act(observations, ended))
+            totals += rewards
+            counted = ended & (quota > 0)
+            if counted.any():
+                yield totals[counted]
+            quota -= counted
+            totals[ended] = 0.0

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from osud_env import _observations
-from osud_env._policies import has_memory
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
@@ -16,13 +15,15 @@ from osud_env.scoring._scan import Scanner
 _RAREST = 1e-29  # stands for v → 0
 
 
-def worst_case_ratio(policy: Any, problem: Problem, *, view: Any = None) -> WorstCase:
+def worst_case_ratio(
+    policy: Any, problem: Problem, *, view: Any = None, greedy: bool = True
+) -> WorstCase:
     """inf over v of p·W(v)/(1 − (1−pv)^n), where W(v) = Σ_t r_t·∫₀^v a_t(u) du.
 
     The witness has the value 1 with probability v, else 0. Only the problem's n, p and ζ matter.
     A user's policy is tried on many values at each quantile, and refused if its answers differ.
     """
-    policy = as_policy(policy, problem, view)
+    policy = as_policy(policy, problem, view, greedy=greedy)
     if reason := why_no_worst_case(policy, problem):
         raise ValueError(f"There is no worst-case certificate: {reason}.")
     chances, ratios = worst_case_curve(policy, problem)
@@ -36,7 +37,7 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
         return f"it covers the plain sum objective, not the {problem.variant!r} variant"
     if problem.model.kept_share == 0:
         return "with p = 1 and zeta = 0 every policy is worth 0, and no ratio exists"
-    if has_memory(policy):
+    if policy.why_not_markov:
         return "the policy has memory, and the certificate needs only the quantile and the step"
     if _depends_on_value(policy, problem) if policy.reads_value is None else policy.reads_value:
         return (

@@ -35,3 +35,10 @@ def osud(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def quick_reports(request, monkeypatch):
+    """Laying figures out is most of a small report's time, so only tests marked for it do."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("osud_env.benchmark._reports.pages.picture", lambda *_: b"")

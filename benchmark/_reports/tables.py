@@ -1,5 +1,6 @@
 """Results as tables of plain text. The terminal, HTML and LaTeX each show and escape them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from osud_env.benchmark._sweeps import Board, Estimate, Results
 from osud_env.scoring import Comparison
 
 NONE = "-"
+_METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ def comparison_table(comparison: Comparison) -> Table:
     scores, bounds = comparison.scores, comparison.bounds
     columns = {
         "value": [_digits(found.value, 7) for found in scores.values()],
-        "95% +/-": [_digits(s.interval and s.interval[1] - s.value, 2) for s in scores.values()],
+        "95% +/-": [_digits(_margin(s.value, s.interval), 2) for s in scores.values()],
         "ratio": [_share(found.ratio) for found in scores.values()],
         "of DP": [_share(found.of_optimal) for found in scores.values()],
         "regret": [_digits(found.regret, 5) for found in scores.values()],
@@ -32,7 +34,7 @@ def comparison_table(comparison: Comparison) -> Table:
         "worst case": [_share(comparison.worst_cases[name]) for name in scores],
     }
     columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
-    method = "exact" if "95% +/-" not in columns else "simulated"
+    method = _METHODS[next(iter(scores.values())).method]
     meanings = {
         "ratio": " ratio = value / clairvoyant.",
         "regret": " regret = clairvoyant - value.",
@@ -81,7 +83,7 @@ def leaderboards(results: Results) -> list[Table]:
 def _leaderboard(results: Results, board: Board) -> Table:
     rows = []
     for entry in board.standings:
-        method = "simulated" if entry.simulated else "exact"
+        method = "by regret" if entry.by_regret else "exact"
         if entry.scores is None:
             rows.append([entry.agent, NONE, NONE, NONE, NONE, f"{entry.missing} missing"])
         else:
@@ -127,8 +129,12 @@ def task_table(results: Results, task: str) -> Table:
         if len(outcomes) > 1:
             seeds = ", ".join(_median([outcome], "of_optimal") for outcome in outcomes)
             notes.append(f"Each seed of {agent}, of the DP: {seeds}.")
-        if margins := [at["interval"][1] - at["value"] for at in outcomes if at.get("interval")]:
-            notes.append(f"{agent} has memory, so it is simulated: +/- {max(margins):.2g} at 95%.")
+        if margins := [
+            _margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
+        ]:
+            notes.append(
+                f"{agent} has memory, so it is scored by regret: +/- {max(margins):.2g} at 95%."
+            )
     return _by_columns("", {"agent": list(groups)} | columns, notes)
 
 
@@ -161,6 +167,11 @@ def _median(outcomes: list[Json] | None, key: str) -> str:
         return NONE
     median = float(np.median([outcome[key] for outcome in outcomes]))
     return _digits(median, 6) if key in ("value", "regret") else _share(median)
+
+
+def _margin(value: float, interval: Sequence[float] | None) -> float | None:
+    """The wider side of an interval, since one from regrets is lopsided."""
+    return max(abs(end - value) for end in interval) if interval else None
 
 
 def _interval(estimate: Estimate | None) -> str:

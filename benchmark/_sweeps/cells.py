@@ -12,7 +12,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from osud_env._extras import versions
-from osud_env._policies import has_memory
 from osud_env._problem import Problem
 from osud_env._progress import listening
 from osud_env._types import Floats, Json
@@ -54,7 +53,9 @@ def run_cell(job: Job) -> Json:
         with _ONE_AT_A_TIME, threadpool_limits(1), listening(None), playing as (policy, curve):
             # Another stream than the one that the agent was given to learn from.
             options: Json = (
-                {"episodes": job.episodes, "seed": job.seed + 2**40} if has_memory(policy) else {}
+                {"method": "regret", "episodes": job.episodes, "seed": job.seed + 2**40}
+                if policy.why_not_markov
+                else {}
             )
             found = dataclasses.asdict(score(policy, job.problem, **options))
             details = describe(policy, job.problem, maps=not isinstance(job.agent, Baseline))
@@ -73,7 +74,7 @@ def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
         shown = np.geomspace(problem.model.picks / problem.n / 1000, 1, 150)
         details["worst_case"] = float(ratios.min())
         details["worst_case_curve"] = [_short(shown), _short(np.interp(shown, chances, ratios))]
-    if maps and not has_memory(policy):
+    if maps and not policy.why_not_markov:
         found = diagnose(policy, problem)
         details["diagnosis"] = {
             "steps": (found.steps + 1).tolist(),

@@ -33,7 +33,7 @@ class Standing(NamedTuple):
     agent: str
     scores: Floats | None  # (tasks, seeds) of value/DP; None if a cell is missing
     missing: int
-    simulated: bool
+    by_regret: bool
     iqm: Estimate | None
     mean: Estimate | None
 
@@ -145,7 +145,7 @@ class Results:
                     agent,
                     scores,
                     missing=sum("error" in at for at in outcomes),
-                    simulated=any(at.get("method") == "simulate" for at in outcomes),
+                    by_regret=any(at.get("method") == "regret" for at in outcomes),
                     iqm=None if scores is None else statistics.interquartile_mean(scores),
                     mean=None if scores is None else statistics.mean(scores),
                 )

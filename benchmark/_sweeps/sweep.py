@@ -29,7 +29,7 @@ class Sweep:
             pretrained agent, or "module:function". A mapping gives them names of your own.
         seeds: A count, for seeds 0 and up, or the seeds themselves.
         recipe: Overrides for every recipe among the agents.
-        episodes: For a policy with memory, which is scored by simulation.
+        episodes: For a policy with memory, which is scored by regret.
         suite: The suite's name and version, if the tasks come from one.
     """
 

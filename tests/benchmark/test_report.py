@@ -2,6 +2,7 @@ import csv
 import json
 import re
 
+import pytest
 from matplotlib.textpath import TextPath
 
 from osud_env.benchmark._paper import claims
@@ -10,6 +11,7 @@ from osud_env.benchmark._reports import style
 NAMES = ["<b>x</b>", "=1+1", "a_b&c%", "_$\\frac$ [red]\x1b[2J"]
 
 
+@pytest.mark.draws
 def test_names_stay_text_everywhere(workplace, osud):
     agents = dict(zip(NAMES, ["mine:seeded", "dp", "non-adaptive", "random"], strict=True))
     sweep = {

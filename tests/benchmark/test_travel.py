@@ -91,7 +91,7 @@ def test_every_executor_gives_the_same_numbers(workplace, cluster, monkeypatch):
     assert numbers(run_sweep(sweep, "local", workers=2)) == numbers(serial)
     assert numbers(run_sweep(sweep, "dask", scheduler=cluster)) == numbers(serial)
     methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}
-    assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("simulate", "exact")
-    assert "simulated" in (workplace / "serial/report.html").read_text()
+    assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("regret", "exact")
+    assert "by regret" in (workplace / "serial/report.html").read_text()
     boards = serial.to_dict()["leaderboards"]
     assert [list(board["agents"]).count("adaptive") for board in boards] == [0, 1]

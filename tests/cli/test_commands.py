@@ -52,6 +52,7 @@ def test_solve_prints_the_promised_json(osud):
         ("--hard safe-slots --n 10000 --spacing 100", "0.1786"),
         ("--env OSUD-Repair-v0", "18.11803"),
         ("--env OSUD-NonIID-v0 --p-by-accepts 0,0.5 --downtime 0", "after a repair"),
+        ("--method regret --env OSUD-Repair-v0", "estimated by regret"),
         ("--p 1", "Clairvoyant: 0"),
         ("--method simulate --episodes 100", "95% +/-"),
     ],
@@ -91,6 +92,7 @@ def test_bad_input_exits_with_2_and_one_message(osud, command, cause):
 
 
 @needs_sb3
+@pytest.mark.draws
 def test_train_on_a_file_then_evaluate_in_a_new_process(osud, tmp_path):
     (tmp_path / "prices.csv").write_text('name,Price\na,$20\nb,\nc,"$1,250.00"\nd,$90\ne,$20\n')
     (tmp_path / "recipe.toml").write_text("num_envs = 256\n[sb3]\nbatch_size = 512\n")

@@ -53,7 +53,7 @@ def assert_mean(samples, expected):
 
 def assert_covers(simulated, expected):
     """Within about four standard errors: twice the 95% margin."""
-    margin = simulated.interval[1] - simulated.value
+    margin = np.ptp(simulated.interval) / 2
     assert abs(simulated.value - expected) <= 2 * margin + 1e-12
 
 
