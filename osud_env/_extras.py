@@ -9,6 +9,7 @@ from osud_env._version import __version__
 _EXTRAS = {
     "train": ["torch", "stable_baselines3", "tensorboard"],
     "cluster": ["distributed"],
+    "jax": ["jax"],
     "parquet": ["pyarrow"],
 }
 

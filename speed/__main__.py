@@ -7,7 +7,7 @@ from pathlib import Path
 
 from osud_env._checks import choice
 
-GROUPS = ("environments", "scores", "commands", "sweeps")
+GROUPS = ("environments", "functional", "scores", "commands", "sweeps")
 
 
 def main() -> int:

@@ -24,6 +24,8 @@ def blocks(page):
 def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     if re.search("osud (train|benchmark)", page.read_text(encoding="utf-8")):
         pytest.importorskip("stable_baselines3")
+    if page.stem == "jax":
+        pytest.importorskip("jax")
     monkeypatch.setattr("osud_env.benchmark._reports.pages.MAX_DRAWN_TASKS", 1)
     (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
     names = {}
@@ -57,11 +59,12 @@ def test_links_lead_somewhere(page):
         ("gymnasium_loop", r"about 15\.\d each"),
         ("own_policy", r"at least 0\.\d+ anywhere"),
         ("sb3_script", r"Share of the DP's value: 0\.9[5-9]"),
+        ("jax_agent", r"Share of the DP's value: 0\.99[5-9]"),
     ],
 )
 def test_examples(name, printed, capsys):
-    if "sb3" in name:
-        pytest.importorskip("stable_baselines3")
+    if extra := {"sb3_script": "stable_baselines3", "jax_agent": "jax"}.get(name):
+        pytest.importorskip(extra)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert re.search(printed, capsys.readouterr().out)
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from osud_env._distributions.lookup import Lookup, horner
-from osud_env._types import Array, Floats, Json
+from osud_env._distributions.lookup import Lookup, horner, polynomial_at
+from osud_env._types import Array, Batch, Floats, Json
 
 MEAN_RANGE = (1e-30, 1e30)  # observations are float32
 
@@ -62,6 +62,17 @@ class Distribution:
             width = self.edges[piece + 1] - self.edges[piece]
             result[inside] += width * (self._invert(piece, values[inside]) + 1) / 2
         return np.minimum(result, 1.0).reshape(np.shape(x))
+
+    def traced_survival(self, x: Batch) -> Batch:
+        """`survival` for JAX, by a bisection of fixed length."""
+        xp, count = x.__array_namespace__(), len(self.tops)
+        found = xp.searchsorted(xp.asarray(self._rising_bottoms), -x)
+        piece, edges = xp.minimum(found, count - 1), xp.asarray(self.edges)
+        rows, position = xp.asarray(self.coefficients.T)[piece], 0 * x
+        for halving in range(1, 21):
+            position += xp.where(polynomial_at(rows, position) > x, 1, -1) * 0.5**halving
+        is_inside = (found < count) & (xp.asarray(self.tops)[piece] > x)
+        return edges[found] + is_inside * (edges[piece + 1] - edges[piece]) * (position + 1) / 2
 
     def top_sum(self, q: ArrayLike) -> Floats:
         """G(q) = ∫₀^q Q(u) du, the expected value collected by accepting the top q."""
@@ -223,7 +234,7 @@ class Exponential(Distribution):
     scale = 1.0
 
     def sample(self, u: Floats) -> Floats:
-        values: Floats = np.log(u)
+        values: Floats = u.__array_namespace__().log(u)
         values *= -self.scale
         return values + self.location if self.location else values
 

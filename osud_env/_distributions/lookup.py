@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from osud_env._types import Array, Floats
+from osud_env._types import Array, Batch, Floats
 
 _MAX_GUIDE = 2**22
 
@@ -16,6 +16,14 @@ def horner(coefficients: Floats, piece: Array, position: Floats) -> Floats:
     for power in range(rows.shape[1] - 2, -1, -1):
         result *= position
         result += rows[:, power]
+    return result
+
+
+def polynomial_at(rows: Batch, position: Batch) -> Batch:
+    """`horner` for rows that are gathered already, and for any kind of array."""
+    result = rows[..., -1]
+    for power in range(rows.shape[-1] - 2, -1, -1):
+        result = result * position + rows[..., power]
     return result
 
 
@@ -70,7 +78,25 @@ class Lookup:
         position += 1.0
         return position
 
+    def traced(self, quantile: Batch, table: Batch = None) -> Batch:
+        """The same for JAX, whose steps cannot depend on the values: a search of fixed length."""
+        xp, slices = quantile.__array_namespace__(), self._slices
+        slot = xp.minimum((quantile * slices).astype(int), slices - 1)
+        slot += 0 if table is None else table * (slices + 1)
+        guide, upper = xp.asarray(self._guide), xp.asarray(self._upper)
+        piece, last = guide[slot], guide[slot + 1]
+        for _ in range(int(np.diff(self._guide).max()).bit_length()):
+            middle = (piece + last) // 2
+            is_later = quantile > upper[middle]
+            piece, last = xp.where(is_later, middle + 1, piece), xp.where(is_later, last, middle)
+        rows = xp.asarray(self._coefficients)[piece]
+        half_width = xp.maximum(xp.asarray(self._half_width)[piece], 1e-30)
+        position = xp.clip((quantile - upper[piece]) / half_width + 1, -1, 1)
+        return xp.maximum(polynomial_at(rows, position), 0.0)
+
     def __call__(self, quantile: Floats, table: Array | None = None) -> Floats:
+        if not isinstance(quantile, np.ndarray):
+            return self.traced(quantile, table)
         piece = self.piece(quantile, table)
         if self._coefficients.shape[1] == 1:
             return self._coefficients.take(piece)

@@ -1,0 +1,114 @@
+"""The JAX environment plays the same game as the others, under jit, vmap and scan."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from cases import IDS, assert_mean, variant
+
+jax = pytest.importorskip("jax")
+
+import jax.numpy as jnp
+
+from osud_env import Problem
+from osud_env._model import State
+from osud_env._observations import observe_at
+from osud_env.baselines import make_policy
+from osud_env.functional import OSUDFunctional
+from osud_env.scoring import score
+from osud_env.wrappers import View
+
+
+def totals(env, act, episodes=40_000):
+    """Each copy's first total."""
+
+    def episode(key):
+        def step(carry, key):
+            state, is_live = carry
+            action = act(env.observation(state, key))
+            after = env.transition(state, action, key)
+            reward = env.reward(state, action, after, key) * is_live
+            return (after, is_live & ~env.terminal(after, key)), reward
+
+        keys = jax.random.split(key, env.problem.n + 1)
+        return jax.lax.scan(step, (env.initial(keys[0]), True), keys[1:])[1].sum()
+
+    return np.float64(jax.jit(jax.vmap(episode))(jax.random.split(jax.random.key(0), episodes)))
+
+
+def optimal(problem):
+    policy = make_policy("dp", problem)
+    thresholds = jnp.asarray(np.minimum(policy.thresholds, 1e38))
+
+    def act(seen):
+        row = thresholds[jnp.rint(problem.n * (1 - seen[2])).astype(int)]
+        return seen[0] >= (row if row.ndim == 0 else jnp.interp(seen[3], policy.memory_levels, row))
+
+    return act, score(policy, problem).value
+
+
+@pytest.mark.parametrize("env_id", [*IDS, "file"])
+def test_the_dp_earns_its_value(env_id, tmp_path):
+    np.savetxt(
+        file := tmp_path / "prices.csv", np.random.default_rng(0).lognormal(4, 1, 3000).round()
+    )
+    problem = Problem(dist=file) if env_id == "file" else gym.make(env_id).unwrapped.problem
+    act, value = optimal(problem)
+    assert_mean(totals(OSUDFunctional(problem), act), value)
+
+
+@pytest.mark.parametrize("name", ["max", "non-iid+wear+penalty+repair"])
+def test_a_held_threshold_with_expected_and_scaled_rewards(name):
+    problem, view = variant(name), View("threshold", hold=3)
+    env = OSUDFunctional(problem, view=view, expected_reward=True, scaled_reward=True)
+    found = totals(env, lambda seen: 0.3 * jnp.sin(3 * seen.sum(keepdims=True)))
+    exact = score(
+        lambda seen: 0.3 * jnp.sin(3 * seen.sum(axis=1)), problem, view=view, resolution=16
+    )
+    assert_mean(found * problem.model.total_scale, exact.value)
+
+
+@pytest.mark.parametrize("dist", ["pareto:b=1.5", [0.1, 0.3, 0.3, 0.7]])
+@pytest.mark.parametrize("name", ["max", "risk-by-step", "non-iid+wear+penalty+repair"])
+def test_values_and_views_are_numpys_down_to_the_rarest_draw(name, dist):
+    model, generator = variant(name, dist).model, np.random.default_rng(0)
+    step = generator.integers(8, size=500)
+    quantile = np.float64(np.float32(2 ** (-33 * generator.random(500) ** 3)))
+    memory = (
+        model.arrivals.values(step, generator.random(500)) if name == "max" else step // 2 * 1.0
+    )
+    views = [View(kind) for kind in ("raw", "features", "quantile", "value", "threshold")]
+
+    @jax.jit
+    def seen(step, memory, quantile):
+        state = State(step, memory, model.arrivals.values(step, quantile), quantile)
+        return [view.observe(model, model.observe(state)) for view in views]
+
+    base = observe_at(model, step, memory, quantile)
+    for view, found in zip(views, seen(step, memory, quantile), strict=True):
+        np.testing.assert_allclose(found, view.observe(model, base), 1e-4, 1e-4, err_msg=view.kind)
+
+
+def test_a_step_from_the_end_starts_the_next_episode():
+    env, key = OSUDFunctional(n=2, p=1, zeta=0.5, dist=[4]), jax.random.key(0)
+    env.transform(jax.jit)
+    states = [env.initial(key)]
+    for action in (1, 1, 0):
+        states.append(env.transition(states[-1], action, key))
+    assert [float(env.observation(state, key)[2]) for state in states] == [1, 0, 1, 0.5]
+    assert [float(env.reward(None, None, state, key)) for state in states] == [0, 2, 0, 0]
+    assert [bool(env.state_info(state)["disrupted"]) for state in states] == [0, 1, 0, 0]
+    assert np.asarray(env.observation(states[0], key)) in env.observation_space
+
+
+def test_a_jitted_function_is_scored_with_few_compilations():
+    sizes = []
+
+    @jax.jit
+    def logits(seen):
+        sizes.append(len(seen))
+        return jnp.stack([jnp.ones(len(seen)), seen[:, 0]], axis=1)
+
+    problem = variant("wear")
+    expected = score(lambda seen: seen[:, 0] > 1, problem).value
+    assert score(logits, problem).value == pytest.approx(expected, rel=1e-6)
+    assert len(sizes) <= 8
