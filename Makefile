@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: train test lint types format bench
+.PHONY: train test lint types format bench trials
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
 train: .venv/train.ready
@@ -25,8 +25,12 @@ format: .venv/dev.ready
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-bench: .venv/train.ready
+bench: .venv/bench.ready
 	$(BIN)/python -m speed $(ARGS)
+
+# Other libraries' trainers, in an environment of their own, since they cap some of our versions.
+trials: .venv-trials/ready
+	for script in trials/with_*.py; do OMP_NUM_THREADS=1 .venv-trials/bin/python $$script || exit; done
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
@@ -38,5 +42,16 @@ bench: .venv/train.ready
 	touch $@
 
 .venv/dev.ready: .venv/train.ready
-	$(INSTALL) --editable ".[train,cluster,parquet,dev]"
+	$(INSTALL) --editable ".[train,cluster,jax,parquet,dev]"
+	touch $@
+
+# Gymnasium's functional CartPole, which is a peer, needs flax's dataclasses and no more of it.
+.venv/bench.ready: .venv/dev.ready
+	$(INSTALL) --no-deps flax==0.12.8
+	touch $@
+
+.venv-trials/ready: pyproject.toml trials/requirements.txt
+	$(PYTHON) -m venv .venv-trials
+	$(if $(TORCH_INDEX),.venv-trials/bin/python -m pip install --constraint constraints.txt --index-url "$(TORCH_INDEX)" --no-deps torch)
+	.venv-trials/bin/python -m pip install --editable . --requirement trials/requirements.txt
 	touch $@

@@ -1,0 +1,33 @@
+"""Record a Minari data set with exact reference scores, and recover its environment."""
+
+import os
+import tempfile
+
+import gymnasium as gym
+import minari
+import numpy as np
+from rollout import check
+
+from osud_env import Problem
+from osud_env.baselines import make_policy
+from osud_env.scoring import score
+
+problem = Problem()
+behaviour = make_policy("adaptive", problem, seed=0)
+worst, best = (score(make_policy(name, problem), problem).value for name in ("random", "dp"))
+
+with tempfile.TemporaryDirectory() as folder:
+    os.environ["MINARI_DATASETS_PATH"] = folder  # leave this out to keep the data set
+    env = minari.DataCollector(gym.make("OSUD-v0", problem=problem))
+    for episode in range(500):
+        seen, ended = env.reset(seed=episode)[0], False
+        while not ended:
+            seen, _, ended, _, _ = env.step(behaviour.predict(seen)[0].item())
+    env.create_dataset("osud/adaptive-v0", ref_min_score=worst, ref_max_score=best)
+
+    data = minari.load_dataset("osud/adaptive-v0")
+    returns = np.array([episode.rewards.sum() for episode in data.iterate_episodes()])
+    print(f"Normalised score of the data: {minari.get_normalized_score(data, returns).mean():.2f}")
+    recovered = data.recover_environment().unwrapped.problem
+
+check("Minari", score(behaviour, recovered), lambda seen: behaviour.predict(seen)[0], view="raw")
