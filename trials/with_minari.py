@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 
 import gymnasium as gym
 import minari
@@ -23,7 +24,8 @@ with tempfile.TemporaryDirectory() as folder:
         seen, ended = env.reset(seed=episode)[0], False
         while not ended:
             seen, _, ended, _, _ = env.step(behaviour.predict(seen)[0].item())
-    env.create_dataset("osud/adaptive-v0", ref_min_score=worst, ref_max_score=best)
+    with warnings.catch_warnings(action="ignore"):  # Minari asks for an author and a description
+        env.create_dataset("osud/adaptive-v0", ref_min_score=worst, ref_max_score=best)
 
     data = minari.load_dataset("osud/adaptive-v0")
     returns = np.array([episode.rewards.sum() for episode in data.iterate_episodes()])

@@ -34,6 +34,7 @@ class _Wrapper(VectorWrapper, RecordConstructorArgs):
         self._core = _shared.core_of(self, env, OSUDVectorEnv)
         self._model = self._core.model
         super().__init__(env)
+        self.autoreset_mode = self._core.autoreset_mode  # TorchRL looks here, not in the metadata
 
 
 class _Viewing(_Wrapper):

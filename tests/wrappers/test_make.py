@@ -47,3 +47,8 @@ def test_a_wrapper_around_them_is_rebuilt_too():
 def test_mistakes_are_named(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+def test_the_wrapped_batch_states_its_autoreset_mode():
+    envs = gym.make_vec("OSUD-v0", 2, autoreset_mode="SameStep", view="features")
+    assert envs.autoreset_mode is gym.vector.AutoresetMode.SAME_STEP
