@@ -101,6 +101,11 @@ class Model:
         return not any(part.variant for part in self.parts)
 
     @property
+    def follows_step(self) -> bool:
+        """Whether the distribution or the risk changes from step to step."""
+        return self.risk.follows_step or len(self.arrivals.dists) > 1
+
+    @property
     def memory_unit(self) -> float:
         """The usual size of the memory."""
         return next((part.memory_unit(self) for part in self.parts if part.memory), 1.0)

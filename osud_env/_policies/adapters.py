@@ -50,13 +50,17 @@ class ViewPolicy(Policy):
     def segments(self, step: Array, memory: Floats) -> Segments | None:
         if not self.view.is_threshold:
             return None
+        # Neighbours in one block with one memory look alike, so only the first is asked about.
+        block = step // self.view.hold
+        is_new = np.append(True, (block[1:] != block[:-1]) | (memory[1:] != memory[:-1]))
+        step, memory = step[is_new], memory[is_new]
         observations = _observations.observe_at(self._model, step, memory, np.ones(len(step)))
         outputs = [self._act(self.view.observe(self._model, observations)) for _ in range(2)]
         if isinstance(outputs[0], Gaussian):
             return None
         shares, again = (self.view.shares(self._model, output, len(step)) for output in outputs)
         require_repeatable(shares, again)
-        return Segments.top(shares)
+        return Segments.top(shares[np.cumsum(is_new) - 1])
 
 
 class Foreign(ViewPolicy):
