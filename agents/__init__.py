@@ -7,11 +7,14 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from osud_env.agents._agent import Agent
+from osud_env.agents._fitting import advice_on as advice_on
+from osud_env.agents._fitting import choose_recipe
+from osud_env.agents._fitting import recipe_names as recipe_names
 from osud_env.agents._pretrained import is_pretrained as is_pretrained
 from osud_env.agents._pretrained import load_pretrained, pretrained_names
 from osud_env.agents._pretrained import open_run as open_run
-from osud_env.agents._recipe import Recipe, choose_recipe
-from osud_env.agents._recipe import tuned_recipes as tuned_recipes
+from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipe import unused_fields as unused_fields
 from osud_env.agents._repeatable import repeatable as repeatable
 from osud_env.agents._run import Run, load_run
 from osud_env.agents._run import read_record as read_record

@@ -6,7 +6,7 @@ from osud_env._checks import integer
 from osud_env._problem import Problem
 from osud_env._progress import listening
 from osud_env._types import Json
-from osud_env.scoring import score
+from osud_env.scoring import Score, score
 
 
 class ExactScoreCallback(BaseCallback):
@@ -35,10 +35,12 @@ class ExactScoreCallback(BaseCallback):
     def _on_training_end(self) -> None:
         self._score()
 
+    def _measure(self) -> Score:
+        return score(self.model, self._problem or self.training_env.get_attr("problem", [0])[0])
+
     def _score(self) -> None:
-        problem = self._problem or self.training_env.get_attr("problem", [0])[0]
         with listening(None):
-            found, steps = score(self.model, problem), self.model.num_timesteps
+            found, steps = self._measure(), self.model.num_timesteps
         figures = {"value": found.value, "ratio": found.ratio, "of_optimal": found.of_optimal}
         self.curve.append({"steps": steps, **figures})
         for name, figure in (figures | {"regret": found.regret}).items():

@@ -1,5 +1,6 @@
 """Build the SB3 model that a recipe describes."""
 
+import functools
 import inspect
 import math
 import os
@@ -14,9 +15,13 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from osud_env._checks import brief, integer, known_keys, number
 from osud_env._files import make_folder, replacing, user_path
-from osud_env._types import Array
+from osud_env._problem import Problem
+from osud_env._types import Array, Json
+from osud_env.agents._adam import PlainAdam
 from osud_env.agents._adversary import RobustVecEnv
-from osud_env.agents._recipe import FIELDS
+from osud_env.agents._aided_env import AidedVecEnv
+from osud_env.agents._critic import TwoTraceBuffer, blind_to_arrival, values_by
+from osud_env.agents._recipe import FIELDS, Recipe
 from osud_env.agents._run import Run, Setup
 from osud_env.agents._vec_env import OSUDVecEnv
 
@@ -55,16 +60,20 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     """A fresh model with its environment. Each `start` step has its own stream of episodes."""
     recipe, problem = setup.recipe, setup.problem
     _check_settings(setup)
-    env = (RobustVecEnv if recipe.robust else OSUDVecEnv)(
-        problem,
-        recipe.num_envs,
-        view=recipe.view_for(problem),
-        expected_reward=recipe.expected_reward and not recipe.robust,
-        scaled_reward=not recipe.robust,
-    )
+    env, view = _environment(problem, recipe), recipe.view_for(problem)
+    arguments: Json = {"gamma": GAMMA} | recipe.sb3
+    has_own_critic = recipe.critic_lambda is not None and not standard
+    if has_own_critic:
+        arguments["rollout_buffer_class"] = TwoTraceBuffer
+        arguments["rollout_buffer_kwargs"] = {
+            "critic_lambda": recipe.critic_lambda,
+            "centred": view.is_threshold and not problem.model.memory,  # few states, each met often
+        }
     network: dict[str, Any] = {"net_arch": list(recipe.hidden)}
     if recipe.algo in ("ppo", "a2c"):
         network["log_std_init"] = recipe.log_std
+    if recipe.algo == "ppo" and not standard:
+        network |= {"optimizer_class": PlainAdam, "optimizer_kwargs": {"eps": 1e-5}}  # as SB3's
     algorithm: Any = BatchedDQN if recipe.algo == "dqn" and not standard else _CLASSES[recipe.algo]
     try:
         with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
@@ -75,14 +84,29 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
                 policy_kwargs=network,
                 seed=int(np.random.SeedSequence([setup.seed, start]).generate_state(1)[0]),
                 device="cpu",
-                **{"gamma": GAMMA} | recipe.sb3,
+                **arguments,
             )
     except (AssertionError, TypeError, ValueError, ArithmeticError) as error:
         raise ValueError(f"Stable-Baselines3 refuses the settings {recipe.sb3}: {error}") from None
     if recipe.algo in ("ppo", "a2c") and recipe.view != "threshold":
         odds = recipe.first_acceptance / (1 - recipe.first_acceptance)
         model.policy.state_dict()["action_net.bias"][1] = np.log(odds)
+    if has_own_critic:
+        blind_to_arrival(model.policy, problem.model, view)
+    if has_own_critic and isinstance(env, AidedVecEnv):
+        env.critic = functools.partial(values_by, model.policy)
     return model
+
+
+def _environment(problem: Problem, recipe: Recipe) -> OSUDVecEnv:
+    if recipe.robust:
+        return RobustVecEnv(problem, recipe)
+    if recipe.survival_weights:
+        return AidedVecEnv(problem, recipe)
+    view, expected = recipe.view_for(problem), recipe.expected_reward
+    return OSUDVecEnv(
+        problem, recipe.num_envs, view=view, expected_reward=expected, scaled_reward=True
+    )
 
 
 def weights_of(model: BaseAlgorithm) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""Training settings as data: the tuned recipes, the choice among them, and overrides."""
+"""Training settings as data: the tuned recipes, and changes to them."""
 
 import dataclasses
 import functools
@@ -11,12 +11,10 @@ from importlib import resources
 from typing import Any
 
 from osud_env._checks import brief, choice, integer, number
-from osud_env._problem import Problem, check_problem
+from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents._agent import ALGORITHMS
 from osud_env.wrappers import View
-
-_LONG_HORIZON = 200
 
 
 @dataclass(frozen=True)
@@ -38,12 +36,15 @@ class Recipe:
     robust: bool = False  # rewards come from an adversary's distribution
     evaluations: int = 20  # points on the learning curve
     sb3: Json = field(default_factory=dict)  # further arguments of the algorithm
+    survival_weights: bool = False  # play on after a disruption, and weight what follows
+    tail_draws: float = 0.0  # the share of values that is drawn from the top, with weights
+    critic_lambda: float | None = None  # the trace of a critic that is blind to the present value
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
         if not isinstance(self.hidden, list | tuple) or not 0 < len(self.hidden) <= 16:
             raise ValueError(f"hidden must list the layers' sizes, not {brief(self.hidden)}.")
-        for name in ("expected_reward", "robust"):
+        for name in ("expected_reward", "robust", "survival_weights"):
             if not isinstance(getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false, not {brief(getattr(self, name))}.")
         vars(self).update(
@@ -56,13 +57,16 @@ class Recipe:
             first_acceptance=number("first_acceptance", self.first_acceptance, 1e-6, 1 - 1e-6),
             hidden=tuple(integer("hidden", size, 1, 4096) for size in self.hidden),
             evaluations=integer("evaluations", self.evaluations, 0, 10_000),
+            tail_draws=number("tail_draws", self.tail_draws, 0, 0.9),
         )
+        if self.critic_lambda is not None:
+            vars(self)["critic_lambda"] = number("critic_lambda", self.critic_lambda, 0, 1)
         try:
             vars(self)["sb3"] = json.loads(json.dumps(dict(self.sb3), allow_nan=False))
         except (TypeError, ValueError):
             raise ValueError(f"A recipe holds plain JSON data, not {brief(self.sb3)}.") from None
         is_threshold = View(self.view).is_threshold
-        for name in _unused(self.algo, self.view):
+        for name in unused_fields(self.algo, self.view):
             if getattr(self, name) != getattr(Recipe, name):
                 raise ValueError(f"{name} has no effect for {self.algo} on the {self.view} view.")
         if self.algo == "dqn" and is_threshold:
@@ -79,8 +83,9 @@ class Recipe:
             raise ValueError(
                 f"sb3 must be a table of the algorithm's arguments, not {brief(nested)}."
             )
-        if "view" in own:  # the old view's settings go with it
-            own = {key: getattr(Recipe, key) for key in _unused(self.algo, own["view"])} | own
+        # The settings of an old view or algorithm go with it.
+        gone = unused_fields(own.get("algo", self.algo), own.get("view", self.view))
+        own = {key: getattr(Recipe, key) for key in gone} | own
         return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
 
     def view_for(self, problem: Problem) -> View:
@@ -92,10 +97,14 @@ class Recipe:
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
 
 
-def _unused(algo: str, view: str) -> list[str]:
+def unused_fields(algo: str, view: str) -> list[str]:
     """The fields that mean nothing to this algorithm on this view."""
-    names = ["first_acceptance"] if view == "threshold" else ["decisions", "span", "log_std"]
-    return names if algo in ("ppo", "a2c") else [*names, "first_acceptance", "log_std"]
+    names = ["decisions", "span", "log_std"]
+    if view == "threshold":
+        names = ["first_acceptance", "tail_draws"]
+    if algo in ("ppo", "a2c"):
+        return names
+    return [*names, "first_acceptance", "log_std", "critic_lambda"]
 
 
 @functools.cache
@@ -106,21 +115,3 @@ def tuned_recipes() -> dict[str, Recipe]:
         base = recipes.get(settings.pop("base", ""))
         recipes[name] = base.replace(name=name, **settings) if base else Recipe(name, **settings)
     return recipes
-
-
-def choose_recipe(problem: Problem, name: str = "ppo") -> Recipe:
-    """The tuned recipe for this problem.
-
-    `name` is an algorithm, which picks its form for a long horizon or a variant where
-    it has one; or it is the full name of such a form, as "ppo-long" or "ppo-robust".
-    """
-    recipes, problem = tuned_recipes(), check_problem(problem)
-    choice("algorithm or recipe", name, recipes)
-    # One threshold held over many steps cannot follow a risk that changes at each.
-    is_long = problem.n > _LONG_HORIZON and not problem.model.risk.follows_step
-    variants = [part.variant for part in problem.model.parts if part.variant]
-    variants.sort(key=lambda variant: variant != problem.model.risk.variant)  # it matters most
-    forms = [*(f"long-{variant}" for variant in variants), "long"] * is_long + variants
-    return next(
-        (recipes[key] for form in forms if (key := f"{name}-{form}") in recipes), recipes[name]
-    )

@@ -23,7 +23,7 @@ from osud_env._types import Array, Json
 from osud_env.agents._agent import Agent
 from osud_env.agents._recipe import Recipe
 
-FORMAT = 1
+FORMAT = 2  # 2 added the recipe's aids. Their defaults are off, which is what format 1 means.
 RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
 POLICY_PREFIX = "policy/"  # of the network's arrays in a checkpoint
 
@@ -78,8 +78,11 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
 def assemble(
     setup: Setup, weights: Mapping[str, Array], progress: Json, folder: Path | None
 ) -> Run:
-    agent = Agent(setup.problem, setup.recipe.view_for(setup.problem), setup.recipe.algo, weights)
-    return Run(**vars(setup), agent=agent, folder=folder, **progress)
+    return Run(**vars(setup), agent=agent_of(setup, weights), folder=folder, **progress)
+
+
+def agent_of(setup: Setup, weights: Mapping[str, Array]) -> Agent:
+    return Agent(setup.problem, setup.recipe.view_for(setup.problem), setup.recipe.algo, weights)
 
 
 def resume_advice(folder: Path) -> str:

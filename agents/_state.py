@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from osud_env._types import Array, Json
-from osud_env.agents._adversary import Adversary, RobustVecEnv
+from osud_env.agents._adversary import RobustVecEnv
 from osud_env.agents._models import weights_of
 from osud_env.agents._run import POLICY_PREFIX
 
@@ -14,9 +14,9 @@ _COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_n_calls", "explora
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
-def adversary_of(model: Any) -> Adversary | None:
+def adversary_of(model: Any) -> RobustVecEnv | None:
     env = model.get_env()
-    return env.adversary if isinstance(env, RobustVecEnv) else None
+    return env if isinstance(env, RobustVecEnv) else None
 
 
 def capture(model: Any) -> tuple[Json, dict[str, Array]]:

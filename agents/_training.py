@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,11 +23,13 @@ from osud_env._types import Json
 from osud_env.agents import _run, _state
 from osud_env.agents._adversary import AdversaryMoves
 from osud_env.agents._callback import ExactScoreCallback
+from osud_env.agents._fitting import advice_on, choose_recipe, settled
 from osud_env.agents._models import build_model, weights_of
-from osud_env.agents._recipe import Recipe, choose_recipe
+from osud_env.agents._recipe import Recipe
 from osud_env.agents._repeatable import repeatable
 from osud_env.agents._run import Run, Setup
 from osud_env.baselines import solve
+from osud_env.scoring import Score, score
 
 CHECKPOINT_SECONDS = 2.0
 
@@ -44,16 +47,19 @@ def train(
 
     Args:
         problem: The problem to learn.
-        recipe: A `Recipe`, or a name for `choose_recipe`.
+        recipe: A `Recipe`, or a name for `choose_recipe`, which fits it to the problem and budget.
         seed: Fixes the network, the exploration and the episodes.
         out: A folder for the run, its checkpoints and TensorBoard logs. It must hold no run yet.
         command: The command line, to be recorded with the run.
         overrides: Changes to the recipe, such as `steps=500_000`.
     """
-    if not isinstance(recipe, Recipe):
-        recipe = choose_recipe(problem, recipe)
-    seed = integer("seed", seed, 0)
-    setup = Setup(check_problem(problem), recipe.replace(**overrides), seed, command, versions())
+    if isinstance(recipe, Recipe):
+        recipe = settled(recipe.replace(**overrides), check_problem(problem), overrides)
+    else:
+        recipe = choose_recipe(problem, recipe, **overrides)
+        if advice := advice_on(recipe, problem):
+            warnings.warn(advice, stacklevel=2)
+    setup = Setup(problem, recipe, integer("seed", seed, 0), command, versions())
     folder = None if out is None else user_path(out)
     if folder and any(
         is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)
@@ -100,7 +106,7 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
         _run.write_record(folder, setup, None)
         writers.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
     model.set_logger(Logger(None, writers))
-    scores = ExactScoreCallback(max(1, recipe.steps // max(1, recipe.evaluations)))
+    scores = _Scores(setup)
     scores.curve = progress["curve"]
     keeper = _Keeper(recipe.steps, folder, progress)
     callbacks: list[BaseCallback] = [scores, keeper] if recipe.evaluations else [keeper]
@@ -120,6 +126,17 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
         model.logger.close()
         report("Training", 1.0)
     return run
+
+
+class _Scores(ExactScoreCallback):
+    """Scores the network in NumPy, as it will be stored. That is several times faster."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(max(1, setup.recipe.steps // max(1, setup.recipe.evaluations)))
+        self._setup = setup
+
+    def _measure(self) -> Score:
+        return score(_run.agent_of(self._setup, weights_of(self.model)), self._setup.problem)
 
 
 class _Keeper(BaseCallback):

@@ -48,7 +48,7 @@ class OSUDVecEnv(VecEnv):
         )
         self._view, self.render_mode = as_view(view), render_mode
         envs = ready_to_train(core, self._view, expected_reward, scaled_reward)
-        self._unit, self._envs = envs.scale if scaled_reward else 1.0, self._rewarded(envs)
+        self._unit, self._envs = envs.scale if scaled_reward else 1.0, envs
         self._actions: Any = None
         self._totals, self._lengths = np.zeros(core.num_envs), np.zeros(core.num_envs, np.int64)
         self._began = time.monotonic()
@@ -70,10 +70,6 @@ class OSUDVecEnv(VecEnv):
     def view(self) -> View:
         """What the agent sees and does."""
         return self._view
-
-    def _rewarded(self, envs: Any) -> Any:
-        """The batch to be stepped. A subclass may pay other rewards."""
-        return envs
 
     def reset(self) -> Array:
         self._totals[:], self._lengths[:] = 0.0, 0

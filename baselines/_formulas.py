@@ -15,7 +15,7 @@ def reach(risk: Batch, steps: int) -> Batch:
     return np.exp(steps * log_survival(risk))
 
 
-def expected_steps(risk: Batch, n: int) -> Batch:
+def expected_steps(risk: Batch, n: Batch) -> Batch:
     """(1 − (1 − risk)^n)/risk: how many of n steps are played, when each may be the last."""
     risk = np.maximum(risk, 1e-200)
     return -np.expm1(n * log_survival(risk)) / risk

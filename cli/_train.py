@@ -54,12 +54,14 @@ def train(
             run = _resume(out, flags, name, seed, overrides)
         else:
             problem, seed = flags.build(), seed or 0
-            chosen = agents.choose_recipe(problem, name or "ppo").replace(**overrides)
+            chosen = agents.choose_recipe(problem, name or "ppo", **overrides)
             out = out or _new_folder(f"{chosen.name}-seed{seed}")
             say(
                 f"Recipe {chosen.name}: {chosen.algo.upper()} on the {chosen.view} view, "
                 f"{chosen.steps:,} steps, seed {seed}. Run folder: {out}"
             )
+            if advice := agents.advice_on(chosen, problem):
+                say(advice)
             run = agents.train(problem, chosen, seed=seed, out=out, command=context.obj)
     present_run(run, run.folder, {}, as_json)
 

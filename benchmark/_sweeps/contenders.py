@@ -14,7 +14,7 @@ from osud_env._extras import require
 from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents import is_pretrained, open_run, repeatable, resume_advice, tuned_recipes
+from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, resume_advice
 from osud_env.baselines import Policy, as_policy, make_policy, policy_names
 from osud_env.benchmark._sweeps.user_code import UserCode
 
@@ -33,6 +33,10 @@ class Contender(ABC):
     def why_not(self, problem: Problem) -> str | None:
         """The reason that it does not apply to a problem, if there is one."""
         return None
+
+    def facts(self, problem: Problem) -> Json:
+        """What its cell should record of how it was made."""
+        return {}
 
     @abstractmethod
     def fingerprint(self, problem: Problem) -> Any:
@@ -68,7 +72,7 @@ class Trained(Contender):
     overrides: Mapping[str, Any]
 
     def recipe(self, problem: Problem) -> agents.Recipe:
-        return agents.choose_recipe(problem, self.name).replace(**self.overrides)
+        return agents.choose_recipe(problem, self.name, **self.overrides)
 
     def why_not(self, problem: Problem) -> str | None:
         if self.recipe(problem).robust and not problem.model.is_plain:
@@ -77,6 +81,10 @@ class Trained(Contender):
 
     def fingerprint(self, problem: Problem) -> Json:
         return dataclasses.asdict(self.recipe(problem))
+
+    def facts(self, problem: Problem) -> Json:
+        recipe = self.recipe(problem)
+        return {"recipe": self.fingerprint(problem), "advice": agents.advice_on(recipe, problem)}
 
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
@@ -130,7 +138,7 @@ class Users(Contender):
 def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Contender:
     if spec in policy_names():
         return Baseline(spec)
-    if spec in tuned_recipes():
+    if spec in recipe_names():
         require("train")
         return Trained(spec, dict(overrides or {}))
     if is_pretrained(spec) or user_path(spec).is_dir():
@@ -139,6 +147,6 @@ def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Cont
         return Stored(dataclasses.replace(run, folder=None))  # Windows cannot load a PosixPath
     if ":" in spec:
         return Users(UserCode.find(spec))
-    known = [*policy_names(), *tuned_recipes(), *agents.pretrained_names()]
+    known = [*policy_names(), *recipe_names(), *agents.pretrained_names()]
     error = unknown("agent", spec, known)
     raise ValueError(f"{error} Or give a run's folder, or module:function.")

@@ -93,7 +93,8 @@ def test_a_newer_format_gets_a_message(folder):
 @pytest.mark.parametrize(
     ("recipe", "settings"),
     [
-        ("ppo-robust", {}),
+        ("ppo-robust", {"n_steps": 8}),
+        ("ppo", {}),
         ("a2c", {}),
         ("dqn", {"learning_starts": 512}),
         ("sac", {"learning_starts": 512, "ent_coef": "auto"}),

@@ -6,13 +6,13 @@ from cases import VARIANTS, assert_covers, variant
 sb3 = pytest.importorskip("stable_baselines3")
 
 from osud_env import Problem
-from osud_env.agents import choose_recipe, export_sb3, train
-from osud_env.baselines import bounds, make_policy
+from osud_env.agents import export_sb3, train
+from osud_env.baselines import bounds, hard_instance, make_policy
 from osud_env.scoring import score, worst_case_ratio
 from osud_env.wrappers import wrap
 
 SHORT = Problem(n=12, p=0.5)
-BRIEFLY = {"steps": 150_000, "num_envs": 256, "batch_size": 512, "evaluations": 0}
+BRIEFLY = {"steps": 40_000, "evaluations": 0}
 
 
 @pytest.mark.parametrize(
@@ -22,9 +22,10 @@ BRIEFLY = {"steps": 150_000, "num_envs": 256, "batch_size": 512, "evaluations": 
         ("ppo", BRIEFLY | {"view": "quantile"}),
         ("ppo", BRIEFLY | {"view": "value"}),
         ("ppo", BRIEFLY | {"view": "threshold", "decisions": 6}),
-        ("a2c", {"steps": 300_000, "num_envs": 256}),
-        ("dqn", {"steps": 100_000, "batch_size": 256, "target_update_interval": 2000}),
-        ("sac", {"steps": 120_000, "batch_size": 256}),
+        ("ppo", {"steps": 150_000, "expected_reward": False}),
+        ("a2c", BRIEFLY),
+        ("dqn", {"steps": 20_000, "num_envs": 32}),
+        ("sac", {"steps": 10_000, "num_envs": 32}),
     ],
 )
 def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
@@ -32,7 +33,7 @@ def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
     found = score(run.agent, SHORT)
     assert found.value > score(make_policy("non-adaptive", SHORT), SHORT).value
     assert found.of_optimal > 0.95
-    assert run.curve[-1]["value"] == pytest.approx(found.value, rel=1e-6)  # torch against NumPy
+    assert run.curve[-1]["value"] == pytest.approx(found.value, rel=1e-6)
     assert run.curve[0]["value"] < found.value
     assert_covers(score(run.agent, SHORT, method="simulate", seed=0), found.value)
 
@@ -49,7 +50,7 @@ def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
 @pytest.mark.parametrize("name", VARIANTS[1:])
 def test_each_variant_is_learned(name):
     problem = variant(name)
-    found = score(train(problem, **BRIEFLY).agent, problem)
+    found = score(train(problem, **BRIEFLY | {"steps": 120_000}).agent, problem)
     assert found.of_optimal > 0.95
     assert found.value > score(make_policy("accept-all", problem), problem).value
 
@@ -58,7 +59,7 @@ def test_a_seed_fixes_the_result_at_any_scale():
     def share(seed, scale=1):
         problem = Problem(n=12, p=0.5, dist=f"expon:scale={scale}")
         return score(
-            train(problem, seed=seed, **BRIEFLY | {"steps": 60_000}).agent, problem
+            train(problem, seed=seed, **BRIEFLY | {"steps": 20_000}).agent, problem
         ).of_optimal
 
     assert (first := share(0)) == share(0) != share(1)
@@ -66,7 +67,7 @@ def test_a_seed_fixes_the_result_at_any_scale():
 
 
 def test_the_robust_agent_beats_the_single_threshold_guarantee():
-    run = train(SHORT, "ppo-robust", **BRIEFLY | {"steps": 400_000})
+    run = train(SHORT, "ppo-robust", **BRIEFLY | {"steps": 50_000, "num_envs": 32})
     assert (
         bounds(SHORT)["non-adaptive"] + 0.05
         < worst_case_ratio(run.agent, SHORT).ratio
@@ -85,10 +86,18 @@ def test_dqn_explores_in_each_env_on_its_own():
     )
 
 
-def test_a_recipe_suits_the_problem():
-    assert choose_recipe(Problem()).name == "ppo"
-    assert choose_recipe(Problem(n=1000)).view == "threshold"
-    assert choose_recipe(variant("max")).name == "ppo-max"
+@pytest.mark.parametrize(
+    ("problem", "steps", "least"),
+    [
+        (Problem(), 20_000, 0.99),
+        (Problem(100_000), 100_000, 0.995),
+        (hard_instance("safe-slots", 40, spacing=10), 40_000, 0.99),
+        (hard_instance("single-threshold"), 200_000, 0.97),
+    ],
+    ids=["few-steps", "long", "safe-slots", "hard-single"],
+)
+def test_small_budgets_and_hard_tasks(problem, steps, least):
+    assert score(train(problem, steps=steps, evaluations=0).agent, problem).of_optimal > least
 
 
 @pytest.mark.parametrize(
@@ -101,7 +110,7 @@ def test_a_recipe_suits_the_problem():
         (SHORT, "ppo", {"target_kl": "abc"}, "target_kl must be"),
         (SHORT, "dqn", {"first_acceptance": 0.1}, "no effect"),
         (SHORT, "ppo", {"steps": 0}, "steps must be"),
-        (SHORT, "ppo", {"n_steps": 10**6}, "over the limit"),
+        (SHORT, "ppo", {"n_steps": 10**6, "num_envs": 64}, "over the limit"),
         (SHORT, "sac", {"view": "features"}, "threshold view"),
         (variant("wear"), "ppo-robust", {}, "'wear' variant"),
     ],

@@ -1,0 +1,145 @@
+"""The environment of our recipes: the same problem, with less luck in its rewards.
+
+SB3 multiplies the value of the next state by 1 − done. Here `done` is the probability that the step
+was disrupted, and play goes on regardless. Every policy keeps its value, but its targets lose the
+noise of the coin, and the late steps of an episode are seen as often as the early ones.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from osud_env import _observations
+from osud_env._problem import Problem
+from osud_env._types import Array, Batch, Floats, Json
+from osud_env.agents._recipe import Recipe
+from osud_env.agents._tail import TailDraws
+from osud_env.agents._vec_env import OSUDVecEnv
+from osud_env.baselines import expected_steps
+
+# A memory that is reached with less than this chance is hardly worth learning about, so from
+# there on disruptions are real again.
+_FAINT = 0.05
+
+
+class _Stride(NamedTuple):
+    """What one action leads to, before any coin is tossed."""
+
+    reward: Floats  # on average
+    risk: Floats  # the chance of a disruption
+    risky_step: Array  # where that disruption would be
+    last_step: Array  # the last that is played without one
+    memory: Floats  # after that step
+
+
+class AidedVecEnv(OSUDVecEnv):
+    """Pays expected rewards, and its `dones` are probabilities.
+
+    Under repair, a disruption leads to a state that has a value. If the agent has lent its own
+    `critic`, that value goes into the reward, as SB3 does at a time limit. If not, we toss coins.
+    """
+
+    critic: Callable[[Array], Array] | None = None
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        super().__init__(problem, recipe.num_envs, view=recipe.view_for(problem))
+        self._model, self._unit = problem.model, problem.model.total_scale
+        self._weighs = recipe.survival_weights
+        self._tail = TailDraws(self._model, recipe.tail_draws)
+        self._generator = np.random.default_rng()
+
+    def reset(self) -> Array:
+        """The copies start at different steps. They would otherwise stay in lockstep for ever."""
+        if self._seeds[0] is not None:
+            self._generator = np.random.default_rng(self._seeds[0])
+        self._reset_seeds()
+        self._step = self._any_steps()
+        self._memory, self._reach = np.zeros(self.num_envs), np.ones(self.num_envs)
+        return self._arrive()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        if self.view.is_threshold:
+            stride = self._hold(self.view.shares(self._model, self._actions, self.num_envs))
+        else:
+            stride = self._decide(self._step, self._actions == 1, self._value, self._weight)
+        rewards, dones = self._go_on(stride)
+        infos: list[Json] = [{}] * self.num_envs
+        return self._arrive(), rewards.astype(np.float32), dones.astype(np.float32), infos
+
+    def _top_sum(self, share: Floats) -> Floats:
+        """G: the expected value that one arrival gives to the threshold of this top share."""
+        collected = np.empty(self.num_envs)
+        for dist, chosen in self._model.arrivals.by_dist(self._step):
+            collected[chosen] = dist.top_sum(share[chosen])
+        return collected
+
+    def _arrive(self) -> Array:
+        quantile, self._weight = self._tail.draw(self._generator, self.num_envs)
+        seen = _observations.observe_at(self._model, self._step, self._memory, quantile)
+        self._value = seen[:, _observations.VALUE].astype(np.float64)
+        shown: Array = self.view.observe(self._model, seen)
+        return shown
+
+    def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Stride:
+        model, memory = self._model, self._memory
+        reward = accept * weight * model.expected_reward(step, memory, value)
+        risk = accept * weight * model.risk.at(step, memory)
+        if model.memory:
+            memory = np.where(accept, model.memory_after(memory, value), memory)
+        return _Stride(reward, risk, step, step, memory)
+
+    def _hold(self, share: Floats) -> _Stride:
+        """A threshold's block, by formula. With a memory, it ends at the first acceptance."""
+        model, first = self._model, self._step
+        length, mean = np.minimum(self.view.hold, model.n - first), self._top_sum(share) / share
+        if model.memory:
+            wait = self._generator.geometric(share)
+            if model.memory == "best":  # here the value itself decides on the next state
+                mean = model.arrivals.values(first, share * (1 - self._uniform()))
+            return self._decide(first + np.minimum(wait, length) - 1, wait <= length, mean)
+        risk = share * model.risk.at(first, self._memory)
+        played = expected_steps(risk, length)
+        reward = played * share * model.expected_reward(first, self._memory, mean)
+        risk = np.clip(risk, 1e-200, 1 - 1e-16)
+        wait = np.log1p(-self._uniform() * risk * played) / np.log1p(-risk)  # for a disruption
+        last = first + length - 1
+        risky = np.minimum(first + wait.astype(np.intp), last)
+        return _Stride(reward, risk * played, risky, last, self._memory)
+
+    def _go_on(self, stride: _Stride) -> tuple[Floats, Floats]:
+        """Move to the next state, and return the rewards and the dones."""
+        model, rewards = self._model, stride.reward / self._unit
+        can_weigh = self._weighs and (self.critic is not None or not model.aftermath.resumes)
+        weighs = can_weigh & (self._reach >= _FAINT)
+        disrupted, dones = ~weighs & (self._uniform() < stride.risk), stride.risk * weighs
+        back = self._block_start_near(model.step_after_disruption(stride.risky_step))
+        if self.critic and model.aftermath.resumes:
+            seen = _observations.observe_at(model, back, 0 * dones, np.ones(self.num_envs))
+            rewards += dones * (back < model.n) * self.critic(self.view.observe(model, seen))
+        step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
+        ended = step >= model.n
+        self._step, self._memory = step * ~ended, stride.memory * ~(ended | disrupted)
+        if model.memory:
+            self._reach = np.where(ended | disrupted, 1.0, self._reach * (1 - dones))
+        if model.memory and model.aftermath.resumes:  # the critic must know where repairs lead
+            self._step += self._any_steps() * (ended & (self._uniform() < 0.5))
+        return rewards, np.where(ended, 1.0, dones)
+
+    def _block_start_near(self, step: Array) -> Array:
+        """The view cannot show a time inside a block, so round it to an end, without bias."""
+        if self.view.hold == 1:
+            return step
+        start = step // self.view.hold * self.view.hold
+        end = np.minimum(start + self.view.hold, self._model.n)
+        rounded: Array = np.where(self._uniform() * (end - start) < step - start, end, start)
+        return rounded
+
+    def _any_steps(self) -> Array:
+        steps: Array = self._generator.integers(self._model.n, size=self.num_envs)
+        steps -= steps % self.view.hold
+        return steps
+
+    def _uniform(self) -> Floats:
+        return self._generator.random(self.num_envs)

@@ -1,0 +1,103 @@
+"""The aids take luck out of training, and leave every policy's value as it was."""
+
+import numpy as np
+import pytest
+from cases import TIES, VARIANTS, assert_mean, variant
+
+pytest.importorskip("stable_baselines3")
+
+import torch
+
+from osud_env import Problem
+from osud_env.agents import choose_recipe, train
+from osud_env.agents._adam import PlainAdam
+from osud_env.agents._aided_env import AidedVecEnv
+from osud_env.agents._tail import TailDraws
+from osud_env.baselines import hard_instance, make_policy
+from osud_env.scoring import score
+
+
+def weighted_totals(problem, act, critic=None, **settings):
+    """Each copy's first episode, as SB3 values it: later rewards shrink by 1 − done."""
+    env = AidedVecEnv(problem, choose_recipe(problem, num_envs=20_000, **settings))
+    env.critic, env._any_steps = critic, lambda: np.zeros(env.num_envs, int)
+    env.seed(0)
+    seen, totals, weight = env.reset(), 0.0, np.ones(env.num_envs)
+    while weight.any():
+        seen, rewards, dones, _ = env.step(act(seen))
+        totals, weight = totals + weight * rewards, weight * (1 - dones)
+    return totals * problem.model.total_scale
+
+
+@pytest.mark.parametrize("dist", ["lognorm:s=1", TIES])
+@pytest.mark.parametrize("name", VARIANTS)
+def test_single_decisions_keep_their_value(name, dist):
+    def policy(seen):
+        return seen[:, 1] < 0.9 - 0.6 * seen[:, 2]
+
+    problem = variant(name, dist)
+    assert_mean(weighted_totals(problem, policy, view="raw"), score(policy, problem).value)
+
+
+@pytest.mark.parametrize("name", ["repair", "non-iid+wear+penalty+repair"])
+def test_a_true_critic_stands_in_for_what_follows_a_repair(name):
+    problem = variant(name)
+    best = make_policy("dp", problem)
+    values = best.solution.values[:, 0] / problem.model.total_scale
+
+    def critic(seen):
+        return values[np.rint((1 - seen[:, 2]) * problem.n).astype(int)]
+
+    assert_mean(weighted_totals(problem, best, critic, view="raw"), score(best, problem).value)
+
+
+@pytest.mark.parametrize(
+    ("problem", "decisions"),
+    [
+        *((variant(name), 8) for name in VARIANTS),
+        (Problem(1003, 0.2, 0.5, "pareto:b=1.5", penalty=2), 7),
+        (Problem(600, p_by_accepts=[0.1, 0.3, 0.5]), 50),
+        (Problem(600, 0.2, downtime=77), 50),
+        (Problem(150, 0.3, 0.5, TIES, objective="max"), 50),
+    ],
+    ids=str,
+)
+def test_held_thresholds_keep_their_value(problem, decisions):
+    def policy(seen):
+        return -0.1 * seen[:, 0]
+
+    settings = {"view": "threshold", "decisions": decisions}
+    exact = score(policy, problem, view=choose_recipe(problem, **settings).view_for(problem))
+    totals = weighted_totals(problem, policy, **settings)
+    # Times inside a block are rounded, which is right to first order in the block's length.
+    is_rounded = decisions == 50
+    margin = 4 * totals.std() / len(totals) ** 0.5 + exact.value * (0.01 if is_rounded else 1e-5)
+    assert totals.mean() == pytest.approx(exact.value, abs=margin)
+
+
+def test_tail_draws_meet_a_rare_spike_and_weigh_it_rightly():
+    problem = hard_instance("single-threshold")
+    quantile, weight = TailDraws(problem.model, 0.5).draw(np.random.default_rng(0), 20_000)
+    assert np.count_nonzero(quantile < 1e-6) > 100
+    assert_mean(weight, 1)
+    assert_mean(weight * problem.dist.quantile(quantile), problem.dist.mean)
+
+
+@pytest.mark.parametrize(("name", "blind"), [("sum", [0, 1]), ("max", [0, 1, 5]), ("wear", [0, 1])])
+def test_the_critic_stays_blind_to_the_value(name, blind):
+    weights = train(variant(name), steps=2000, evaluations=0).agent.weights
+    first = weights["mlp_extractor.value_net.0.weight"]
+    assert np.flatnonzero(~first.any(axis=0)).tolist() == blind
+
+
+def test_plain_adam_moves_as_torchs_does():
+    def after_steps(kind):
+        weight, idle = torch.ones(3, requires_grad=True), torch.ones(1, requires_grad=True)
+        optimiser = kind([idle, weight], lr=0.1, eps=1e-5)
+        for _ in range(5):
+            optimiser.zero_grad()
+            (weight**4 * torch.arange(3)).sum().backward()
+            optimiser.step()
+        return weight.tolist()
+
+    assert after_steps(PlainAdam) == pytest.approx(after_steps(torch.optim.Adam))

@@ -1,0 +1,53 @@
+"""Recipes follow the problem and the budget, and what the user sets wins."""
+
+import pytest
+from cases import VARIANTS, variant
+
+from osud_env import Problem
+from osud_env.agents import advice_on, choose_recipe, recipe_names
+
+SEASONS = Problem(dists=["expon", "uniform"] * 200)
+
+
+def test_the_view_follows_n_times_p():
+    assert choose_recipe(Problem(100, 0.1)).view == "features"
+    assert choose_recipe(Problem(100, 0.9)).view == "threshold"
+    assert choose_recipe(Problem(1000, 0.001), "a2c").view == "threshold"
+    assert choose_recipe(SEASONS).view == "features"  # no one threshold suits unlike steps
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn", "sac"])
+def test_a_small_budget_still_gets_many_updates(algo):
+    small, large = (choose_recipe(Problem(), algo, steps=steps) for steps in (20_000, 4_000_000))
+    assert small.steps / (small.num_envs * small.sb3.get("n_steps", 1)) > 30
+    assert large.num_envs >= 8 * small.num_envs
+    assert small.sb3.get("learning_starts", 0) < small.steps / 10
+
+
+def test_what_the_user_sets_wins():
+    recipe = choose_recipe(Problem(), steps=20_000, num_envs=10, sb3={"n_epochs": 7})
+    assert (recipe.num_envs, recipe.sb3["n_epochs"], recipe.sb3["batch_size"]) == (10, 7, 40)
+    assert choose_recipe(Problem(100, 0.9), first_acceptance=0.1).first_acceptance == 0.1
+    assert choose_recipe(Problem(1000), view="value").view == "value"
+    assert choose_recipe(SEASONS, decisions=20).view_for(SEASONS).hold == 20
+    assert choose_recipe(variant("wear"), steps=999, gae_lambda=0.9).steps == 999
+
+
+def test_an_aid_that_cannot_serve_is_left_out_or_refused():
+    assert not choose_recipe(Problem(), expected_reward=False).survival_weights
+    assert not choose_recipe(variant("wear")).tail_draws
+    assert not choose_recipe(SEASONS, "sac").survival_weights
+    with pytest.raises(ValueError, match="needs expected rewards"):
+        choose_recipe(Problem(), expected_reward=False, survival_weights=True)
+    with pytest.raises(ValueError, match="tail_draws cannot be used"):
+        choose_recipe(variant("wear"), tail_draws=0.3)
+
+
+@pytest.mark.parametrize("name", recipe_names())
+def test_every_name_gives_a_recipe(name):
+    assert {choose_recipe(variant(each), name).algo for each in VARIANTS} == {name.split("-")[0]}
+
+
+def test_dqn_says_that_it_has_no_long_form():
+    assert not advice_on(choose_recipe(Problem(), "dqn"), Problem())
+    assert "no form for a long" in advice_on(choose_recipe(Problem(1000), "dqn"), Problem(1000))
