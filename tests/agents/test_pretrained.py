@@ -17,9 +17,9 @@ def test_each_preset_has_a_near_optimal_agent(env_id):
     assert_covers(score(run.agent, run.problem, method="simulate", seed=0), found.value)
 
 
-def test_the_robust_agent_beats_the_papers_guarantee():
+def test_the_robust_agent_passes_theta_star():
     run = load_pretrained("robust")
-    assert worst_case_ratio(run.agent, run.problem).ratio >= 0.740
+    assert worst_case_ratio(run.agent, run.problem).ratio >= 0.747
 
 
 def test_they_are_small():
