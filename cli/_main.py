@@ -1,6 +1,8 @@
 """The commands, and how their errors end."""
 
+import atexit
 import functools
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -59,8 +61,16 @@ def _osud(
     """Online Selection with Uncertain Disruption: solve, train, and score against the optimum."""
 
 
+def _collect_garbage_less() -> None:
+    """Searching the objects of torch and SciPy for cycles, on import and at exit, takes seconds."""
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run `osud`. Bad input exits with status 2, and a failure of the machine with 1."""
+    if arguments is None:  # the process is ours alone
+        _collect_garbage_less()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         app(arguments, prog_name="osud", obj=command_line(["osud", *arguments]))
