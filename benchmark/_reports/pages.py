@@ -13,7 +13,7 @@ from osud_env._progress import track
 from osud_env._types import Json
 from osud_env.agents import Run
 from osud_env.baselines import make_policy
-from osud_env.benchmark._reports import figures, tables
+from osud_env.benchmark._reports import figures, recipes, tables
 from osud_env.benchmark._reports.formats import (
     csv_text,
     html_figures,
@@ -85,7 +85,6 @@ def write_run_report(
                 _write(folder / f"{stem}.png", picture(figure, "png"))
         pictures = _embed(drawn, None)
     facts = {
-        "recipe": str(dataclasses.asdict(run.recipe)),
         "seed": str(run.seed),
         "trained": f"{run.steps:,} steps in {run.seconds:.0f} s"
         + " (unfinished)" * (not run.finished),
@@ -96,6 +95,7 @@ def write_run_report(
         pictures,
     ]
     sections += _provenance(run.command, [run.versions], facts)
+    sections.append(html_table(recipes.recipe_table(run.recipe)))
     _write(
         folder / "report.html", html_page(f"OSUD run: {run.recipe.name}, seed {run.seed}", sections)
     )
@@ -108,6 +108,8 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
     for table in tables.failure_tables(results):
         message = "Some of the work failed. An agent with a missing cell gets no aggregate score."
         yield html_text("p", message, 'class="alert"') + html_table(table)
+    if notice := tables.changes_notice(results):
+        yield html_text("p", notice, 'class="alert"')
     yield html_text("h2", "Leaderboard")
     for number, (board, table) in enumerate(
         zip(results.boards, tables.leaderboards(results), strict=True), 1
@@ -139,9 +141,12 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
             yield _embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
     facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
     facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
-    facts |= {"recipe overrides": str(dict(results.sweep.recipe))} if results.sweep.recipe else {}
+    if overrides := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
+        facts["recipe overrides"] = ", ".join(overrides)
     made_with = [cell.outcome["versions"] for cell in results.cells if "versions" in cell.outcome]
     yield from _provenance(results.command, [results.versions, *made_with], facts)
+    if used := recipes.recipes_table(results):
+        yield html_table(used)
 
 
 def _task_figures(

@@ -76,6 +76,16 @@ def failure_tables(results: Results) -> list[Table]:
     return [Table(title, ["task", "agent", "seed", "error"], rows, text_columns=4)] if rows else []
 
 
+def changes_notice(results: Results) -> str:
+    """Empty unless a suite ran with other settings than its own."""
+    if not (changes := results.sweep.changes):
+        return ""
+    return (
+        f"The suite {results.sweep.suite} ran with changed settings ({'; '.join(changes)}), so "
+        "these figures cannot be compared with its published ones."
+    )
+
+
 def leaderboards(results: Results) -> list[Table]:
     return [_leaderboard(results, board) for board in results.boards]
 
@@ -95,6 +105,8 @@ def _leaderboard(results: Results, board: Board) -> Table:
             iqm, mean = (_share(found and found.value) for found in (entry.iqm, entry.mean))
             rows.append([entry.agent, iqm, spread, mean, _share(entry.scores.min()), method])
     notes = ["IQM: the interquartile mean of all runs, with a stratified bootstrap over seeds."]
+    notes += filter(None, [changes_notice(results)])
+    notes += dict.fromkeys(filter(None, (cell.outcome.get("advice") for cell in results.cells)))
     ranked = {entry.agent for entry in board.standings}
     if others := [agent for agent in results.agents if agent not in ranked]:
         notes.append(

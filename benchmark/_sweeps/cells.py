@@ -59,7 +59,7 @@ def run_cell(job: Job) -> Json:
             )
             found = dataclasses.asdict(score(policy, job.problem, **options))
             details = describe(policy, job.problem, maps=not isinstance(job.agent, Baseline))
-        result = found | details | {"curve": curve}
+        result = found | details | {"curve": curve} | job.agent.facts(job.problem)
     except (Exception, SystemExit) as error:
         kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
         result = {"error": f"{kind}{error}", "traceback": traceback.format_exc()}

@@ -77,6 +77,7 @@ class Results:
             "format": FORMAT,
             "ok": self.ok,
             "suite": self.sweep.suite,
+            "changes": self.sweep.changes,
             "command": self.command,
             "versions": self.versions,
             "seeds": self.sweep.seed_list,

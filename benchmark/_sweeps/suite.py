@@ -39,8 +39,12 @@ _SUITES = {"full-v1": list(_VERSION_1), "quick-v1": ["light-tail", "heavy-tail",
 _ALIASES = {"full": "full-v1", "quick": "quick-v1"}
 
 
+def suite_names() -> list[str]:
+    return [*_ALIASES, *_SUITES]
+
+
 def suite_version(name: str) -> str:
-    return _ALIASES.get(choice("suite", name, [*_ALIASES, *_SUITES]), name)
+    return _ALIASES.get(choice("suite", name, suite_names()), name)
 
 
 def suite_tasks(name: str = "full") -> dict[str, Problem]:

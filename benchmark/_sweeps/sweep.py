@@ -13,7 +13,7 @@ from osud_env._checks import brief, integer, known_keys
 from osud_env._files import is_file, read_settings, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
-from osud_env.benchmark._sweeps.suite import suite_tasks, suite_version
+from osud_env.benchmark._sweeps.suite import suite_names, suite_tasks, suite_version
 
 MAX_TASKS = 2000
 MAX_CELLS = 100_000
@@ -73,6 +73,18 @@ class Sweep:
         if isinstance(self.seeds, list | tuple | range):
             return [integer("seed", seed, 0) for seed in self.seeds]
         return list(range(integer("seeds", self.seeds, 1, MAX_CELLS)))
+
+    @property
+    def changes(self) -> list[str]:
+        """How this differs from its suite as published, other than in agents and seeds."""
+        if self.suite is None or self.suite not in suite_names():
+            return []
+        published = suite_tasks(self.suite)
+        left_out = [name for name in published if self.tasks.get(name) != published[name]]
+        added = [name for name in self.tasks if self.tasks[name] != published.get(name)]
+        changes = [f"{key} = {value}" for key, value in self.recipe.items()]
+        changes += [f"without {', '.join(left_out)}"] if left_out else []
+        return changes + ([f"with {', '.join(added)} added"] if added else [])
 
     @classmethod
     def from_suite(cls, name: str = "full") -> "Sweep":

@@ -61,3 +61,16 @@ def test_reproduce_fails_when_a_claim_does(osud, monkeypatch):
     result = osud("reproduce")
     assert result.status == 1
     assert re.search(r"Hill-Kertz.* NO\n", result.out)
+
+
+def test_a_changed_suite_says_so_and_recipes_are_tables(osud, tmp_path):
+    pytest.importorskip("stable_baselines3")
+    common = ["benchmark", "--suite", "quick", "--seeds", 1, "--workers", 0]
+    assert "changed" not in osud(*common, "--agent", "dp").out
+    printed = osud(*common, "--agent", "ppo", "--task", "ties", "--steps", 500).out
+    page = (tmp_path / "results/benchmark/report.html").read_text()
+    for text in (printed, page):
+        assert "changed settings (steps = 500; without light-tail, heavy-tail, wear)" in text
+    assert "survival weights" in page
+    osud("evaluate", "OSUD-v0", "--out", "run")
+    assert '<td class="text">num_envs</td>' in (tmp_path / "run/report.html").read_text()

@@ -1,0 +1,59 @@
+"""Recipes as tables, with what they tell an agent about the model."""
+
+import dataclasses
+from typing import Any
+
+from osud_env.agents import Recipe, unused_fields
+from osud_env.benchmark._reports.tables import Table
+from osud_env.benchmark._sweeps import Results
+
+_SEES = {
+    "raw": "the value and its quantile",
+    "features": "the value and its quantile, scaled by n·p",
+    "quantile": "the quantile, scaled by n·p",
+    "value": "the value, scaled by one constant",
+    "threshold": "quantiles, since its action is a top share scaled by n·p",
+}
+
+
+def recipe_table(recipe: Recipe) -> Table:
+    """Every setting that is in force."""
+    settings = dataclasses.asdict(recipe)
+    settings |= settings.pop("sb3")
+    rows = [
+        [key, _plain(value)]
+        for key, value in settings.items()
+        if key not in unused_fields(recipe.algo, recipe.view)
+    ]
+    return Table("Recipe", ["setting", "value"], rows, [f"It is told {_told(recipe)}."], 2)
+
+
+def recipes_table(results: Results) -> Table | None:
+    """The recipe that each trained agent had on each task. Its cells hold all the settings."""
+    rows, notes = [], dict[str, None]()
+    for (task, agent), outcomes in results.grouped.items():
+        if stored := outcomes[0].get("recipe"):
+            recipe = Recipe(**stored)
+            rows.append([task, agent, recipe.name, _told(recipe), _plain(recipe.steps)])
+            notes[outcomes[0]["advice"]] = None
+    header = ["task", "agent", "recipe", "what it is told", "steps"]
+    return Table("Recipes", header, rows, list(filter(None, notes)), 4) if rows else None
+
+
+def _told(recipe: Recipe) -> str:
+    told = {
+        _SEES[recipe.view]: True,
+        "an adversary's rewards": recipe.robust,
+        "expected rewards": recipe.expected_reward and not recipe.robust,
+        "survival weights": recipe.survival_weights,
+        "weighted draws from the tail": recipe.tail_draws > 0,
+    }
+    return "; ".join(what for what, is_told in told.items() if is_told)
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_plain, value))
+    return f"{value:,}" if isinstance(value, int) else str(value)
