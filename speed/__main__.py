@@ -7,7 +7,7 @@ from pathlib import Path
 
 from osud_env._checks import choice
 
-GROUPS = ("environments", "functional", "scores", "commands", "sweeps")
+GROUPS = ("environments", "functional", "scores", "commands", "training", "sweeps")
 
 
 def main() -> int:

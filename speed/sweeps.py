@@ -8,7 +8,8 @@ from speed.measure import Row
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    sweep = ("benchmark", "--task", "light-tail", "--agent", "ppo", "--seeds", "8")
+    sweep: tuple[str, ...] = ("benchmark", "--task", "light-tail", "--agent", "ppo", "--seeds", "8")
+    sweep += ("--steps", "2000000")  # long enough that a worker's start counts for little
     one, two = (
         osud(*sweep, "--workers", workers, "--out", str(folder / workers), repeats=1).seconds
         for workers in "12"
