@@ -26,7 +26,7 @@ class RobustVecEnv(AidedVecEnv):
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe)
         model = problem.model
-        self._unit = model.kept_share  # which OPT has as a factor too
+        self._unit = 1.0  # its rewards are shares of OPT already
         self._chances = np.geomspace(model.picks / model.n / 1250, 1, _GAMES)
         self._optima = self._chances * expected_steps(model.p * self._chances, model.n)
         self.scores = np.zeros(_GAMES)  # the logarithm of each one's weight
@@ -53,7 +53,7 @@ class RobustVecEnv(AidedVecEnv):
         ratios: Floats = np.minimum.outer(self._chances, share) @ (reach * played) / self._optima
         return ratios
 
-    def _top_sum(self, share: Floats) -> Floats:
+    def _rate(self, share: Floats) -> Floats:
         sums: Floats = np.interp(share, np.append(0, self._chances), np.append(0, self._collected))
         return sums
 

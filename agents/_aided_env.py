@@ -20,7 +20,7 @@ from osud_env.agents._vec_env import OSUDVecEnv
 from osud_env.baselines import expected_steps
 
 # A memory that is reached with less than this chance is hardly worth learning about, so from
-# there on disruptions are real again.
+# there on disruptions are real again. Under repair, the critic stands in for the rest instead.
 _FAINT = 0.05
 
 
@@ -68,12 +68,13 @@ class AidedVecEnv(OSUDVecEnv):
         infos: list[Json] = [{}] * self.num_envs
         return self._arrive(), rewards.astype(np.float32), dones.astype(np.float32), infos
 
-    def _top_sum(self, share: Floats) -> Floats:
-        """G: the expected value that one arrival gives to the threshold of this top share."""
-        collected = np.empty(self.num_envs)
-        for dist, chosen in self._model.arrivals.by_dist(self._step):
-            collected[chosen] = dist.top_sum(share[chosen])
-        return collected
+    def _rate(self, share: Floats) -> Floats:
+        """The expected reward of one arrival, for the thresholds of these top shares."""
+        model, rate = self._model, np.empty(self.num_envs)
+        for dist, rows in model.arrivals.by_dist(self._step):
+            risk = model.risk.at(self._step[rows], self._memory[rows])
+            rate[rows] = model.payoff.top_reward(dist, risk, self._memory[rows], share[rows])
+        return rate
 
     def _arrive(self) -> Array:
         quantile, self._weight = self._tail.draw(self._generator, self.num_envs)
@@ -93,20 +94,19 @@ class AidedVecEnv(OSUDVecEnv):
     def _hold(self, share: Floats) -> _Stride:
         """A threshold's block, by formula. With a memory, it ends at the first acceptance."""
         model, first = self._model, self._step
-        length, mean = np.minimum(self.view.hold, model.n - first), self._top_sum(share) / share
+        length, rate = np.minimum(self.view.hold, model.n - first), self._rate(share)
         if model.memory:
             wait = self._generator.geometric(share)
-            if model.memory == "best":  # here the value itself decides on the next state
-                mean = model.arrivals.values(first, share * (1 - self._uniform()))
-            return self._decide(first + np.minimum(wait, length) - 1, wait <= length, mean)
+            value = model.arrivals.values(first, share * (1 - self._uniform()))
+            stride = self._decide(first + np.minimum(wait, length) - 1, wait <= length, value)
+            return stride._replace(reward=(wait <= length) * rate / share)
         risk = share * model.risk.at(first, self._memory)
         played = expected_steps(risk, length)
-        reward = played * share * model.expected_reward(first, self._memory, mean)
         risk = np.clip(risk, 1e-200, 1 - 1e-16)
         wait = np.log1p(-self._uniform() * risk * played) / np.log1p(-risk)  # for a disruption
         last = first + length - 1
         risky = np.minimum(first + wait.astype(np.intp), last)
-        return _Stride(reward, risk * played, risky, last, self._memory)
+        return _Stride(rate * played, risk * played, risky, last, self._memory)
 
     def _go_on(self, stride: _Stride) -> tuple[Floats, Floats]:
         """Move to the next state, and return the rewards and the dones."""
@@ -116,16 +116,27 @@ class AidedVecEnv(OSUDVecEnv):
         disrupted, dones = ~weighs & (self._uniform() < stride.risk), stride.risk * weighs
         back = self._block_start_near(model.step_after_disruption(stride.risky_step))
         if self.critic and model.aftermath.resumes:
-            seen = _observations.observe_at(model, back, 0 * dones, np.ones(self.num_envs))
-            rewards += dones * (back < model.n) * self.critic(self.view.observe(model, seen))
+            rewards += dones * self._worth(back, np.zeros(self.num_envs))
         step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
-        ended = step >= model.n
-        self._step, self._memory = step * ~ended, stride.memory * ~(ended | disrupted)
+        memory, ended = stride.memory * ~disrupted, step >= model.n
         if model.memory:
-            self._reach = np.where(ended | disrupted, 1.0, self._reach * (1 - dones))
+            self._reach = np.where(disrupted, 1.0, self._reach * (1 - dones))
+            if self.critic and model.aftermath.resumes:
+                is_cut = self._reach < _FAINT
+                rewards += is_cut * (1 - dones) * self._worth(step, memory)
+                ended |= is_cut
+            self._reach[ended] = 1.0
+        self._step, self._memory = step * ~ended, memory * ~ended
         if model.memory and model.aftermath.resumes:  # the critic must know where repairs lead
-            self._step += self._any_steps() * (ended & (self._uniform() < 0.5))
+            self._step += self._any_steps() * (ended & (self._uniform() < 0.9))
         return rewards, np.where(ended, 1.0, dones)
+
+    def _worth(self, step: Array, memory: Floats) -> Floats:
+        """What the agent's critic expects from these states on."""
+        assert self.critic
+        seen = _observations.observe_at(self._model, step, memory, np.ones(self.num_envs))
+        worth: Floats = (step < self._model.n) * self.critic(self.view.observe(self._model, seen))
+        return worth
 
     def _block_start_near(self, step: Array) -> Array:
         """The view cannot show a time inside a block, so round it to an end, without bias."""

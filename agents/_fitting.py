@@ -9,10 +9,12 @@ from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Json
 from osud_env.agents._recipe import Recipe, tuned_recipes
+from osud_env.wrappers import View
 
 LONG_HORIZON = 200
 _CROWDED = 30  # n·p: the arrivals for each one that there is room to accept
 _FEWEST_ENVS, _MOST_ENVS = 8, 2048
+_MOST_STEPS = 3_200_000  # by default
 _OF_THRESHOLDS = {"decisions", "span", "log_std"}
 
 # Names that stand for another recipe, since one recipe now covers every variant.
@@ -99,13 +101,18 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     if recipe.algo not in ("ppo", "a2c"):  # their steps cost ten times as much
         return derived | {"steps": recipe.steps * min(effort, 2)}
     if is_noisy:
-        derived |= {"gae_lambda": 0.5, "critic_lambda": 0.9}
+        derived |= {"gae_lambda": 0.5, "critic_lambda": 0.9, "time_detail": 0.0}
         derived |= {} if recipe.view == "threshold" else {"ent_coef": 0.04}
+    if model.aftermath.resumes:  # the best threshold rises and falls with the room for repairs
+        effort = 16 if model.memory else effort
+        derived |= {"gae_lambda": 0.3, "learning_rate": 0.4 * recipe.learning_rate}
+        derived |= {"time_detail": 6.0} if View(recipe.view).time_column is not None else {}
+        derived |= {"n_epochs": 4} if recipe.algo == "ppo" else {}
     if recipe.view != "threshold" and model.n > LONG_HORIZON:
         effort = 16
         derived |= {"n_steps": 32, "critic_lambda": 1.0}
         derived["first_acceptance"] = min(0.5, model.picks / model.n)
-    return derived | {"steps": recipe.steps * effort}
+    return derived | {"steps": min(recipe.steps * effort, max(recipe.steps, _MOST_STEPS))}
 
 
 def _affordable_scores(recipe: Recipe, model: Model) -> int:
@@ -127,7 +134,7 @@ def _for_budget(recipe: Recipe, tuned: Recipe, given: set[str]) -> Json:
         envs = recipe.num_envs if "num_envs" in given else _envs(rollout / length)
         if recipe.algo == "a2c":  # it makes one update of each rollout
             return {"num_envs": envs}
-        epochs = tuned.sb3["n_epochs"] * (2 if share < 0.3 else 1)
+        epochs = 4 if share < 0.3 else recipe.sb3["n_epochs"]
         return {"num_envs": envs, "batch_size": max(2, envs * length // 2), "n_epochs": epochs}
     waits = tuned.sb3.keys() & {"learning_starts", "target_update_interval"}
     return {

@@ -24,6 +24,7 @@ from osud_env.agents._critic import TwoTraceBuffer, blind_to_arrival, values_by
 from osud_env.agents._recipe import FIELDS, Recipe
 from osud_env.agents._run import Run, Setup
 from osud_env.agents._vec_env import OSUDVecEnv
+from osud_env.wrappers import View
 
 GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
 
@@ -91,11 +92,25 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     if recipe.algo in ("ppo", "a2c") and recipe.view != "threshold":
         odds = recipe.first_acceptance / (1 - recipe.first_acceptance)
         model.policy.state_dict()["action_net.bias"][1] = np.log(odds)
+    if recipe.time_detail:
+        _spread_over_time(model.policy.mlp_extractor, view, recipe.time_detail)
     if has_own_critic:
         blind_to_arrival(model.policy, problem.model, view)
     if has_own_critic and isinstance(env, AidedVecEnv):
         env.critic = functools.partial(values_by, model.policy)
     return model
+
+
+def _spread_over_time(networks: Any, view: View, steepness: float) -> None:
+    """Start half of the first units as steps, each at a time of its own.
+
+    Seasons, repairs and deadlines make the best threshold jump with the time. A network that
+    starts out smooth learns such jumps very slowly.
+    """
+    for layer in (networks.policy_net[0], networks.value_net[0]):
+        count = layer.out_features // 2
+        layer.weight.data[:count, view.time_column] = steepness
+        layer.bias.data[:count] = steepness * torch.linspace(-1, 1, count + 2)[1:-1]
 
 
 def _environment(problem: Problem, recipe: Recipe) -> OSUDVecEnv:

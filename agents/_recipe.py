@@ -39,6 +39,7 @@ class Recipe:
     survival_weights: bool = False  # play on after a disruption, and weight what follows
     tail_draws: float = 0.0  # the share of values that is drawn from the top, with weights
     critic_lambda: float | None = None  # the trace of a critic that is blind to the present value
+    time_detail: float = 0.0  # how steeply half of the first layer starts out turning with the time
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -58,6 +59,7 @@ class Recipe:
             hidden=tuple(integer("hidden", size, 1, 4096) for size in self.hidden),
             evaluations=integer("evaluations", self.evaluations, 0, 10_000),
             tail_draws=number("tail_draws", self.tail_draws, 0, 0.9),
+            time_detail=number("time_detail", self.time_detail, 0, 100),
         )
         if self.critic_lambda is not None:
             vars(self)["critic_lambda"] = number("critic_lambda", self.critic_lambda, 0, 1)
@@ -102,9 +104,11 @@ def unused_fields(algo: str, view: str) -> list[str]:
     names = ["decisions", "span", "log_std"]
     if view == "threshold":
         names = ["first_acceptance", "tail_draws"]
+    if View(view).time_column is None:
+        names.append("time_detail")
     if algo in ("ppo", "a2c"):
         return names
-    return [*names, "first_acceptance", "log_std", "critic_lambda"]
+    return [*names, "first_acceptance", "log_std", "critic_lambda", "time_detail"]
 
 
 @functools.cache

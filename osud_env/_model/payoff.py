@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from osud_env._distributions import Distribution
 from osud_env._model.arrays import namespace
 from osud_env._model.part import Part, RankWeights
 from osud_env._model.risk import Risk
@@ -37,6 +38,10 @@ class Payoff(Part):
     def slope(self, risk: Batch) -> Batch:
         """An acceptance pays out slope·value − risk·penalty on average."""
         return 1 - risk + risk * self.salvage
+
+    def top_reward(self, dist: Distribution, risk: Batch, memory: Batch, share: Batch) -> Batch:
+        """The expected reward of one arrival, when the top `share` is accepted."""
+        return self.slope(risk) * dist.top_sum(share) - risk * self.penalty * share
 
     def picks(self, risk: Risk, n: int) -> float:
         """About how many acceptances are worth making before a disruption."""
@@ -80,6 +85,13 @@ class Largest(Payoff):
         better = payout > memory
         best = better * payout + (better ^ True) * memory
         return best - memory, best
+
+    def top_reward(self, dist: Distribution, risk: Batch, memory: Batch, share: Batch) -> Batch:
+        def margin(kept: float) -> Batch:
+            better = np.minimum(share, dist.survival(memory / kept))
+            return kept * dist.top_sum(better) - memory * better
+
+        return (1 - risk) * margin(1.0) + (risk * margin(self.salvage) if self.salvage else 0.0)
 
     def picks(self, risk: Risk, n: int) -> float:
         """Only records are worth accepting, and they come at a logarithmic rate."""

@@ -45,6 +45,11 @@ class View:
         """Whether an action sets a threshold for a block, instead of deciding on one value."""
         return self.kind == "threshold"
 
+    @property
+    def time_column(self) -> int | None:
+        """Where it shows the time left, from 1 down to −1, if it does."""
+        return {"threshold": 0, "quantile": 1, "features": 2}.get(self.kind)
+
     def observe(self, model: Model, observations: Batch) -> Batch:
         """What the agent sees, for a batch of base observations."""
         if self.kind == "raw":

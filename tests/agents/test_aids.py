@@ -43,10 +43,11 @@ def test_single_decisions_keep_their_value(name, dist):
 def test_a_true_critic_stands_in_for_what_follows_a_repair(name):
     problem = variant(name)
     best = make_policy("dp", problem)
-    values = best.solution.values[:, 0] / problem.model.total_scale
+    values = best.solution.values / problem.model.total_scale
 
     def critic(seen):
-        return values[np.rint((1 - seen[:, 2]) * problem.n).astype(int)]
+        count = np.minimum(seen[:, 3], values.shape[1] - 1).astype(int) if "wear" in name else 0
+        return values[np.rint((1 - seen[:, 2]) * problem.n).astype(int), count]
 
     assert_mean(weighted_totals(problem, best, critic, view="raw"), score(best, problem).value)
 
