@@ -13,7 +13,7 @@ from typer import Option
 from osud_env import Problem, read_values
 from osud_env._checks import brief, choice
 from osud_env._distributions import as_distribution, parse_number
-from osud_env._envs import PRESETS
+from osud_env._envs import PRESET_VIEWS, PRESETS
 from osud_env._files import read_settings
 from osud_env._problem import FIELDS, RIVALS, problem_in
 from osud_env._types import Json
@@ -53,6 +53,10 @@ class ProblemFlags:
     downtime: Annotated[
         int | None, Option(help="Go on after a disruption, losing this many arrivals.")
     ] = None
+    p_prior: Annotated[
+        float | None, Option(help="Hide the risk. The prior is worth this many observations.")
+    ] = None
+    scale_prior: Annotated[float | None, Option(help="The same for the values' mean.")] = None
     problem: Annotated[Path | None, Option(help="A JSON or TOML file; flags override it.")] = None
     env: Annotated[str | None, Option(help="Start from a preset id, as OSUD-Max-v0.")] = None
     hard: Annotated[str | None, Option(help="A hard instance, as adaptive.")] = None
@@ -62,6 +66,11 @@ class ProblemFlags:
     @property
     def given(self) -> Json:
         return {k: v for k, v in vars(self).items() if v is not None and v is not False}
+
+    @property
+    def view(self) -> str | None:
+        """The view that the id of --env comes with, if any."""
+        return PRESET_VIEWS.get((self.env or "").removeprefix("osud_env:"))
 
     def build(self, base: Problem | None = None) -> Problem:
         """The flags, laid over --problem, --env or `base`."""

@@ -14,19 +14,26 @@ LARGEST = float(np.finfo(np.float32).max)
 
 def width(model: Model) -> int:
     """The number of columns."""
-    return 4 if model.memory else 3
+    return 3 + bool(model.memory) + model.has_belief
 
 
 def observation_space(model: Model) -> spaces.Space[Any]:
     """Its bounds are the same for every problem, since saved models check them."""
-    high = np.array([LARGEST, 1, 1, LARGEST][: width(model)], dtype=np.float32)
+    high = np.array([LARGEST, 1, 1, LARGEST, LARGEST][: width(model)], dtype=np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
 
-def observe_at(model: Model, step: Array, memory: Floats, quantile: Floats) -> Observation:
-    """What the environment would show at these states, however far in the tail."""
-    value = np.minimum(model.arrivals.values(step, quantile), LARGEST)
-    seen: Observation = model.observe(State(step, np.minimum(memory, LARGEST), value, quantile))
+def observe_at(
+    model: Model, step: Array, memory: Floats, quantile: Floats, belief: Batch = None
+) -> Observation:
+    """What the environment would show at these states, however far in the tail.
+
+    The belief is the prior's unless it is given.
+    """
+    belief = model.arrivals.first_belief if belief is None else np.minimum(belief, LARGEST)
+    value = np.minimum(model.arrivals.values(step, quantile, belief), LARGEST)
+    state = State(step, np.minimum(memory, LARGEST), value, quantile, belief)
+    seen: Observation = model.observe(state)
     return seen
 
 
@@ -37,8 +44,22 @@ def step_of(observations: Batch, n: int) -> Batch:
     return xp.clip(n - left, 0, n - 1)
 
 
-def memory_of(observations: Batch) -> Batch:
+def memory_of(observations: Batch, model: Model) -> Batch:
     """The best value or the count so far; 0 in a variant that has neither."""
-    if observations.shape[1] > MEMORY:
+    if model.memory:
         return observations[:, MEMORY].astype(float)
     return namespace(observations).zeros(len(observations))
+
+
+def belief_of(observations: Batch, model: Model) -> Batch:
+    """What the value was expected to be; 0 where the scale is known."""
+    if model.has_belief:
+        return observations[:, -1].astype(float)
+    return namespace(observations).zeros(len(observations))
+
+
+def state_of(observations: Batch, model: Model) -> State:
+    """The state behind each observation, to float32's precision."""
+    value, quantile = (observations[:, column].astype(float) for column in (VALUE, QUANTILE))
+    step, memory = step_of(observations, model.n), memory_of(observations, model)
+    return State(step, memory, value, quantile, belief_of(observations, model))

@@ -15,21 +15,12 @@ from osud_env import _model
 from osud_env._checks import brief, choice, integer, known_keys, number
 from osud_env._distributions import Distribution, as_distribution
 from osud_env._files import read_settings, user_path
+from osud_env._switches import SWITCHES, check_combination, check_scale, prior_weight
 from osud_env._types import Json
 
 MAX_N = 1_000_000  # the float32 share of the horizon still tells steps apart
 MAX_DISTINCT = 2000
 
-# The fields that switch a variant on, and the value of each when it is off.
-_SWITCHES: Json = {
-    "objective": "sum",
-    "dists": None,
-    "p_by_accepts": None,
-    "p_by_step": None,
-    "penalty": 0.0,
-    "penalty_rate": 0.0,
-    "downtime": None,
-}
 # Fields that take one another's place.
 RIVALS = (("p", "p_by_accepts", "p_by_step"), ("dist", "dists"))
 
@@ -39,7 +30,7 @@ class Problem:
     """An instance of Online Selection with Uncertain Disruption.
 
     The fields are also `gym.make`'s keyword arguments. Those after `dist` switch on a variant.
-    Variants combine, except for the largest value.
+    Variants combine, except for the largest value, and with some limits for the two priors.
 
     Args:
         n: How many values arrive. Default 50, or the length of `dists` or `p_by_step`.
@@ -53,6 +44,9 @@ class Problem:
         penalty: A fixed cost of a disruption.
         penalty_rate: A cost of a disruption, per unit of the disrupted value.
         downtime: Play goes on after a disruption, and this many arrivals are lost first.
+        p_prior: Each episode has a hidden risk with mean `p`. This is how many observations that
+            prior is worth.
+        scale_prior: The same for a hidden mean of the values. `dist` must be exponential.
 
     >>> problem = Problem(n=30, dist="gamma:a=2")
     >>> Problem.from_json(problem.to_json()) == problem
@@ -70,6 +64,8 @@ class Problem:
     penalty: float
     penalty_rate: float
     downtime: int | None
+    p_prior: float | None
+    scale_prior: float | None
 
     def __init__(
         self,
@@ -85,6 +81,8 @@ class Problem:
         penalty: float = 0.0,
         penalty_rate: float = 0.0,
         downtime: int | None = None,
+        p_prior: float | None = None,
+        scale_prior: float | None = None,
     ) -> None:
         fields: Json = {
             "zeta": number("zeta", zeta, 0, 1),
@@ -95,8 +93,10 @@ class Problem:
             "penalty": number("penalty", penalty),
             "penalty_rate": number("penalty_rate", penalty_rate),
             "downtime": None if downtime is None else integer("downtime", downtime, 0),
+            "p_prior": prior_weight("p_prior", p_prior),
+            "scale_prior": prior_weight("scale_prior", scale_prior),
         }
-        _check_combination(fields)
+        check_combination(fields)
         fields["n"] = _horizon(n, fields)
         fields["p"] = fields["dist"] = None
         if not _replaced("p", p, ("p_by_accepts", "p_by_step"), fields):
@@ -105,28 +105,32 @@ class Problem:
             fields["dists"] = _distributions(fields["dists"], Path())
         else:
             fields["dist"] = as_distribution("expon" if dist is None else dist)
+        check_scale(fields)
         vars(self).update(fields)
 
     @property
     def variant(self) -> str:
         """The variants in force, joined by "+", as in "wear+repair"; "sum" if there is none.
 
-        Their names are "max", "non-iid", "wear", "risk-by-step", "penalty" and "repair".
+        Their names are "max", "non-iid", "unknown-scale", "wear", "risk-by-step", "unknown-risk",
+        "penalty" and "repair".
         """
         return self.model.variant
 
     @cached_property
     def model(self) -> _model.Model:
         """The rules, for the library's own use. This is where fields become parts."""
-        arrivals, risk = _model.Arrivals, _model.Risk
-        if self.dists:
-            arrivals = _model.ArrivalsByStep
-        if self.p_by_accepts:
-            risk = _model.Wear
-        if self.p_by_step:
-            risk = _model.RiskByStep
         dists = [dist for dist in self.dists or [self.dist] if dist is not None]
-        risks = risk(self.p_by_accepts or self.p_by_step or [self.p or 0.0])
+        arrivals = (_model.ArrivalsByStep if self.dists else _model.Arrivals)(dists, self.n)
+        if self.scale_prior:
+            arrivals = _model.UnknownScale(dists, self.n, self.scale_prior)
+        risks = _model.Risk([self.p or 0.0])
+        if self.p_by_accepts:
+            risks = _model.Wear(self.p_by_accepts)
+        if self.p_by_step:
+            risks = _model.RiskByStep(self.p_by_step)
+        if self.p_prior:
+            risks = _model.UnknownRisk(risks.first, self.p_prior, self.n)
         payoff = _model.Payoff(self.zeta)
         if self.objective == "max":
             payoff = _model.Largest(self.zeta)
@@ -135,12 +139,12 @@ class Problem:
         aftermath = _model.Aftermath(self.n)
         if self.downtime is not None:
             aftermath = _model.Repair(min(self.downtime, self.n))
-        return _model.Model(self.n, arrivals(dists, self.n), risks, payoff, aftermath)
+        return _model.Model(self.n, arrivals, risks, payoff, aftermath)
 
     def _fields(self) -> Json:
         """The fields that are in use."""
         return {
-            name: value for name in FIELDS if (value := getattr(self, name)) != _SWITCHES.get(name)
+            name: value for name in FIELDS if (value := getattr(self, name)) != SWITCHES.get(name)
         }
 
     def to_dict(self) -> Json:
@@ -213,19 +217,6 @@ def check_problem(problem: Any) -> Problem:
             f"Expected a Problem, not {brief(problem)}. An environment's is env.unwrapped.problem."
         )
     return problem
-
-
-def _check_combination(fields: Json) -> None:
-    on = [name for name, off in _SWITCHES.items() if fields[name] != off]
-    if "objective" in on and len(on) > 1:
-        raise ValueError(
-            f"These do not combine: objective and {on[1]}. The largest value has a DP and a "
-            "clairvoyant only for one distribution and one risk, with no penalty and no repair."
-        )
-    if "p_by_accepts" in on and "p_by_step" in on:
-        raise ValueError(
-            "These do not combine: p_by_accepts and p_by_step. Each sets the risk, so keep one."
-        )
 
 
 def _horizon(n: Any, fields: Json) -> int:

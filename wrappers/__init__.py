@@ -13,6 +13,7 @@ from osud_env.wrappers._scalar import (
     ScaledReward,
     ScaleFreeFeatures,
     ThresholdAction,
+    ValueAndTime,
     ValueOnly,
 )
 from osud_env.wrappers._shared import inner_wrappers as inner_wrappers
@@ -26,6 +27,7 @@ __all__ = [
     "ScaleFreeFeatures",
     "ScaledReward",
     "ThresholdAction",
+    "ValueAndTime",
     "ValueOnly",
     "View",
     "vector",

@@ -75,6 +75,6 @@ class Ledger:
             step = jump.step[row] - (ends[row] - arrivals)
             quantile = 1 - (1 - jump.share[row]) * self._generator.random(len(row))
             value = self.model.arrivals.values(step, quantile)
-            unseen = State(step, jump.before.memory[row], value, quantile)
+            unseen = State(step, jump.before.memory[row], value, quantile, jump.before.belief[row])
             lost += np.bincount(row, self._priced(unseen, False), len(lost))
         return lost

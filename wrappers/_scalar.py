@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from osud_env._checks import number
 from osud_env._envs import OSUDEnv
-from osud_env._model import Block, Model
+from osud_env._model import Block, Model, State
 from osud_env._types import Json
 from osud_env._views import View
 from osud_env.wrappers import _shared
@@ -75,6 +75,16 @@ class ValueOnly(_Viewing):
     """
 
     _kind = "value"
+
+
+class ValueAndTime(_Viewing):
+    """Observe the logarithm of the value, over one constant, and the time left: nothing else.
+
+    Keeps the actions and the rewards. What the variant's memory or belief holds, the agent has to
+    remember for itself.
+    """
+
+    _kind = "blind"
 
 
 class ThresholdAction(_Viewing):
@@ -168,10 +178,11 @@ class RecordClairvoyant(_Wrapper):
             self._hindsight.prepare(self._model, 1)
         observation, reward, ended, cut, info = self.env.step(action)
         if move := _shared.played(self, self._core, moves):
-            step, value = move.before.step, move.before.value
-            self._hindsight.seen[0, step] = value
+            self._hindsight.seen[0, move.before.step] = move.before.value
             if ended:
-                payoff = self._hindsight.payoffs(np.array([0]), np.array([step]))
+                payoff = self._hindsight.payoffs(
+                    np.array([0]), State(*map(np.atleast_1d, move.before))
+                )
                 info = info | {"clairvoyant": float(payoff[0])}
         return observation, reward, ended, cut, info
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import number
-from osud_env._model import Model, Move
+from osud_env._model import Model, Move, State
 from osud_env._types import Array, Batch, Floats
 
 Core = TypeVar("Core")
@@ -39,7 +39,8 @@ def require_base_observation(wrapper: object, space: gym.Space[Any], model: Mode
     if space != _observations.observation_space(model):
         raise ValueError(
             f"{type(wrapper).__name__} needs the base observation, but an inner wrapper has "
-            "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly and ThresholdAction."
+            "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly, ValueAndTime and "
+            "ThresholdAction. OSUD-Memory-v0 has one already."
         )
 
 
@@ -67,7 +68,7 @@ def played(wrapper: object, core: Any, moves_before: int) -> Move | None:
 
 def expected_instead(model: Model, move: Move, reward: Batch) -> Batch:
     """The move's reward averaged over the disruption, in place of the `reward` that came out."""
-    step, memory, value, _ = move.before
+    step, memory, value, _, _ = move.before
     if reward is not move.reward and np.any(reward != move.reward):
         raise ValueError(
             "ExpectedReward would undo an inner wrapper's change to the rewards. Put that wrapper "
@@ -104,12 +105,10 @@ class Hindsight:
         if given := [each for each in np.ravel(seed) if each is not None]:
             self._generator = np.random.default_rng(np.random.SeedSequence(given).spawn(1)[0])
 
-    def payoffs(self, envs: Array, last_steps: Array) -> Floats:
+    def payoffs(self, envs: Array, last: State) -> Floats:
         """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""
-        values = self.seen[envs, :-1]
-        rows, steps = np.nonzero(np.arange(self.model.n) > last_steps[:, None])
-        values[rows, steps] = self.model.arrivals.values(
-            steps, 1 - self._generator.random(len(steps))
-        )
+        values, last = self.seen[envs, :-1], State(*(field[envs] for field in last))
+        rows, steps = np.nonzero(np.arange(self.model.n) > last.step[:, None])
+        values[rows, steps] = self.model.arrivals.rest(self._generator, last, rows, steps)
         payoffs: Floats = np.maximum(np.sort(values) - self._floor, 0) @ self._weights
         return payoffs

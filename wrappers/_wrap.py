@@ -8,7 +8,12 @@ from osud_env._tracing import as_view
 from osud_env._views import View
 from osud_env.wrappers import _scalar, vector
 
-_WRAPPERS = {"features": "ScaleFreeFeatures", "quantile": "QuantileOnly", "value": "ValueOnly"}
+_WRAPPERS = {
+    "features": "ScaleFreeFeatures",
+    "quantile": "QuantileOnly",
+    "value": "ValueOnly",
+    "blind": "ValueAndTime",
+}
 
 
 def wrap(env: Any, view: View | str) -> Any:

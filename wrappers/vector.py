@@ -22,6 +22,7 @@ __all__ = [
     "ScaleFreeFeatures",
     "ScaledReward",
     "ThresholdAction",
+    "ValueAndTime",
     "ValueOnly",
 ]
 
@@ -79,6 +80,12 @@ class ValueOnly(_Viewing):
     _kind = "value"
 
 
+class ValueAndTime(_Viewing):
+    """The batched `wrappers.ValueAndTime`."""
+
+    _kind = "blind"
+
+
 class ThresholdAction(_Viewing):
     """The batched `wrappers.ThresholdAction`. A copy that is done with its block waits."""
 
@@ -89,7 +96,8 @@ class ThresholdAction(_Viewing):
         self.single_action_space = self.view.action_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Runs of rejections can be jumped over, unless something inside watches each arrival.
-        self._may_skip = self.render_mode is None and all(
+        is_watched = self.render_mode is not None or self._model.has_belief
+        self._may_skip = not is_watched and all(
             isinstance(inner, ExpectedReward | ScaledReward | RecordRegret)
             for inner in _shared.inner_wrappers(env)
         )
@@ -187,7 +195,7 @@ class RecordClairvoyant(_Wrapper):
             self._hindsight.seen[np.arange(self.num_envs), steps] = values
         if move and ended.any():
             payoffs = np.zeros(self.num_envs)
-            payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], steps[ended])
+            payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], move.before)
             info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=ended.copy())
         return observations, rewards, ended, cut, info
 

@@ -15,7 +15,10 @@ PRESETS: dict[str, Json] = {
     "OSUD-Wear-v0": {"p_by_accepts": [0.02, 0.05, 0.1, 0.2, 0.4]},
     "OSUD-Penalty-v0": {"penalty": 5.0, "penalty_rate": 0.5},
     "OSUD-Repair-v0": {"p": 0.2, "downtime": 10},
+    "OSUD-Unknown-v0": {"p": 0.2, "scale_prior": 2.0},
+    "OSUD-Memory-v0": {"p": 0.2, "scale_prior": 2.0},
 }
+PRESET_VIEWS = {"OSUD-Memory-v0": "blind"}  # the other ids show the base observation
 
 
 def register_all() -> None:
@@ -25,5 +28,5 @@ def register_all() -> None:
                 env_id,
                 entry_point="osud_env.wrappers:make_env",
                 vector_entry_point="osud_env.wrappers:make_vector_env",
-                kwargs=fields,
+                kwargs=fields | ({"view": PRESET_VIEWS[env_id]} if env_id in PRESET_VIEWS else {}),
             )

@@ -38,7 +38,8 @@ class OSUDEnv(gym.Env[Observation, Any]):
     | 0 | the value, in its own units |
     | 1 | its upper quantile u in (0, 1]; a small u is a large value |
     | 2 | the share of the horizon left, counting this step |
-    | 3 | the best so far (largest value), or the number accepted (wear); otherwise absent |
+    | 3 | the best so far (largest value), or the number accepted (wear, `p_prior`), if any |
+    | last | what the value was expected to be, if the scale is unknown |
 
     ## Rewards
     0 for a rejection. An acceptance pays the value, or ζ times it when disrupted.

@@ -6,12 +6,12 @@ It writes into no input and branches on no value, so that a tracer such as JAX c
 
 from osud_env._model.aftermath import Aftermath, Repair
 from osud_env._model.arrays import as_rows, namespace
-from osud_env._model.arrivals import Arrivals, ArrivalsByStep
+from osud_env._model.arrivals import Arrivals, ArrivalsByStep, UnknownScale
 from osud_env._model.holding import Block, Jump
 from osud_env._model.model import Model
 from osud_env._model.part import Memory, RankWeights
 from osud_env._model.payoff import Largest, Payoff, PenalisedSum
-from osud_env._model.risk import Risk, RiskByStep, Wear
+from osud_env._model.risk import Risk, RiskByStep, UnknownRisk, Wear
 from osud_env._model.state import Move, State
 
 __all__ = [
@@ -31,6 +31,8 @@ __all__ = [
     "Risk",
     "RiskByStep",
     "State",
+    "UnknownRisk",
+    "UnknownScale",
     "Wear",
     "as_rows",
     "namespace",

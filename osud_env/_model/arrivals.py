@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from osud_env._distributions import Distribution, Lookup
-from osud_env._model.arrays import look_up
+from osud_env._model.arrays import look_up, namespace
 from osud_env._model.part import Part
-from osud_env._types import Array, Batch
+from osud_env._model.state import State
+from osud_env._types import Array, Batch, Floats
 
 
 class Arrivals(Part):
     """Every step has the same distribution."""
+
+    learns: ClassVar[bool] = False  # whether the values seen change the law of the next
+    first_belief = 0.0
 
     def __init__(self, dists: Sequence[Distribution], n: int) -> None:
         self.dists = list(dict.fromkeys(dists))  # the different ones
@@ -33,10 +38,30 @@ class Arrivals(Part):
         """The distribution of one step."""
         return self.dists[0]
 
-    def values(self, step: Batch, quantile: Batch) -> Batch:
+    def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
         """The values that arrive at these steps and upper quantiles."""
         dist = self.dists[0]
         return dist.value_at(quantile) if type(quantile) is float else dist.sample(quantile)
+
+    def learn(self, step: Batch, belief: Batch, value: Batch) -> Batch:
+        """The belief once this step's value has been seen."""
+        return belief
+
+    def top_sum(self, step: Array, share: Floats) -> Floats:
+        """G at each step: the expected value collected from this top share."""
+        sums = np.empty(len(step))
+        for dist, chosen in self.by_dist(step):
+            sums[chosen] = dist.top_sum(share[chosen])
+        return sums
+
+    def stake(self, step: Array, share: Floats) -> Floats:
+        """The part of all later value that lies in the episodes whose value is in this share."""
+        return share
+
+    def rest(self, generator: np.random.Generator, last: State, rows: Array, step: Array) -> Floats:
+        """Draw the values of later steps, each for the episode in `rows`, whose state is `last`."""
+        values: Floats = self.values(step, 1 - generator.random(len(step)))
+        return values
 
     def by_dist(self, step: Array) -> Iterator[tuple[Distribution, Array | slice]]:
         """Each distribution, with the entries of `step` that use it."""
@@ -61,7 +86,7 @@ class ArrivalsByStep(Arrivals):
         for index in np.unique(used):
             yield self.dists[index], np.flatnonzero(used == index)
 
-    def values(self, step: Batch, quantile: Batch) -> Batch:
+    def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
         if type(quantile) is float:
             return self.dist_at(step).value_at(quantile)
         return self._lookup(quantile, look_up(self.which, step) if len(self.dists) > 1 else None)
@@ -69,3 +94,52 @@ class ArrivalsByStep(Arrivals):
     @cached_property
     def _lookup(self) -> Lookup:
         return Lookup([(dist.edges, dist.coefficients) for dist in self.dists])
+
+
+class UnknownScale(Arrivals):
+    """Exponential values whose mean is drawn for each episode, and is never shown.
+
+    The inverse of that mean is Gamma(k + 1, rate k·m). Drawing each value from what the earlier
+    ones predict has the same law, and keeps the state Markov. With a = k + t, that value is
+    belief·a·(u^(−1/(a+1)) − 1). `dists` is the known problem's, whose mean is m.
+    """
+
+    variant = "unknown-scale"
+    learns = True
+
+    def __init__(self, dists: Sequence[Distribution], n: int, weight: float) -> None:
+        super().__init__(dists, n)
+        self.weight, self.first_belief = weight, self.dist.mean
+
+    def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
+        """Without a `belief`, the values are those at the prior's mean."""
+        xp, seen = namespace(quantile), self.weight + step
+        size = seen * (self.first_belief if belief is None else belief)
+        value = size * xp.expm1(-xp.log(quantile) / (seen + 1)) + 0.0  # never −0.0
+        return float(value) if type(quantile) is float else value
+
+    def share_above(self, step: Batch, value: Floats) -> Floats:
+        """The inverse of `values`, at the prior's mean."""
+        seen = self.weight + step
+        share: Floats = np.exp(-(seen + 1) * np.log1p(value / (seen * self.first_belief)))
+        return share
+
+    def learn(self, step: Batch, belief: Batch, value: Batch) -> Batch:
+        return belief + (value - belief) / (self.weight + step + 1)
+
+    def top_sum(self, step: Array, share: Floats) -> Floats:
+        """At the prior's mean, which is the mean of the belief at every step."""
+        floor = self.values(step, np.maximum(share, 1e-300))
+        sums: Floats = share * (self.first_belief + floor * (1 + 1 / (self.weight + step)))
+        return sums
+
+    def stake(self, step: Array, share: Floats) -> Floats:
+        """All later values grow with the belief, and a large value raises it."""
+        stakes: Floats = share ** (1 - 1 / (self.weight + step + 1))
+        return stakes
+
+    def rest(self, generator: np.random.Generator, last: State, rows: Array, step: Array) -> Floats:
+        seen = self.weight + last.step + 1
+        mean = seen * self.learn(last.step, last.belief, last.value) / generator.gamma(seen + 1)
+        values: Floats = generator.exponential(mean[rows])
+        return values

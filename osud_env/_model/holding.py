@@ -59,10 +59,12 @@ class Block(NamedTuple):
     def skip(self, model: Model, state: State, uniform: Batch, spacing: Batch) -> State:
         """Reject, in one draw, every arrival before the next in the top share, or the last.
 
-        It is for states that `can_skip`. Both random numbers are uniform on [0, 1).
+        It is for states that `can_skip`, in a model without a belief, which every value would move.
+        Both random numbers are uniform on [0, 1).
         """
         xp, share = namespace(uniform), self.share
         step = state.step + 1 + xp.floor(xp.log1p(-spacing) / xp.log1p(-share))
         quantile = xp.where(step <= self.last, share * (1 - uniform), 1 - (1 - share) * uniform)
         step = xp.minimum(step, self.last).astype(state.step.dtype)
-        return State(step, state.memory, model.arrivals.values(step, quantile), quantile)
+        value = model.arrivals.values(step, quantile)
+        return State(step, state.memory, value, quantile, state.belief)

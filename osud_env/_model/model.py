@@ -27,23 +27,26 @@ class Model:
     payoff: Payoff
     aftermath: Aftermath
     memory: Memory = field(init=False)  # what the state holds besides the step and the arrival
+    has_belief: bool = field(init=False)  # whether it holds the expected value too
 
     def __post_init__(self) -> None:
         memory = next((part.memory for part in self.parts if part.memory), None)
         object.__setattr__(self, "memory", memory)
+        object.__setattr__(self, "has_belief", self.arrivals.learns)
 
     def start(self, quantile: Batch) -> State:
         """The first state of an episode, whose value has this quantile."""
         nothing = 0.0 * quantile
         step = 0 if isinstance(quantile, float) else nothing.astype(np.int32)
-        return _make(State, (step, nothing, self.arrivals.values(step, quantile), quantile))
+        value, belief = self.arrivals.values(step, quantile), nothing + self.arrivals.first_belief
+        return _make(State, (step, nothing, value, quantile, belief))
 
     def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
         """Play one decision. `coin` settles the disruption, and `quantile` is the next value's.
 
         A step from the end of an episode decides nothing, and starts the next episode.
         """
-        step, memory, value, _ = state
+        step, memory, value, _, belief = state
         n, payoff, risk = self.n, self.payoff, self.risk
         is_live = step < n
         accept = accept & is_live
@@ -52,23 +55,28 @@ class Model:
         if self.memory:
             reward, memory = payoff.settle(reward, memory)
             memory = risk.remember(memory, accept) * is_live
+        if self.has_belief:
+            belief = self.arrivals.learn(step, belief, value) * is_live
+            belief += self.arrivals.first_belief * (is_live ^ True)
         step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
         step *= is_live
         ended = stopped | (step >= n)
-        arrival = step, self.arrivals.values(step, quantile), +quantile
+        arrival = step, self.arrivals.values(step, quantile, belief), +quantile
         step, value, quantile = overwritten(ended, arrival, (n, 0.0, 1.0))
-        after = _make(State, (step, memory, value, quantile))
+        after = _make(State, (step, memory, value, quantile, belief))
         return _make(Move, (state, accept, after, reward, disrupted, ended))
 
     def observe(self, state: State) -> Batch:
-        """The value, its quantile, the share of the horizon left, and any memory, as float32."""
-        step, memory, value, quantile = state
+        """The value, its quantile, the share of the horizon left, any memory and any belief."""
+        step, memory, value, quantile, belief = state
         left = self.n - step
         is_one = type(left) is int
         remaining = (left if is_one else left.astype(np.float32)) / self.n
-        columns = (
-            (value, quantile, remaining, memory) if self.memory else (value, quantile, remaining)
-        )
+        columns: tuple[Batch, ...] = value, quantile, remaining
+        if self.memory:
+            columns += (memory,)
+        if self.has_belief:
+            columns += (belief,)
         return np.array(columns, np.float32) if is_one else as_rows(columns)
 
     def expected_reward(self, step: Batch, memory: Batch, value: Batch) -> Batch:

@@ -7,7 +7,7 @@ import numpy as np
 
 from osud_env._model.arrays import look_up, namespace
 from osud_env._model.part import Part, RankWeights
-from osud_env._types import Batch
+from osud_env._types import Batch, Floats
 
 if TYPE_CHECKING:
     from osud_env._model.model import Model
@@ -19,7 +19,7 @@ class Risk(Part):
     varies: ClassVar[bool] = False
     follows_step: ClassVar[bool] = False
 
-    def __init__(self, risks: Sequence[float]) -> None:
+    def __init__(self, risks: Sequence[float] | Floats) -> None:
         self.risks = np.array(risks, dtype=np.float64)
         self.first = float(risks[0])
 
@@ -73,6 +73,19 @@ class Wear(Risk):
 
     def memory_unit(self, model: "Model") -> float:
         return model.picks_per_life
+
+
+class UnknownRisk(Wear):
+    """One risk from Beta(k·p, k·(1 − p)) for each episode, which is never shown.
+
+    After j safe acceptances its mean is k·p/(k + j), so it is wear with a falling risk.
+    """
+
+    variant = "unknown-risk"
+
+    def __init__(self, p: float, weight: float, n: int) -> None:
+        super().__init__(p * weight / (weight + np.arange(n)))
+        self.weight = weight
 
 
 class RiskByStep(Risk):

@@ -4,17 +4,19 @@ Stored agents depend on these formulas: a change needs a new view, not an edit.
 """
 
 from osud_env._model import Model, namespace
-from osud_env._observations import QUANTILE, REMAINING, VALUE, memory_of, step_of
+from osud_env._observations import QUANTILE, REMAINING, VALUE, belief_of, memory_of, step_of
 from osud_env._types import Batch
 
 BOUND = 8.0  # every feature is clipped to ±BOUND
 
 
 def scale_free(model: Model, observations: Batch) -> list[Batch]:
-    value = observations[:, VALUE].astype(float)
-    columns = [namespace(value).log1p(value / model.value_scale)]
+    xp, value = namespace(observations), observations[:, VALUE].astype(float)
+    scale = _believed_scale(model, observations) if model.has_belief else 1.0
+    columns = [xp.log1p(value / (scale * model.value_scale))]
     columns += [model.rarity(observations[:, QUANTILE]), *_time(model, observations[:, REMAINING])]
-    return columns + _parts(model, observations, step_of(observations, model.n), value)
+    columns += _parts(model, observations, step_of(observations, model.n), value)
+    return columns + ([xp.log(scale)] if model.has_belief else [])
 
 
 def quantile_only(model: Model, observations: Batch) -> list[Batch]:
@@ -24,7 +26,13 @@ def quantile_only(model: Model, observations: Batch) -> list[Batch]:
 
 def value_only(model: Model, observations: Batch) -> list[Batch]:
     columns = [observations[:, VALUE].astype(float) / model.value_scale, observations[:, REMAINING]]
-    return columns + ([memory_of(observations) / model.memory_unit] if model.memory else [])
+    columns += [memory_of(observations, model) / model.memory_unit] if model.memory else []
+    return columns + ([_believed_scale(model, observations)] if model.has_belief else [])
+
+
+def value_and_time(model: Model, observations: Batch) -> list[Batch]:
+    value = observations[:, VALUE].astype(float) / model.value_scale
+    return [namespace(value).log1p(value), 2 * observations[:, REMAINING] - 1]
 
 
 def before_arrival(model: Model, observations: Batch, hold: int) -> list[Batch]:
@@ -33,11 +41,15 @@ def before_arrival(model: Model, observations: Batch, hold: int) -> list[Batch]:
     return _time(model, (model.n - start) / model.n) + _parts(model, observations, start, None)
 
 
+def _believed_scale(model: Model, observations: Batch) -> Batch:
+    return belief_of(observations, model) / model.arrivals.first_belief
+
+
 def _time(model: Model, remaining: Batch) -> list[Batch]:
     xp = namespace(remaining)
     return [2 * remaining - 1, xp.log(xp.maximum(remaining, 1 / model.n)) / 2 + 0.5]
 
 
 def _parts(model: Model, observations: Batch, step: Batch, value: Batch) -> list[Batch]:
-    memory = memory_of(observations)
+    memory = memory_of(observations, model)
     return [column for part in model.parts for column in part.columns(model, step, memory, value)]

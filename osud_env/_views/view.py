@@ -16,6 +16,7 @@ _COLUMNS = {
     "features": columns.scale_free,
     "quantile": columns.quantile_only,
     "value": columns.value_only,
+    "blind": columns.value_and_time,
 }
 
 
@@ -24,7 +25,7 @@ class View:
     """Names the wrapper that an agent was trained through, so that it can be scored without it.
 
     Args:
-        kind: "raw" (no wrapper), "features", "quantile", "value" or "threshold".
+        kind: "raw" (no wrapper), "features", "quantile", "value", "blind" or "threshold".
         hold: For "threshold": the arrivals that one action covers.
         span: For "threshold": action a accepts the top e^(span·a)/(np).
     """
@@ -48,7 +49,13 @@ class View:
     @property
     def time_column(self) -> int | None:
         """Where it shows the time left, from 1 down to −1, if it does."""
-        return {"threshold": 0, "quantile": 1, "features": 2}.get(self.kind)
+        return {"threshold": 0, "quantile": 1, "blind": 1, "features": 2}.get(self.kind)
+
+    def hides_state(self, model: Model) -> bool:
+        """Whether the future depends on something that this view leaves out."""
+        if self.kind == "blind":
+            return bool(model.memory) or model.has_belief
+        return model.has_belief and self.kind in ("quantile", "threshold")
 
     def observe(self, model: Model, observations: Batch) -> Batch:
         """What the agent sees, for a batch of base observations."""

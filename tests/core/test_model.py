@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import VARIANTS, variant
+from cases import UNKNOWN, VARIANTS, variant
 
 from osud_env import OSUDEnv, OSUDVectorEnv, wrappers
 from osud_env._model import Block, State
@@ -18,9 +18,9 @@ def frozen(*arrays):
     return arrays
 
 
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", [*VARIANTS, *UNKNOWN])
 def test_numbers_and_arrays_play_alike_and_no_input_is_written(name):
-    model, generator = variant(name).model, np.random.default_rng(0)
+    model, generator = (UNKNOWN.get(name) or variant(name)).model, np.random.default_rng(0)
     state = model.start(*frozen(1 - generator.random(20)))
     for _ in range(20):
         inputs = frozen(generator.random(20) < 0.5, *1 - generator.random((2, 20)))

@@ -80,7 +80,7 @@ def test_values_and_views_are_numpys_down_to_the_rarest_draw(name, dist):
 
     @jax.jit
     def seen(step, memory, quantile):
-        state = State(step, memory, model.arrivals.values(step, quantile), quantile)
+        state = State(step, memory, model.arrivals.values(step, quantile), quantile, 0.0)
         return [view.observe(model, model.observe(state)) for view in views]
 
     base = observe_at(model, step, memory, quantile)

@@ -16,7 +16,8 @@ REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 PARTS = json.loads((Path(__file__).parent / "reference_parts.json").read_text())
 
 IDS = [
-    f"OSUD{name}-v0" for name in ("", "-Max", "-NonIID", "-Rare", "-Wear", "-Penalty", "-Repair")
+    f"OSUD{name}-v0"
+    for name in ("", "-Max", "-NonIID", "-Rare", "-Wear", "-Penalty", "-Repair", "-Unknown")
 ]
 TIES = "discrete:1=0.25,3.3=0.5,12.45=0.25"
 SWITCHES = {
@@ -43,6 +44,18 @@ def variant(name, dist="gamma:a=2"):
     if "non-iid" in name:
         return Problem(zeta=0.5, dists=[dist, "poisson:mu=2", dist, TIES] * 2, **SWITCHES[name])
     return Problem(n=8, zeta=0.5, dist=dist, **SWITCHES[name])
+
+
+# Eight steps each. They stand apart, since few policies have an exact score under a hidden scale.
+UNKNOWN = {
+    "unknown-risk": Problem(8, 0.3, 0.5, TIES, p_prior=2),
+    "non-iid+unknown-risk+penalty": Problem(p=0.3, dists=[TIES, "expon"] * 4, p_prior=1, penalty=2),
+    "unknown-scale": Problem(8, 0.3, 0.5, "expon:scale=7", scale_prior=4),
+    "unknown-scale+unknown-risk": Problem(8, 0.3, p_prior=3, scale_prior=5),
+    # Its DP accepts even a value of 0, to get the risky first acceptance over with.
+    "unknown-scale+wear": Problem(8, p_by_accepts=[0.6, 0.0, 0.0, 0.0, 0.3], scale_prior=5),
+    "unknown-scale+risk-by-step": Problem(p_by_step=[0, 1, 1, 0, 1, 0, 1, 1], scale_prior=4),
+}
 
 
 def assert_mean(samples, expected):
