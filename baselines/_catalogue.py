@@ -22,6 +22,7 @@ from osud_env.baselines._bounds import (
 from osud_env.baselines._contention import clairvoyant_chances
 from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._single import TopShare, best_share
+from osud_env.baselines._unknown import Forgetful
 
 Maker = Callable[[Problem, int | None], Policy]
 
@@ -62,6 +63,10 @@ _MAKERS: dict[str, dict[str, Maker]] = {
     "non-adaptive": {"sum": _non_adaptive, "max": _non_adaptive_largest},
     "best-single": dict.fromkeys(["sum", "max", "penalty"], _best_single),
     "contention": {"non-iid": _contention},
+    "forgetful": {
+        f"unknown-scale{risk}": Forgetful
+        for risk in ("", "+wear", "+risk-by-step", "+unknown-risk")
+    },
     "accept-all": {_ANY: lambda problem, seed: TopShare(problem, seed, 1.0)},
     "random": {_ANY: lambda problem, seed: TopShare(problem, seed, 1.0, 0.5)},
 }

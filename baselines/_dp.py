@@ -1,37 +1,51 @@
 """The optimal online policy."""
 
 import functools
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
-from osud_env._distributions import Distribution
-from osud_env._model import Model
+from osud_env._model import Model, UnknownScale
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Array, Batch, Floats
 from osud_env.baselines._dp_largest import solve_largest
-from osud_env.baselines._solution import Solution, check_states
-
-MAX_STATES = 5_000_000
+from osud_env.baselines._dp_scale import solve_scale
+from osud_env.baselines._solution import Solution, count_levels
 
 
 @functools.lru_cache(maxsize=4)
 def solve(problem: Problem) -> Solution:
     """The DP's tables."""
     model = problem.model
-    return solve_largest(model) if model.memory == "best" else _solve_sum(model)
+    if model.has_belief:
+        return solve_scale(model)
+    if model.memory == "best":
+        return solve_largest(model)
+    return solve_sum(model, model.arrivals.dist_at)
 
 
-def _solve_sum(model: Model) -> Solution:
+class Law(Protocol):
+    """What the DP needs to know of a distribution."""
+
+    @property
+    def mean(self) -> float: ...
+
+    def excess(self, x: float) -> float: ...
+
+    def excesses(self, x: Floats) -> Floats: ...
+
+
+def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
     """D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺], for all counts k of a step at once.
 
     With risk r and downtime d, cost = r·c + D_{t+1}(k) − (1−r)·D_{t+1}(k+1) − r·D_{t+1+d}(0).
     """
-    n, levels = model.n, model.risk.levels(model.n)
-    check_states(n, levels, MAX_STATES, "Lower n, or shorten p_by_accepts.")
+    n, levels = model.n, count_levels(model)
     is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
     counts: Batch = 0 if is_single else np.arange(levels)
     following = np.minimum(counts + 1, levels - 1)
@@ -43,13 +57,13 @@ def _solve_sum(model: Model) -> Solution:
         safe = later if is_single else later[following]
         repaired = values.item(back, 0) if back < n else 0.0
         cost_rows[step] = cost = later - safe + risk * (safe + model.payoff.penalty - repaired)
-        gain = _gain(model.arrivals.dist_at(step), model.payoff.slope(risk), cost)
+        gain = expected_gain(law_at(step), model.payoff.slope(risk), cost)
         value_rows[step] = later = later + gain
     slopes = model.payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
     return Solution(np.arange(levels, dtype=np.float64), values, *_accepted(slopes, costs))
 
 
-def _gain(dist: Distribution, slope: Batch, cost: Batch) -> Batch:
+def expected_gain(dist: Law, slope: Batch, cost: Batch) -> Batch:
     """E[(slope·X − cost)⁺]. For a negative slope, that is E[slope·X − cost] plus the opposite's."""
     if type(slope) is float and slope > 0:
         return slope * dist.excess(cost / slope)
@@ -72,7 +86,8 @@ class DPPolicy(Policy):
 
     Where the state has a memory, `thresholds` and `state_values` have a second axis, with one
     column for each of `memory_levels`. Where a large value costs more in penalties than it pays,
-    a small one may still be worth accepting; then there are `ceilings` too.
+    a small one may still be worth accepting; then there are `ceilings` too. Under
+    `scale_prior`, the tables are for the prior's mean, and grow in proportion to the belief.
     """
 
     reads_value = True
@@ -104,17 +119,20 @@ class DPPolicy(Policy):
     def action_values(self, observations: ArrayLike) -> Floats:
         """The expected total still to come after [rejecting, accepting], for each observation."""
         batch, model = self._batch(np.atleast_2d(observations)), self._model
-        step, memory = _observations.step_of(batch, model.n), _observations.memory_of(batch)
-        value = batch[:, _observations.VALUE].astype(np.float64)
-        both = np.column_stack(self.solution.action_values(model, step, memory, value))
+        both = np.column_stack(
+            self.solution.action_values(model, _observations.state_of(batch, model))
+        )
         return both.reshape(*np.shape(observations)[:-1], 2)
 
     def _table(self, table: Floats) -> Floats:
         return (table if self._model.memory else table[:, 0]).copy()
 
     def _probabilities(self, observations: Array) -> Floats:
-        step = _observations.step_of(observations, self._model.n)
-        limits = self.solution.accepted_at(step, _observations.memory_of(observations))
+        model = self._model
+        step, memory, _, _, belief = _observations.state_of(observations, model)
+        limits = self.solution.accepted_at(step, memory)
+        if model.has_belief:
+            limits = limits[0] * belief / model.arrivals.first_belief, limits[1]
         low, high = np.minimum(limits, _observations.LARGEST).astype(np.float32)  # as the value is
         value = observations[:, _observations.VALUE]
         accept: Array = (low <= value) & (value <= high)
@@ -122,6 +140,8 @@ class DPPolicy(Policy):
 
     def segments(self, step: Array, memory: Floats) -> Segments:
         lowest, highest = self.solution.accepted_at(step, memory)
+        if isinstance(arrivals := self._model.arrivals, UnknownScale):
+            return Segments.top(arrivals.share_above(step, lowest))
         found = Segments.top(np.empty(len(step)))
         for dist, chosen in self._model.arrivals.by_dist(step):
             found.high[chosen] = dist.at_least(lowest[chosen])

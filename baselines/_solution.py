@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from osud_env._model import Model, State
+from osud_env._model import Model, State, UnknownRisk
 from osud_env._types import Array, Floats
+
+MAX_STATES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,22 @@ class Solution:
             return lowest, np.full(len(lowest), np.inf)
         return lowest, self._interpolate(self.ceilings, step, memory)
 
-    def action_values(
-        self, model: Model, step: Array, memory: Floats, value: Floats
-    ) -> tuple[Floats, Floats]:
-        """The expected total still to come after rejecting `value`, and after accepting it."""
-        risk = model.risk.at(step, memory)
-        safe = self.value_at(step + 1, model.memory_after(memory, value))
+    def action_values(self, model: Model, state: State) -> tuple[Floats, Floats]:
+        """The expected total still to come after rejecting the value, and after accepting it."""
+        step, memory, value, _, belief = state
+        risk, arrivals = model.risk.at(step, memory), model.arrivals
+        # The tables are for the prior's mean, and all that is to come grows with the belief.
+        scale = (
+            arrivals.learn(step, belief, value) / arrivals.first_belief if model.has_belief else 1
+        )
+        safe = scale * self.value_at(step + 1, model.memory_after(memory, value))
         repaired = self.values[model.step_after_disruption(step), 0]
         accept = model.expected_reward(step, memory, value) + (1 - risk) * safe + risk * repaired
-        return self.value_at(step + 1, memory), accept
+        return scale * self.value_at(step + 1, memory), accept
 
     def advantage(self, model: Model, state: State) -> Floats:
         """What accepting gains over rejecting. A wrong decision's regret is the size of this."""
-        reject, accept = self.action_values(model, state.step, state.memory, state.value)
+        reject, accept = self.action_values(model, state)
         return accept - reject
 
     def _interpolate(self, table: Floats, step: Array | int, memory: Floats) -> Floats:
@@ -66,3 +71,13 @@ def check_states(n: int, levels: int, limit: int, advice: str) -> None:
             f"The DP would have {n * levels:,} states ({n:,} steps by {levels:,} levels), and "
             f"the limit is {limit:,}. {advice}"
         )
+
+
+def count_levels(model: Model) -> int:
+    """How many counts of acceptances a DP for the sum must tell apart."""
+    levels = model.risk.levels(model.n)
+    advice = (
+        "Lower n." if isinstance(model.risk, UnknownRisk) else "Lower n, or shorten p_by_accepts."
+    )
+    check_states(model.n, levels, MAX_STATES, advice)
+    return levels

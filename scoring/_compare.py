@@ -8,15 +8,19 @@ from typing import Any
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import (
+    Policy,
     as_policy,
     bounds,
     clairvoyant_value,
+    informed_value,
     make_policy,
     offline_value,
     policy_names,
 )
-from osud_env.scoring._score import Score, score
+from osud_env.scoring._score import Score, score, usual_method
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
+
+_TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Comparison:
     bounds: dict[str, float]
     scores: dict[str, Score]
     worst_cases: dict[str, float | None]
+    informed: float | None = None  # the DP's value if it were told the hidden scale and risk
 
     def to_dict(self) -> Json:
         """As JSON data: the output of `--json`."""
@@ -36,6 +41,7 @@ class Comparison:
             "problem": self.problem.to_dict(),
             "clairvoyant": self.clairvoyant,
             "offline": self.offline,
+            "informed": self.informed,
             "bounds": self.bounds,
             "policies": {
                 name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
@@ -60,16 +66,24 @@ def compare(
         if name in everyone:
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")
         everyone[name] = make_policy(name, problem)
+
+    def scored(policy: Policy) -> Score:
+        given = {key: value for key, value in options.items() if value is not None}
+        if "method" not in given and usual_method(policy, problem) == "regret":
+            given = {"episodes": _TABLE_EPISODES, "seed": 0} | given
+        return score(policy, problem, **given)
+
     return Comparison(
         problem=problem,
         clairvoyant=clairvoyant_value(problem),
         offline=offline_value(problem),
         bounds=bounds(problem),
-        scores={name: score(policy, problem, **options) for name, policy in everyone.items()},
+        scores={name: scored(policy) for name, policy in everyone.items()},
         worst_cases={
             name: None
             if why_no_worst_case(policy, problem)
             else worst_case_ratio(policy, problem).ratio
             for name, policy in everyone.items()
         },
+        informed=informed_value(problem),
     )

@@ -43,6 +43,11 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
     the states after it. These terms telescope to the gap.
     """
     policy = as_policy(policy, problem, view, greedy=greedy)
+    if problem.model.has_belief:
+        raise ValueError(
+            "A diagnosis maps steps and quantiles, which leaves out the belief of an unknown "
+            "scale. Use wrappers.RecordRegret to see what each decision costs."
+        )
     optimum, n = DPPolicy(problem), problem.n
     steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
     quantiles = np.geomspace(problem.model.picks / n / 100, 1, _MAP_QUANTILES)

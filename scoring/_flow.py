@@ -37,17 +37,20 @@ def check_states(states: int, scanner: Scanner) -> None:
 
 
 def moments(scanner: Scanner, step: Array, memory: Floats, task: str = "") -> tuple[Floats, Floats]:
-    """For each state, (∫ a du, the expected reward), where a is the acceptance probability."""
-    model = scanner.problem.model
+    """For each state, (∫ a du, the expected reward), where a is the acceptance probability.
+
+    Under an unknown scale, each episode counts in proportion to its belief. The flow is then that
+    of the ordinary problem, for any policy that does not depend on the scale.
+    """
+    model, arrivals = scanner.problem.model, scanner.problem.model.arrivals
     shares, sums = np.empty((2, len(step)))
     for part, segments in scanner.batches(step, memory):
         if task:
             report(task, part.start / len(step))
-        collected, states = np.empty(len(segments.state)), len(step[part])
-        for dist, chosen in model.arrivals.by_dist(step[part][segments.state]):
-            low, high = segments.low[chosen], segments.high[chosen]
-            collected[chosen] = dist.top_sum(high) - dist.top_sum(low)
-        shares[part] = np.clip(segments.total(segments.high - segments.low, states), 0, 1)
+        at, states = step[part][segments.state], len(step[part])
+        taken = arrivals.stake(at, segments.high) - arrivals.stake(at, segments.low)
+        collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
+        shares[part] = np.clip(segments.total(taken, states), 0, 1)
         sums[part] = segments.total(collected, states)
     if task:
         report(task, 1.0)

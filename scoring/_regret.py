@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from osud_env._model import Block, Model, State
+from osud_env._model import Block, Model, State, UnknownScale
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
@@ -103,7 +103,7 @@ class _Episodes:
         self._likelihood = np.ones(size)  # of the draws so far, over that under the true law
         self._totals, self._stakes, self._decisions = np.zeros(size), 0.0, 0
         self._state = self._model.start(np.ones(size))
-        self._arrive(np.arange(size), self._state.step, self._state.memory)
+        self._arrive(np.arange(size), self._state)
 
     @property
     def usual_stake(self) -> float:
@@ -145,14 +145,23 @@ class _Episodes:
         self._decisions += len(rows)
         accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
         after = self._model.step(state, accept, np.ones(len(rows)), coin).after
-        self._arrive(rows, after.step, after.memory)
+        self._arrive(rows, after)
 
-    def _arrive(self, rows: Array, step: Array, memory: Floats) -> None:
-        uniform = 1 - self._draws.random(len(rows))
-        is_tilted, is_live = step == self._tilted_step[rows], step < self._model.n
-        quantile = np.where(is_tilted, self._tail.quantile(uniform), np.where(is_live, uniform, 1))
-        self._likelihood[rows] += _TILTED / self._model.n * (self._tail.density(quantile) - 1)
-        arrived = step, memory, self._model.arrivals.values(step, quantile) * is_live, quantile
+    def _arrive(self, rows: Array, state: State) -> None:
+        step, memory, _, _, belief = state
+        arrivals, uniform = self._model.arrivals, 1 - self._draws.random(len(rows))
+        if isinstance(arrivals, UnknownScale):
+            # Large scales hold most of the value, so draw each episode in proportion to its belief.
+            # No decision loses more than a multiple of that, which leaves every term bounded.
+            quantile = uniform ** (1 + 1 / (arrivals.weight + step))
+            self._likelihood[rows] *= arrivals.learn(step, 1, arrivals.values(step, quantile, 1))
+        else:
+            is_tilted = step == self._tilted_step[rows]
+            quantile = np.where(is_tilted, self._tail.quantile(uniform), uniform)
+            self._likelihood[rows] += _TILTED / self._model.n * (self._tail.density(quantile) - 1)
+        value = arrivals.values(step, quantile, belief)
+        is_live = step < self._model.n
+        arrived = step, memory, value * is_live, np.where(is_live, quantile, 1), belief
         for field, values in zip(self._state, arrived, strict=True):
             field[rows] = values
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from osud_env._checks import choice, integer
+from osud_env._policies import Foreign, Policy
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
-from osud_env.scoring._exact import exact_value
+from osud_env.scoring._exact import exact_value, known_value, why_no_flow
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._simulate import simulate
@@ -53,7 +54,8 @@ def score(
         policy: For each observation it returns an action, an acceptance probability, or two
             logits or Q-values.
         problem: The problem to play.
-        method: "exact", "regret" or "simulate". Default: exact, or simulate if it has memory.
+        method: "exact", "regret" or "simulate". Default: exact where that is possible. Otherwise
+            regret, except that your own policy with memory is simulated if the scale is known.
         episodes: Default 2000 for "regret", and 100,000 for "simulate".
         seed: For "regret" and "simulate".
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
@@ -66,7 +68,7 @@ def score(
     """
     policy = as_policy(policy, problem, view, greedy=greedy)
     if method is None:
-        method = "simulate" if policy.why_not_markov else "exact"
+        method = usual_method(policy, problem)
     is_exact = choice("method", method, ["exact", *_SAMPLERS]) == "exact"
     unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
     if given := [name for name, value in unused.items() if value is not None]:
@@ -88,3 +90,10 @@ def score(
         method=method,
         interval=interval,
     )
+
+
+def usual_method(policy: Policy, problem: Problem) -> str:
+    """The method that `score` picks."""
+    if not why_no_flow(policy, problem) or known_value(policy, problem) is not None:
+        return "exact"
+    return "simulate" if isinstance(policy, Foreign) and not problem.model.has_belief else "regret"

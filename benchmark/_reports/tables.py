@@ -1,11 +1,14 @@
 """Results as tables of plain text. The terminal, HTML and LaTeX each show and escape them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from osud_env._problem import Problem
 from osud_env._types import Json
+from osud_env.baselines import informed_value, solve
 from osud_env.benchmark._sweeps import Board, Estimate, Results
 from osud_env.scoring import Comparison
 
@@ -34,12 +37,15 @@ def comparison_table(comparison: Comparison) -> Table:
         "worst case": [_share(comparison.worst_cases[name]) for name in scores],
     }
     columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
-    method = _METHODS[next(iter(scores.values())).method]
+    methods = {name: _METHODS[found.method] for name, found in scores.items()}
+    method = methods["dp"]
+    others = [f" That of {name} is {its}." for name, its in methods.items() if its != method]
     meanings = {
         "ratio": " ratio = value / clairvoyant.",
         "regret": " regret = clairvoyant - value.",
     }
-    notes = [f"Values are {method}." + "".join(meanings.get(name, "") for name in columns)]
+    notes = ["".join([f"Values are {method}.", *others, *(meanings.get(it, "") for it in columns)])]
+    notes += _not_knowing(comparison.problem)
     if method == "exact" and comparison.problem.model.memory == "best":
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
@@ -58,6 +64,17 @@ def comparison_table(comparison: Comparison) -> Table:
     if comparison.offline is not None:
         title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
     return _by_columns(title, {"policy": list(scores)} | columns, notes)
+
+
+def _not_knowing(problem: Problem) -> list[str]:
+    """What the hidden parameters cost, if there are any."""
+    if not (told := informed_value(problem)):
+        return []
+    best = solve(problem).value
+    return [
+        f"dp is the Bayes-optimal policy, worth {best:.5g}. Told what is hidden, the DP would be "
+        f"worth {told:.5g}, so not knowing costs {max(0.0, 1 - best / told):.1%}."
+    ]
 
 
 def sweep_tables(results: Results) -> list[Table]:
@@ -99,7 +116,7 @@ def _leaderboard(results: Results, board: Board) -> Table:
         else:
             spread = (
                 _interval(entry.iqm)
-                if results.agents[entry.agent] in ("recipe", "user's code")
+                if results.agents[entry.agent] in ("recipe", "learner", "user's code")
                 else NONE
             )
             iqm, mean = (_share(found and found.value) for found in (entry.iqm, entry.mean))
@@ -137,6 +154,8 @@ def task_table(results: Results, task: str) -> Table:
         for name, key in (keys | {"worst case": "worst_case"}).items()
     }
     notes = ["Medians over seeds."]
+    with suppress(ValueError):  # the task's cells carry the message
+        notes += _not_knowing(results.sweep.tasks[task])
     for agent, outcomes in groups.items():
         if len(outcomes) > 1:
             seeds = ", ".join(_median([outcome], "of_optimal") for outcome in outcomes)
@@ -144,9 +163,7 @@ def task_table(results: Results, task: str) -> Table:
         if margins := [
             _margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
         ]:
-            notes.append(
-                f"{agent} has memory, so it is scored by regret: +/- {max(margins):.2g} at 95%."
-            )
+            notes.append(f"{agent} is scored by regret: +/- {max(margins):.2g} at 95%.")
     return _by_columns("", {"agent": list(groups)} | columns, notes)
 
 

@@ -1,12 +1,13 @@
 """The one policy interface, and the adapters that give it to other people's models."""
 
-from osud_env._policies.adapters import Actor, ViewPolicy, as_policy
+from osud_env._policies.adapters import Actor, Foreign, ViewPolicy, as_policy
 from osud_env._policies.outputs import Gaussian, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.sources import seeding_torch
 
 __all__ = [
     "Actor",
+    "Foreign",
     "Gaussian",
     "Policy",
     "Segments",

@@ -70,7 +70,7 @@ class Foreign(ViewPolicy):
         super().__init__(problem, route.view)
         self._caller, self._route, self._greedy = caller, route, greedy
 
-    def step(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
+    def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         """(the view's actions or their chances, the next state), for a batch of its observations.
 
         The state is None for a policy without memory.
@@ -85,7 +85,7 @@ class Foreign(ViewPolicy):
     def why_not_markov(self) -> str:
         step, quantile = np.zeros(2, np.intp), np.ones(2) / 2
         first = _observations.observe_at(self._model, step, np.zeros(2), quantile)
-        output, state = self.step(self.view.observe(self._model, first), None, np.ones(2, bool))
+        output, state = self.advance(self.view.observe(self._model, first), None, np.ones(2, bool))
         if state is not None:
             return "it sees stacked frames" if self._route.has_memory else "it returns a state"
         is_held = isinstance(output, Gaussian) and self.view.hold > 1
@@ -97,7 +97,7 @@ class Foreign(ViewPolicy):
                 f"This policy has memory ({self.why_not_markov}), so it has no exact score. Use "
                 "score(..., method='regret')."
             )
-        return self.step(seen, None, np.ones(len(seen), dtype=bool))[0]
+        return self.advance(seen, None, np.ones(len(seen), dtype=bool))[0]
 
     def _carried_out(self, output: Any, seen: Array) -> Any:
         """What the action wrappers make of the source's output."""
@@ -133,9 +133,9 @@ class Actor:
 
     def intend(self, seen: Array, starts: Array) -> Any:
         """Threshold actions, or else acceptance probabilities."""
+        output, self._state = self._policy.advance(seen, self._state, starts)
         if not isinstance(self._policy, Foreign):
-            return checked_probabilities(self._policy(seen), seen)
-        output, self._state = self._policy.step(seen, self._state, starts)
+            return checked_probabilities(output, seen)
         return output.draw(self._coins) if isinstance(output, Gaussian) else output
 
     def act(self, seen: Array, starts: Array) -> Any:

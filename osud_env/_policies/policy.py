@@ -55,7 +55,7 @@ class Policy(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = False,
-    ) -> tuple[Array, None]:
+    ) -> tuple[Array, Any]:
         """Stable-Baselines3's interface, for one observation or a batch.
 
         A randomised policy tosses its coin even when `deterministic`: its guarantee needs that.
@@ -68,6 +68,10 @@ class Policy(ABC):
     def why_not_markov(self) -> str:
         """Why its decisions depend on more than the observation; empty if they do not."""
         return ""
+
+    def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
+        """(its acceptance probabilities, its next state), for one step of a batch of episodes."""
+        return self(seen), None
 
     def stochastic(self) -> "Policy":
         """The policy that draws its actions, where this one takes the likeliest."""

@@ -1,0 +1,117 @@
+"""What unknown parameters cost: a policy that does not learn them, and one that is told them."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from osud_env import _observations
+from osud_env._model import UnknownRisk, UnknownScale
+from osud_env._policies import Policy
+from osud_env._problem import Problem, check_problem
+from osud_env._progress import track
+from osud_env._types import Array, Floats
+from osud_env.baselines._dp import expected_gain, solve, solve_sum
+
+_RISK_CELLS = 2000
+_SCALES = 160
+
+
+@dataclass(frozen=True)
+class _Lomax:
+    """The law of one value, before any other is seen."""
+
+    mean: float
+    weight: float
+
+    def excess(self, x: float) -> float:
+        return float(self.excesses(np.array(x)))
+
+    def excesses(self, x: Floats) -> Floats:
+        tail = np.exp(-self.weight * np.log1p(np.maximum(x, 0) / (self.weight * self.mean)))
+        excess: Floats = self.mean * tail - np.minimum(x, 0)
+        return excess
+
+
+class Forgetful(Policy):
+    """The DP that takes the values for independent draws from their marginal law."""
+
+    reads_value = True
+
+    def __init__(self, problem: Problem, seed: int | None = None) -> None:
+        super().__init__(problem, seed)
+        arrivals = self._model.arrivals
+        assert isinstance(arrivals, UnknownScale)
+        self._law = _Lomax(arrivals.first_belief, arrivals.weight)
+        self._solution = solve_sum(self._model, lambda step: self._law)
+
+    def _probabilities(self, observations: Array) -> Floats:
+        step, memory, value, _, _ = _observations.state_of(observations, self._model)
+        accept: Array = value >= self._solution.accepted_at(step, memory)[0]
+        return accept.astype(np.float64)
+
+    def known_value(self) -> float:
+        return self._value
+
+    @functools.cached_property
+    def _value(self) -> float:
+        """Given the hidden mean the values are independent, so integrate over that mean.
+
+        Weighted by its own size, the inverse of the mean is Gamma(k, rate k·m). The trapezoid rule
+        in its logarithm converges fast, since the integrand is smooth and dies out at both ends.
+        """
+        model, (mean, weight) = self._model, dataclasses.astuple(self._law)
+        ends = special.gammaincinv(weight, 1e-13), special.gammainccinv(weight, 1e-13)
+        low, high = np.log(np.array(ends) / weight)
+        logs = np.linspace(low, high, max(_SCALES, int((high - low) * 6)))
+        masses = np.exp(weight * (logs - np.expm1(logs)))
+        counts = np.arange(self._solution.thresholds.shape[1])
+        following = np.minimum(counts + 1, len(counts) - 1)
+        later = np.zeros((len(logs), len(counts)))  # in units of the hidden mean
+        for step in track("Scoring", range(model.n - 1, -1, -1)):
+            floor = np.outer(
+                np.exp(logs), np.clip(self._solution.thresholds[step] / mean, 0, 1e300)
+            )
+            risk = model.risk.at(step, counts)
+            accepted = model.payoff.slope(risk) * (floor + 1) + (1 - risk) * later[:, following]
+            later += np.exp(-floor) * (accepted - later)
+        return float(mean * masses @ later[:, 0] / masses.sum())
+
+
+def informed_value(problem: Problem) -> float | None:
+    """The DP's value for one who is told each episode's hidden scale and risk.
+
+    None where nothing is hidden. The value is linear in the scale, but not in the risk, so it is
+    averaged over the risk's prior, to a relative 1e-5.
+    """
+    return _informed_value(check_problem(problem))
+
+
+@functools.lru_cache(maxsize=16)
+def _informed_value(problem: Problem) -> float | None:
+    model = problem.model
+    if not isinstance(model.risk, UnknownRisk):
+        known = dataclasses.replace(problem, scale_prior=None)
+        return solve(known).value if model.has_belief else None
+    risks, masses = _risk_cells(model.risk, model.n)
+    slopes, later = model.payoff.slope(risks), np.zeros(len(risks))
+    for step in track("Solving the known problems", range(model.n - 1, -1, -1)):
+        cost = risks * (later + model.payoff.penalty)
+        later = later + expected_gain(model.arrivals.dist_at(step), slopes, cost)
+    return float(masses @ later)
+
+
+def _risk_cells(risk: UnknownRisk, n: int) -> tuple[Floats, Floats]:
+    """The prior as many narrow cells: the mean of each, and its probability."""
+    a, b = risk.weight * risk.first, risk.weight * (1 - risk.first)
+    if min(a, b) == 0 or risk.weight > 1e7:  # it has next to no spread
+        return np.array([risk.first]), np.ones(1)
+    even = np.linspace(0, 1, _RISK_CELLS)
+    edges = np.unique(np.concatenate([even, np.geomspace(1e-3 / n, 1, _RISK_CELLS)]))
+    masses = np.diff(special.betainc(a, b, edges))
+    sums = risk.first * np.diff(special.betainc(a + 1, b, edges))
+    kept = masses > 1e-15
+    means = np.clip(sums[kept] / masses[kept], edges[:-1][kept], edges[1:][kept])
+    return means, masses[kept]
