@@ -112,6 +112,8 @@ def _has_the_form(seen: Array, view: View) -> bool:
     if view.kind in ("raw", "value"):
         shares = seen[:, 1:3] if view.kind == "raw" else seen[:, 1]
         return bool((seen >= 0).all() and ((shares > 0) & (shares <= 1)).all())
+    if view.kind == "blind":
+        return bool((seen[:, 0] >= 0).all() and (np.abs(seen[:, 1]) <= 1).all())
     first = ["threshold", "quantile", "features"].index(view.kind)
     linear, logarithmic = seen[:, first : first + 2].astype(np.float64).T  # both the time left
     return np.allclose((linear + 1) / 2, np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
@@ -121,13 +123,16 @@ def _fits(seen: Array, problem: Problem, view: View) -> bool:
     """Whether the view shows such observations on this problem, as far as that can be told."""
     if not _has_the_form(seen, view):
         return False
-    if view.kind == "value":
-        return np.allclose(seen[:, 1], np.rint(seen[:, 1] * problem.n) / problem.n, 0, 1e-6)
+    if view.kind in ("value", "blind"):
+        remaining = seen[:, 1] if view.kind == "value" else (seen[:, 1] + 1) / 2
+        return np.allclose(remaining, np.rint(remaining * problem.n) / problem.n, 0, 1e-6)
     if view.kind not in ("raw", "features"):
         return True
     model, seen = problem.model, seen.astype(np.float64)
     if view.kind == "raw":
         value, quantile, remaining = seen[:, :3].T
+        if model.has_belief:
+            value = value * model.arrivals.first_belief / seen[:, -1]
     else:
         value = np.expm1(seen[:, 0]) * model.value_scale
         quantile = np.exp(-2 * seen[:, 1]) * model.picks / model.n

@@ -12,7 +12,7 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import known_keys
-from osud_env._envs import OSUDEnv
+from osud_env._envs import OSUDEnv, SealedEnv
 from osud_env._problem import Problem
 from osud_env._tracing import batches, layers
 from osud_env._tracing.route import FrameStack, Route, refusal
@@ -103,6 +103,9 @@ class Tracer:
         return dataclasses.replace(route, seeing=(*route.seeing, stage), observation_space=space)
 
     def _innermost(self, layer: Any) -> Route:
+        if isinstance(layer, SealedEnv) and self.problem:
+            self._remote = OSUDEnv(self.problem)
+            return Route(View())
         if layers.is_base(layer):
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())

@@ -202,12 +202,9 @@ def _reach_into_the_tail(twin: Any) -> None:
             model, rows = base.problem.model, np.atleast_2d(result[0])
             is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _observations.REMAINING] > 0)
             if len(chosen := rows[is_chosen]):
-                step, memory = (
-                    _observations.step_of(chosen, model.n),
-                    _observations.memory_of(chosen),
-                )
+                step, memory, _, _, belief = _observations.state_of(chosen, model)
                 quantile = 1e-9 ** generator.random(len(chosen))
-                rows[is_chosen] = _observations.observe_at(model, step, memory, quantile)
+                rows[is_chosen] = _observations.observe_at(model, step, memory, quantile, belief)
 
         def favour(_: Any, base: Any = base, first: int = base.moves) -> None:
             is_early = base.moves - first <= 2 * _calm_steps(base)

@@ -11,6 +11,7 @@ from typing import Any
 import cloudpickle
 from gymnasium.vector import SyncVectorEnv
 
+from osud_env._envs import SealedEnv
 from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._tracing import layers
@@ -20,7 +21,7 @@ class Twins:
     """Makes twins. Whatever pointed at an inner layer, even a closure, points at its twin."""
 
     def __init__(self, remote: Any = None) -> None:
-        self._remote = remote  # a scalar environment that stands for those in other processes
+        self._remote = remote  # a scalar environment that stands for those out of reach
         self._shared: dict[int, Any] = {}
         self.incomplete: set[int] = set()  # the ids of layers that have a part left out
 
@@ -33,6 +34,8 @@ class Twins:
         inner = layers.inner_of(layer)
         if layers.is_stock(layer, *layers.RECORDERS):
             return self.of(inner)
+        if isinstance(layer, SealedEnv):
+            return self.of(self._remote)
         if layers.is_remote(layer):
             return self._local_batch(layer)
         for part in layers.copies_of(layer) if inner is None else [inner]:
