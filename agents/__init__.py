@@ -10,6 +10,7 @@ from osud_env.agents._agent import Agent
 from osud_env.agents._fitting import advice_on as advice_on
 from osud_env.agents._fitting import choose_recipe
 from osud_env.agents._fitting import recipe_names as recipe_names
+from osud_env.agents._plug_in import plug_in as plug_in
 from osud_env.agents._pretrained import is_pretrained as is_pretrained
 from osud_env.agents._pretrained import load_pretrained, pretrained_names
 from osud_env.agents._pretrained import open_run as open_run
@@ -24,6 +25,7 @@ _NEED_TORCH = {
     "ExactScoreCallback": "_callback",
     "OSUDVecEnv": "_vec_env",
     "export_sb3": "_models",
+    "off_the_shelf": "_off_the_shelf",
     "resume": "_training",
     "train": "_training",
 }
@@ -31,6 +33,7 @@ _NEED_TORCH = {
 if _TYPE_CHECKING:
     from osud_env.agents._callback import ExactScoreCallback
     from osud_env.agents._models import export_sb3
+    from osud_env.agents._off_the_shelf import off_the_shelf as off_the_shelf
     from osud_env.agents._training import resume, train
     from osud_env.agents._vec_env import OSUDVecEnv
 else:

@@ -1,22 +1,29 @@
 """A trained network as a policy, in NumPy."""
 
+import copy
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from osud_env import _observations
 from osud_env._policies import Gaussian, Policy, ViewPolicy, as_policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
+from osud_env.agents._memories import Memory
 from osud_env.wrappers import View
 
 # Where each algorithm's actor lies among SB3's weights: (hidden layers, output layer).
 _ACTORS = {
     "ppo": ("mlp_extractor.policy_net", "action_net"),
     "a2c": ("mlp_extractor.policy_net", "action_net"),
+    "recurrent-ppo": ("mlp_extractor.policy_net", "action_net"),
     "dqn": ("q_net.q_net", None),
     "sac": ("actor.latent_pi", "actor.mu"),
 }
 ALGORITHMS = tuple(_ACTORS)
+ON_POLICY = ("ppo", "a2c", "recurrent-ppo")
 
 
 class Agent(ViewPolicy):
@@ -34,8 +41,11 @@ class Agent(ViewPolicy):
             (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names
         ]
         (inputs,) = view.observation_space(self._model).shape or ()
-        if not np.isfinite(self._forward(np.ones((1, inputs), dtype=np.float32))).all():
+        if not np.isfinite(self._first_output(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
+
+    def _first_output(self, seen: Array) -> Array:
+        return self._forward(seen)
 
     def __setstate__(self, state: Json) -> None:
         """NumPy multiplies unaligned arrays, as Dask delivers them, with other rounding."""
@@ -63,7 +73,7 @@ class Agent(ViewPolicy):
         for weight, bias in self._layers[:-1]:
             signal = signal @ weight
             signal += bias
-            if self._algo in ("ppo", "a2c"):
+            if self._algo in ON_POLICY:
                 np.tanh(signal, out=signal)
             else:
                 np.maximum(signal, 0, out=signal)
@@ -81,3 +91,59 @@ class Agent(ViewPolicy):
             return np.tanh(output) if self._algo == "sac" else output
         accept: Array = output[:, 1] > output[:, 0]
         return accept
+
+
+class RememberingAgent(Agent):
+    """An agent with an LSTM or stacked frames. Pass its `predict` the state that it returned."""
+
+    def __init__(
+        self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array], memory: Memory
+    ) -> None:
+        self._memory, self._is_greedy = memory, True
+        super().__init__(problem, view, algo, weights)
+
+    @property
+    def why_not_markov(self) -> str:
+        return self._memory.name
+
+    def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
+        shown = self.view.observe(self._model, self._batch(seen))
+        with np.errstate(over="ignore", invalid="ignore"):
+            signal, state = self._memory(shown, state, starts)
+            lead = np.diff(self._forward(signal))[:, 0].astype(np.float64)
+        return (lead > 0 if self._is_greedy else 0.5 + 0.5 * np.tanh(lead / 2)), state
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Array, Any]:
+        """SB3's interface. An episode's first step clears the state, even without being told."""
+        batch = self._batch(np.atleast_2d(observation))
+        starts = batch[:, _observations.REMAINING] == 1
+        if state is None and not starts.all():
+            raise ValueError(
+                f"This agent has memory ({self.why_not_markov}), and needs its state past the "
+                "first step. Call it as: action, state = agent.predict(observation, state)."
+            )
+        if episode_start is not None:
+            starts |= np.ravel(episode_start).astype(bool)
+        chances, state = self.advance(batch, state, starts)
+        actions = (self._generator.random(len(chances)) < chances).astype(np.int64)
+        return actions.reshape(np.shape(observation)[:-1]), state
+
+    def stochastic(self) -> Policy:
+        drawing = copy.copy(self)
+        drawing._is_greedy = False
+        return drawing
+
+    def _first_output(self, seen: Array) -> Array:
+        return self._forward(self._memory(seen, None, np.ones(1, bool))[0])
+
+    def _act(self, seen: Array) -> Array:
+        raise ValueError(
+            f"This agent has memory ({self.why_not_markov}), so one observation does not settle "
+            "what it does. Call its predict with a state, or score it with method='regret'."
+        )

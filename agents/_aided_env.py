@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from stable_baselines3.common.vec_env import VecFrameStack
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json
+from osud_env.agents._memories import Frames
 from osud_env.agents._recipe import Recipe
 from osud_env.agents._tail import TailDraws
 from osud_env.agents._vec_env import OSUDVecEnv
@@ -49,13 +51,21 @@ class AidedVecEnv(OSUDVecEnv):
         self._weighs = recipe.survival_weights
         self._tail = TailDraws(self._model, recipe.tail_draws)
         self._generator = np.random.default_rng()
+        # An LSTM takes `done` for a reset of its state, and must see each episode from its start.
+        self._is_recurrent = recipe.algo == "recurrent-ppo"
+        self._remembers = recipe.remembers
+        self._frames = Frames(recipe.frames) if recipe.frames > 1 else None
+        if self._frames:
+            self.observation_space = VecFrameStack(self, recipe.frames).observation_space
 
     def reset(self) -> Array:
         """The copies start at different steps. They would otherwise stay in lockstep for ever."""
         if self._seeds[0] is not None:
             self._generator = np.random.default_rng(self._seeds[0])
         self._reset_seeds()
-        self._step = self._any_steps()
+        self._step = self._any_steps() * (not self._is_recurrent)
+        self._belief = np.full(self.num_envs, self._model.arrivals.first_belief)
+        self.ended, self._stacked = np.ones(self.num_envs, bool), None
         self._memory, self._reach = np.zeros(self.num_envs), np.ones(self.num_envs)
         return self._arrive()
 
@@ -64,9 +74,13 @@ class AidedVecEnv(OSUDVecEnv):
             stride = self._hold(self.view.shares(self._model, self._actions, self.num_envs))
         else:
             stride = self._decide(self._step, self._actions == 1, self._value, self._weight)
+        belief = self._model.arrivals.learn(self._step, self._belief, self._value)
         rewards, dones = self._go_on(stride)
+        self._belief = np.where(self.ended, self._model.arrivals.first_belief, belief)
+        self.dones = dones.astype(np.float32)
         infos: list[Json] = [{}] * self.num_envs
-        return self._arrive(), rewards.astype(np.float32), dones.astype(np.float32), infos
+        told = self.ended if self._is_recurrent else self.dones
+        return self._arrive(), rewards.astype(np.float32), told, infos
 
     def _rate(self, share: Floats) -> Floats:
         """The expected reward of one arrival, for the thresholds of these top shares."""
@@ -78,9 +92,13 @@ class AidedVecEnv(OSUDVecEnv):
 
     def _arrive(self) -> Array:
         quantile, self._weight = self._tail.draw(self._generator, self.num_envs)
-        seen = _observations.observe_at(self._model, self._step, self._memory, quantile)
+        seen = _observations.observe_at(
+            self._model, self._step, self._memory, quantile, self._belief
+        )
         self._value = seen[:, _observations.VALUE].astype(np.float64)
         shown: Array = self.view.observe(self._model, seen)
+        if self._frames:
+            shown, self._stacked = self._frames(shown, self._stacked, self.ended)
         return shown
 
     def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Stride:
@@ -118,25 +136,29 @@ class AidedVecEnv(OSUDVecEnv):
         if self.critic and model.aftermath.resumes:
             rewards += dones * self._worth(back, np.zeros(self.num_envs))
         step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
-        memory, ended = stride.memory * ~disrupted, step >= model.n
+        memory = np.where(disrupted, 0.0, stride.memory)
+        ended: Array = step >= model.n
         if model.memory:
             self._reach = np.where(disrupted, 1.0, self._reach * (1 - dones))
             if self.critic and model.aftermath.resumes:
                 is_cut = self._reach < _FAINT
                 rewards += is_cut * (1 - dones) * self._worth(step, memory)
-                ended |= is_cut
+                ended = ended | is_cut
             self._reach[ended] = 1.0
-        self._step, self._memory = step * ~ended, memory * ~ended
-        if model.memory and model.aftermath.resumes:  # the critic must know where repairs lead
-            self._step += self._any_steps() * (ended & (self._uniform() < 0.9))
+        self._step, self._memory = step * ~ended, np.where(ended, 0.0, memory)
+        self.ended = ended
+        if model.memory and model.aftermath.resumes and not self._remembers:
+            # The critic must know the states that repairs lead to.
+            self._step += self._any_steps() * (ended & (self._uniform() < 0.6))
         return rewards, np.where(ended, 1.0, dones)
 
     def _worth(self, step: Array, memory: Floats) -> Floats:
         """What the agent's critic expects from these states on."""
         assert self.critic
         seen = _observations.observe_at(self._model, step, memory, np.ones(self.num_envs))
-        worth: Floats = (step < self._model.n) * self.critic(self.view.observe(self._model, seen))
-        return worth
+        return np.where(
+            step < self._model.n, self.critic(self.view.observe(self._model, seen)), 0.0
+        )
 
     def _block_start_near(self, step: Array) -> Array:
         """The view cannot show a time inside a block, so round it to an end, without bias."""

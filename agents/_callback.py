@@ -12,7 +12,8 @@ from osud_env.scoring import Score, score
 class ExactScoreCallback(BaseCallback):
     """Log `exact/value`, `exact/ratio`, `exact/of_optimal` and `exact/regret` to SB3's logger.
 
-    The greedy policy is scored exactly, through the view of the model's own environment.
+    The greedy policy is scored exactly, through the view of the model's own environment. One that
+    has no exact score gets `score`'s estimate instead.
 
     Args:
         every: The steps between scores. It also scores at the start and at the end.

@@ -14,6 +14,8 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from osud_env import _observations
 from osud_env._model import Model
 from osud_env._types import Array
+from osud_env.agents._aided_env import AidedVecEnv
+from osud_env.agents._recipe import Recipe
 from osud_env.wrappers import View
 
 
@@ -39,29 +41,52 @@ class TwoTraceBuffer(RolloutBuffer):
     """The actor gets advantages by `gae_lambda`, and the critic gets returns by `critic_lambda`.
 
     A short trace keeps later luck out of the advantages. A long one carries the horizon's end
-    back through hundreds of steps in a few updates.
+    back through hundreds of steps in a few updates. Two baselines take out more noise:
 
-    With `centred`, each advantage is compared with the others from the very same state. That takes
-    out the critic's own error, which near the optimum is larger than what an action changes.
+    - Where few states are each met often, an advantage is compared with the others from the same
+      state. Near the optimum, the critic's own error is larger than what an action changes.
+    - Where the critic cannot be blind, but no action changes the next state, all that a decision
+      changes is its reward, and the risk to what follows.
     """
 
-    def __init__(self, *args: Any, critic_lambda: float, centred: bool, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._lambdas, self._centred = (critic_lambda, self.gae_lambda), centred
+    def serve(self, env: Any, recipe: Recipe) -> None:
+        """Take the settings, before the first rollout."""
+        model = env.get_attr("problem", [0])[0].model
+        self._env = env if isinstance(env, AidedVecEnv) else None
+        self._lambdas = recipe.critic_lambda or 0.0, self.gae_lambda
+        self._is_centred = recipe.view == "threshold" and not (model.memory or model.has_belief)
+        self._is_scaled = bool(self._env) and not (recipe.robust or model.aftermath.resumes)
+        is_fated = bool(self._env) and not (model.memory or model.aftermath.resumes)
+        self._is_fated = is_fated and (recipe.remembers or model.has_belief)
+        self._dones, self._ended = np.zeros((2, self.buffer_size, self.n_envs), np.float32)
+
+    def add(self, *args: Any, **kwargs: Any) -> None:
+        if self._env:
+            self._dones[self.pos], self._ended[self.pos] = self._env.dones, self._env.ended
+        super().add(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
-        returns = []
+        starts, returns = self.episode_starts, []
+        if self._env:  # an LSTM was told only where episodes end
+            self.episode_starts, dones = np.roll(self._dones, 1, axis=0), self._dones[-1]
         for self.gae_lambda in self._lambdas:  # noqa: B020
             super().compute_returns_and_advantage(last_values, dones)
             returns.append(self.returns)
-        self.returns = returns[0]
-        if self._centred:
-            self.advantages -= self._mean_of_others().reshape(self.advantages.shape)
+        self.episode_starts, self.returns = starts, returns[0]
+        if self._is_fated:
+            later = np.vstack([returns[1][1:], last_values.numpy().ravel()])
+            self.advantages = self.rewards - self._dones * (1 - self._ended) * later
+        if self._is_centred:
+            self.advantages = self._among_equals().reshape(self.advantages.shape)
 
-    def _mean_of_others(self) -> Array:
+    def _among_equals(self) -> Array:
         own = self.advantages.ravel()
         rows = self.observations.reshape(len(own), -1)
         keys = rows.view(f"V{rows[0].nbytes}").ravel()
         _, state, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        others: Array = (np.bincount(state, own)[state] - own) / np.maximum(counts[state] - 1, 1)
-        return others
+        others = (np.bincount(state, own)[state] - own) / np.maximum(counts[state] - 1, 1)
+        centred: Array = (own - others).astype(np.float32)
+        if self._is_scaled:  # or a threshold near 0, where little is at stake, would never move
+            spread = np.sqrt(np.bincount(state, centred**2) / counts)
+            centred /= spread[state] + 0.01 * centred.std() + 1e-30
+        return centred

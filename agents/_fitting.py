@@ -8,12 +8,14 @@ from osud_env._checks import choice, integer
 from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Json
+from osud_env.agents._agent import ON_POLICY
 from osud_env.agents._recipe import Recipe, tuned_recipes
 from osud_env.wrappers import View
 
 LONG_HORIZON = 200
 _CROWDED = 30  # n·p: the arrivals for each one that there is room to accept
 _FEWEST_ENVS, _MOST_ENVS = 8, 2048
+_LONGEST_TRACE = 500  # steps through which an LSTM is trained
 _MOST_STEPS = 3_200_000  # by default
 _OF_THRESHOLDS = {"decisions", "span", "log_std"}
 
@@ -38,7 +40,7 @@ def choose_recipe(problem: Problem, name: str = "ppo", **overrides: Any) -> Reci
     """
     model, recipes = check_problem(problem).model, tuned_recipes()
     choice("algorithm or recipe", name, recipe_names())
-    if _suits_thresholds(model, overrides):
+    if overrides.get("frames", 1) == 1 and _suits_thresholds(model, overrides):
         name = f"{name}-long" if f"{name}-long" in recipes else name
     tuned = recipes[_ALIASES.get(name, name)]
     asked = tuned.replace(**overrides)  # refuses bad settings, before any are computed with
@@ -59,9 +61,13 @@ def settled(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recip
     if recipe.view_for(problem).hold > 1 and model.follows_step:
         reason = "a block of unlike steps has no formula"
         recipe = _without(recipe, "survival_weights", reason, given)
+    if recipe.view == "threshold" and model.has_belief:
+        reason = "a block of values that move the belief has no formula"
+        recipe = _without(recipe, "survival_weights", reason, given)
     if not recipe.survival_weights:
         recipe = _without(recipe, "tail_draws", "it needs survival_weights", given)
-    if model.memory or (model.aftermath.resumes and recipe.critic_lambda is None):
+    is_kept = model.memory or model.has_belief or recipe.remembers
+    if is_kept or (model.aftermath.resumes and recipe.critic_lambda is None):
         recipe = _without(recipe, "tail_draws", "it would change the states that follow", given)
     return recipe
 
@@ -72,6 +78,11 @@ def advice_on(recipe: Recipe, problem: Problem) -> str:
         return (
             "DQN has no form for a long horizon. It passes values back one step at a time, so "
             f"past n = {LONG_HORIZON} it may end far from the optimum. Try --algo ppo."
+        )
+    if recipe.view == "blind" and problem.model.has_belief and not recipe.remembers:
+        return (
+            "This agent sees only the value and the time, and remembers nothing, so it cannot "
+            "learn the scale. For one that can, use --algo recurrent-ppo."
         )
     return ""
 
@@ -89,7 +100,8 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
     if given.keys() & {"first_acceptance", "tail_draws"}:
         return False
     is_long = model.n > LONG_HORIZON or model.n > _CROWDED * model.picks
-    return is_long and (not model.follows_step or bool(given.keys() & _OF_THRESHOLDS))
+    are_alike = not (model.follows_step or model.has_belief)
+    return is_long and (are_alike or bool(given.keys() & _OF_THRESHOLDS))
 
 
 def _for_problem(recipe: Recipe, model: Model) -> Json:
@@ -97,16 +109,27 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     is_aided = recipe.robust or (recipe.expected_reward and recipe.survival_weights)
     # Luck, or the critic's error between two states, is then in every advantage.
     is_noisy = bool(model.memory) or model.aftermath.resumes or not is_aided
-    effort = 4 ** (is_noisy + model.follows_step)
+    if recipe.algo == "recurrent-ppo":
+        derived |= {"gae_lambda": 0.5} if is_noisy else {}
+        return derived | {"n_steps": min(model.n, _LONGEST_TRACE)}
+    effort = 4 ** (is_noisy + model.follows_step + model.has_belief)
     if recipe.algo not in ("ppo", "a2c"):  # their steps cost ten times as much
         return derived | {"steps": recipe.steps * min(effort, 2)}
     if is_noisy:
         derived |= {"gae_lambda": 0.5, "critic_lambda": 0.9, "time_detail": 0.0}
         derived |= {} if recipe.view == "threshold" else {"ent_coef": 0.04}
+    elif recipe.view == "threshold" and not recipe.robust:  # each step of learning is sure
+        derived["learning_rate"] = min(recipe.learning_rate, 3e-3)
+    if View(recipe.view).hides_state(model):  # so the critic cannot be trusted for long
+        derived |= {"gae_lambda": 0.5 if recipe.remembers else 0.95, "critic_lambda": 0.95}
+        derived |= {"n_steps": 32}
+    elif model.has_belief:  # the rare episodes of a large scale hold much of the value
+        effort = 16
     if model.aftermath.resumes:  # the best threshold rises and falls with the room for repairs
         effort = 16 if model.memory else effort
         derived |= {"gae_lambda": 0.3, "learning_rate": 0.4 * recipe.learning_rate}
-        derived |= {"time_detail": 6.0} if View(recipe.view).time_column is not None else {}
+        is_timed = View(recipe.view).time_column is not None and not recipe.remembers
+        derived |= {"time_detail": 6.0} if is_timed else {}
         derived |= {"n_epochs": 4} if recipe.algo == "ppo" else {}
     if recipe.view != "threshold" and model.n > LONG_HORIZON:
         effort = 16
@@ -117,6 +140,8 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
 
 def _affordable_scores(recipe: Recipe, model: Model) -> int:
     """Points on the learning curve, so that exact scores take a small part of the time."""
+    if recipe.remembers or model.has_belief:  # scored by regret
+        return max(1, min(recipe.evaluations, 1000 // model.n))
     cost = model.n * (1 if recipe.view == "threshold" else 300)  # in readings of the network
     cost *= {None: 1, "count": 8, "best": 100}[model.memory]
     cost += model.n * {None: 0, "count": 50, "best": 5000}[model.memory]
@@ -128,7 +153,7 @@ def _for_budget(recipe: Recipe, tuned: Recipe, given: set[str]) -> Json:
     share = recipe.steps / tuned.steps
     if recipe.algo != tuned.algo:
         return {}
-    if recipe.algo in ("ppo", "a2c"):
+    if recipe.algo in ON_POLICY:
         length = integer("n_steps", recipe.sb3["n_steps"])
         rollout = tuned.num_envs * tuned.sb3["n_steps"] * share**0.6
         envs = recipe.num_envs if "num_envs" in given else _envs(rollout / length)

@@ -1,6 +1,7 @@
 """Build the SB3 model that a recipe describes."""
 
 import functools
+import importlib
 import inspect
 import math
 import os
@@ -12,13 +13,16 @@ import torch
 from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
 from osud_env._checks import brief, integer, known_keys, number
+from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.agents._adam import PlainAdam
 from osud_env.agents._adversary import RobustVecEnv
+from osud_env.agents._agent import ON_POLICY
 from osud_env.agents._aided_env import AidedVecEnv
 from osud_env.agents._critic import TwoTraceBuffer, blind_to_arrival, values_by
 from osud_env.agents._recipe import FIELDS, Recipe
@@ -28,7 +32,6 @@ from osud_env.wrappers import View
 
 GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 # Arguments that we set, that are not plain data, or that stored runs could not rebuild.
 _RESERVED = {
     *("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs"),
@@ -61,44 +64,66 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     """A fresh model with its environment. Each `start` step has its own stream of episodes."""
     recipe, problem = setup.recipe, setup.problem
     _check_settings(setup)
-    env, view = _environment(problem, recipe), recipe.view_for(problem)
-    arguments: Json = {"gamma": GAMMA} | recipe.sb3
+    env, view = _environment(problem, recipe, standard), recipe.view_for(problem)
+    arguments: Json = {"gamma": GAMMA} | _policy(recipe, standard) | recipe.sb3
     has_own_critic = recipe.critic_lambda is not None and not standard
-    if has_own_critic:
+    if has_own_critic and recipe.algo != "recurrent-ppo":
         arguments["rollout_buffer_class"] = TwoTraceBuffer
-        arguments["rollout_buffer_kwargs"] = {
-            "critic_lambda": recipe.critic_lambda,
-            "centred": view.is_threshold and not problem.model.memory,  # few states, each met often
-        }
-    network: dict[str, Any] = {"net_arch": list(recipe.hidden)}
-    if recipe.algo in ("ppo", "a2c"):
-        network["log_std_init"] = recipe.log_std
-    if recipe.algo == "ppo" and not standard:
-        network |= {"optimizer_class": PlainAdam, "optimizer_kwargs": {"eps": 1e-5}}  # as SB3's
-    algorithm: Any = BatchedDQN if recipe.algo == "dqn" and not standard else _CLASSES[recipe.algo]
+    algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else algorithm_of(recipe.algo)
     try:
         with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
             model: BaseAlgorithm = algorithm(
-                "MlpPolicy",
-                env,
+                env=env,
                 learning_rate=LinearSchedule(recipe.learning_rate, 0.0, 1.0),
-                policy_kwargs=network,
                 seed=int(np.random.SeedSequence([setup.seed, start]).generate_state(1)[0]),
                 device="cpu",
                 **arguments,
             )
     except (AssertionError, TypeError, ValueError, ArithmeticError) as error:
         raise ValueError(f"Stable-Baselines3 refuses the settings {recipe.sb3}: {error}") from None
-    if recipe.algo in ("ppo", "a2c") and recipe.view != "threshold":
+    if recipe.algo in ON_POLICY and recipe.view != "threshold":
         odds = recipe.first_acceptance / (1 - recipe.first_acceptance)
         model.policy.state_dict()["action_net.bias"][1] = np.log(odds)
     if recipe.time_detail:
         _spread_over_time(model.policy.mlp_extractor, view, recipe.time_detail)
     if has_own_critic:
-        blind_to_arrival(model.policy, problem.model, view)
-    if has_own_critic and isinstance(env, AidedVecEnv):
-        env.critic = functools.partial(values_by, model.policy)
+        _fit_critic(model, env, setup)
     return model
+
+
+def algorithm_of(name: str) -> Any:
+    """SB3's class for an algorithm."""
+    if name == "recurrent-ppo":
+        return _recurrent().RecurrentPPO
+    return {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}[name]
+
+
+def _recurrent() -> Any:
+    require("recurrent")
+    return importlib.import_module("osud_env.agents._recurrent")
+
+
+def _policy(recipe: Recipe, standard: bool) -> Json:
+    policy, network = "MlpPolicy", dict[str, Any](net_arch=list(recipe.hidden))
+    if recipe.algo in ON_POLICY:
+        network["log_std_init"] = recipe.log_std
+    if recipe.algo == "recurrent-ppo":
+        policy = "MlpLstmPolicy" if standard else _recurrent().FusedPolicy
+        network["lstm_hidden_size"] = recipe.lstm_size
+    if recipe.algo.endswith("ppo") and not standard:
+        network |= {"optimizer_class": PlainAdam, "optimizer_kwargs": {"eps": 1e-5}}  # as SB3's
+    return {"policy": policy, "policy_kwargs": network}
+
+
+def _fit_critic(model: Any, env: VecEnv, setup: Setup) -> None:
+    recipe, problem = setup.recipe, setup.problem
+    if recipe.algo == "recurrent-ppo":
+        _recurrent().use_whole_sequences(model)
+    model.rollout_buffer.serve(env, recipe)
+    if not recipe.remembers:  # else its input is more than one state's observation
+        blind_to_arrival(model.policy, problem.model, recipe.view_for(problem))
+        if isinstance(env, AidedVecEnv):
+            env.critic = functools.partial(values_by, model.policy)
 
 
 def _spread_over_time(networks: Any, view: View, steepness: float) -> None:
@@ -113,15 +138,16 @@ def _spread_over_time(networks: Any, view: View, steepness: float) -> None:
         layer.bias.data[:count] = steepness * torch.linspace(-1, 1, count + 2)[1:-1]
 
 
-def _environment(problem: Problem, recipe: Recipe) -> OSUDVecEnv:
+def _environment(problem: Problem, recipe: Recipe, standard: bool) -> VecEnv:
     if recipe.robust:
         return RobustVecEnv(problem, recipe)
-    if recipe.survival_weights:
+    if recipe.survival_weights and not standard:
         return AidedVecEnv(problem, recipe)
     view, expected = recipe.view_for(problem), recipe.expected_reward
-    return OSUDVecEnv(
+    env = OSUDVecEnv(
         problem, recipe.num_envs, view=view, expected_reward=expected, scaled_reward=True
     )
+    return VecFrameStack(env, recipe.frames) if recipe.frames > 1 else env
 
 
 def weights_of(model: BaseAlgorithm) -> dict[str, Array]:
@@ -131,7 +157,8 @@ def weights_of(model: BaseAlgorithm) -> dict[str, Array]:
 def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
     """Write the agent as a standard SB3 zip, for `PPO.load` and the like.
 
-    The model acts on `wrappers.wrap(env, run.agent.view)`. An existing file is not replaced.
+    The model acts on `wrappers.wrap(env, run.agent.view)`, under `VecFrameStack` if the recipe has
+    `frames`. An existing file is not replaced.
     """
     path = user_path(path)
     if path.exists():
@@ -155,7 +182,7 @@ def _check_settings(setup: Setup) -> None:
         raise ValueError(
             "With p = 1 and zeta = 0 no ratio exists, so there is none to make robust."
         )
-    parameters = inspect.signature(_CLASSES[recipe.algo]).parameters
+    parameters = inspect.signature(algorithm_of(recipe.algo)).parameters
     known_keys(
         f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED)
     )

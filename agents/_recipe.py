@@ -13,7 +13,7 @@ from typing import Any
 from osud_env._checks import brief, choice, integer, number
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents._agent import ALGORITHMS
+from osud_env.agents._agent import ALGORITHMS, ON_POLICY
 from osud_env.wrappers import View
 
 
@@ -40,6 +40,8 @@ class Recipe:
     tail_draws: float = 0.0  # the share of values that is drawn from the top, with weights
     critic_lambda: float | None = None  # the trace of a critic that is blind to the present value
     time_detail: float = 0.0  # how steeply half of the first layer starts out turning with the time
+    frames: int = 1  # how many of the latest observations the agent sees
+    lstm_size: int = 16  # of recurrent-ppo's memory
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -60,6 +62,8 @@ class Recipe:
             evaluations=integer("evaluations", self.evaluations, 0, 10_000),
             tail_draws=number("tail_draws", self.tail_draws, 0, 0.9),
             time_detail=number("time_detail", self.time_detail, 0, 100),
+            frames=integer("frames", self.frames, 1, 1000),
+            lstm_size=integer("lstm_size", self.lstm_size, 1, 4096),
         )
         if self.critic_lambda is not None:
             vars(self)["critic_lambda"] = number("critic_lambda", self.critic_lambda, 0, 1)
@@ -75,8 +79,15 @@ class Recipe:
             raise ValueError("DQN needs discrete actions, so it cannot use the threshold view.")
         if (self.algo == "sac" or self.robust) and not is_threshold:
             raise ValueError(f"SAC and robust training need the threshold view, not {self.view!r}.")
+        if self.remembers and is_threshold:
+            raise ValueError("The threshold view shows no values, so there is nothing to remember.")
         if self.robust and self.algo != "ppo":
             raise ValueError(f"Robust training uses PPO, not {self.algo!r}. Leave out --algo.")
+
+    @property
+    def remembers(self) -> bool:
+        """Whether its agent has a memory of its own."""
+        return self.frames > 1 or self.algo == "recurrent-ppo"
 
     def replace(self, **overrides: Any) -> "Recipe":
         """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""
@@ -106,9 +117,12 @@ def unused_fields(algo: str, view: str) -> list[str]:
         names = ["first_acceptance", "tail_draws"]
     if View(view).time_column is None:
         names.append("time_detail")
-    if algo in ("ppo", "a2c"):
-        return names
-    return [*names, "first_acceptance", "log_std", "critic_lambda", "time_detail"]
+    if algo == "recurrent-ppo":
+        return [*names, "frames", "time_detail"]
+    if algo in ON_POLICY:
+        return [*names, "lstm_size"]
+    names += ["first_acceptance", "log_std", "critic_lambda", "time_detail"]
+    return [*names, "frames", "lstm_size"]
 
 
 @functools.cache

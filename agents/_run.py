@@ -20,10 +20,11 @@ from osud_env._checks import integer
 from osud_env._files import command_line, is_file, read_settings, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._agent import Agent
+from osud_env.agents._agent import Agent, RememberingAgent
+from osud_env.agents._memories import Frames, Lstm
 from osud_env.agents._recipe import Recipe
 
-FORMAT = 2  # 2 added the recipe's aids. Their defaults are off, which is what format 1 means.
+FORMAT = 2  # 2 added fields to recipes and problems. Their defaults are what format 1 means.
 RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
 POLICY_PREFIX = "policy/"  # of the network's arrays in a checkpoint
 
@@ -82,7 +83,11 @@ def assemble(
 
 
 def agent_of(setup: Setup, weights: Mapping[str, Array]) -> Agent:
-    return Agent(setup.problem, setup.recipe.view_for(setup.problem), setup.recipe.algo, weights)
+    recipe = setup.recipe
+    common = setup.problem, recipe.view_for(setup.problem), recipe.algo, weights
+    if not recipe.remembers:
+        return Agent(*common)
+    return RememberingAgent(*common, Frames(recipe.frames) if recipe.frames > 1 else Lstm(weights))
 
 
 def resume_advice(folder: Path) -> str:

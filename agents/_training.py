@@ -29,7 +29,7 @@ from osud_env.agents._recipe import Recipe
 from osud_env.agents._repeatable import repeatable
 from osud_env.agents._run import Run, Setup
 from osud_env.baselines import solve
-from osud_env.scoring import Score, score
+from osud_env.scoring import Score, score, usual_method
 
 CHECKPOINT_SECONDS = 2.0
 
@@ -136,7 +136,8 @@ class _Scores(ExactScoreCallback):
         self._setup = setup
 
     def _measure(self) -> Score:
-        return score(_run.agent_of(self._setup, weights_of(self.model)), self._setup.problem)
+        agent, problem = _run.agent_of(self._setup, weights_of(self.model)), self._setup.problem
+        return score(agent, problem, seed=None if usual_method(agent, problem) == "exact" else 0)
 
 
 class _Keeper(BaseCallback):

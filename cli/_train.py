@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def train(
     context: Context,
     flags: ProblemFlags,
-    algo: Annotated[str | None, Option(help="ppo (the default), a2c, dqn or sac.")] = None,
+    algo: Annotated[
+        str | None, Option(help="ppo (the default), a2c, dqn, sac or recurrent-ppo.")
+    ] = None,
     steps: Annotated[int | None, Option(help="Agent steps. Default: the recipe's.")] = None,
     seed: Seed = None,
     out: Annotated[
@@ -54,6 +56,7 @@ def train(
             run = _resume(out, flags, name, seed, overrides)
         else:
             problem, seed = flags.build(), seed or 0
+            overrides = ({"view": flags.view} if flags.view else {}) | overrides
             chosen = agents.choose_recipe(problem, name or "ppo", **overrides)
             out = out or _new_folder(f"{chosen.name}-seed{seed}")
             say(
@@ -78,8 +81,9 @@ def _resume(
     stored, steps = read_record(out)[0], overrides.pop("steps", None)
     differences = {
         "problem": flags.build(stored.problem) != stored.problem,
+        "view": flags.view not in (None, stored.recipe.view) and "view" not in overrides,
         "seed": seed not in (None, stored.seed),
-        "algorithm": name not in (None, stored.recipe.name, stored.recipe.name.split("-")[0]),
+        "algorithm": name not in (None, stored.recipe.name, stored.recipe.algo),
         "recipe": stored.recipe.replace(**overrides) != stored.recipe,
     }
     for what in (what for what, differs in differences.items() if differs):

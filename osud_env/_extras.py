@@ -8,10 +8,12 @@ from osud_env._version import __version__
 
 _EXTRAS = {
     "train": ["torch", "stable_baselines3", "tensorboard"],
+    "recurrent": ["sb3_contrib"],
     "cluster": ["distributed"],
     "jax": ["jax"],
     "parquet": ["pyarrow"],
 }
+_PART_OF = {"recurrent": "train"}  # so that an older install lacks only what it never had
 
 
 class MissingExtraError(ImportError):
@@ -20,6 +22,7 @@ class MissingExtraError(ImportError):
 
 def require(extra: str) -> None:
     if missing := [name for name in _EXTRAS[extra] if util.find_spec(name) is None]:
+        extra = _PART_OF.get(extra, extra)
         raise MissingExtraError(
             f"This needs the {extra!r} extra, osud-env[{extra}] ({', '.join(missing)} not found). "
             f'In a clone of osud-env, run: pip install ".[{extra}]"'
@@ -28,7 +31,7 @@ def require(extra: str) -> None:
 
 def versions() -> dict[str, str]:
     found = {"osud-env": __version__, "python": platform.python_version()}
-    for name in ("gymnasium", "numpy", "scipy", "stable-baselines3", "torch"):
+    for name in ("gymnasium", "numpy", "scipy", "stable-baselines3", "sb3-contrib", "torch"):
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found

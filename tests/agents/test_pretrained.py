@@ -6,13 +6,13 @@ from osud_env.agents import load_pretrained, pretrained_names
 from osud_env.scoring import score, worst_case_ratio
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [*IDS, "OSUD-Memory-v0"])
 def test_each_preset_has_a_near_optimal_agent(env_id):
     run = load_pretrained(env_id)
-    found = score(run.agent, run.problem)
+    found = score(run.agent, run.problem, seed=0 if run.problem.scale_prior else None)
     assert run.problem == gym.make(env_id).unwrapped.problem
     assert f"--env {env_id} " in run.command
-    assert 0.995 <= found.of_optimal <= 1
+    assert (0.98 if "Memory" in env_id else 0.995) <= found.of_optimal <= 1
     assert found.value == pytest.approx(run.curve[-1]["value"], rel=1e-4)
     assert_covers(score(run.agent, run.problem, method="simulate", seed=0), found.value)
 
