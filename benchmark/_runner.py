@@ -99,7 +99,7 @@ def _agents(sweep: Sweep) -> dict[str, Contender]:
     for name, spec in sweep.named_agents.items():
         group = {key: key for key in policy_names() if key in applicable}
         for label, member in (group if spec == "baselines" else {name: spec}).items():
-            agent = resolve_agent(member, sweep.recipe)
+            agent = resolve_agent(member, sweep.recipe, view=sweep.view, budget=sweep.budget)
             if agents.setdefault(label, agent) != agent:
                 raise ValueError(f"Two different agents are named {label!r}. Rename yours.")
             if all(reasons := [agent.why_not(problem) for problem in sweep.tasks.values()]):

@@ -15,7 +15,9 @@ from osud_env.cli._output import progress, say, show_json, show_table
 def benchmark(
     context: Context,
     flags: ProblemFlags,
-    suite: Annotated[str | None, Option(help="quick (the default) or full.")] = None,
+    suite: Annotated[
+        str | None, Option(help="quick (the default), full, learning or memory.")
+    ] = None,
     sweep: Annotated[Path | None, Option(help="A TOML or JSON file of tasks or a grid.")] = None,
     task: Annotated[list[str] | None, Option(help="Run only this task; repeat it.")] = None,
     agent: Annotated[
@@ -25,7 +27,7 @@ def benchmark(
         ),
     ] = None,
     seeds: Annotated[int | None, Option(help="Use seeds 0 to this minus 1.")] = None,
-    steps: Annotated[int | None, Option(help="Training steps of every recipe.")] = None,
+    steps: Annotated[int | None, Option(help="Training steps of every recipe or learner.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", help="A recipe setting: KEY=VALUE.")
     ] = None,
@@ -42,15 +44,17 @@ def benchmark(
         raise ValueError("Give only one of --suite, --sweep and a problem's flags.")
     with progress():
         if flags.given:
-            plan = Sweep({"problem": flags.build()})
+            plan = Sweep({"problem": flags.build()}, view=flags.view)
         else:
             plan = Sweep.from_file(sweep) if sweep else Sweep.from_suite(suite or "quick")
-        overrides = parse_settings(settings) | ({} if steps is None else {"steps": steps})
+        is_recipes = steps is not None and not plan.budget
+        overrides = parse_settings(settings) | ({"steps": steps} if is_recipes else {})
         changes = {
             "tasks": task and {name: plan.tasks[choice("task", name, plan.tasks)] for name in task},
             "agents": agent,
             "seeds": seeds,
             "episodes": episodes,
+            "budget": steps if plan.budget else None,
             "recipe": {**plan.recipe, **overrides},
         }
         plan = dataclasses.replace(plan, **{k: v for k, v in changes.items() if v is not None})  # type: ignore[arg-type]

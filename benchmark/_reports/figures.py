@@ -14,8 +14,8 @@ from osud_env.benchmark._sweeps import Board, performance_profile
 Outcomes = Mapping[str, list[Json]]  # by agent, then by seed
 Looks = Mapping[str, Json]
 
-_SHARE = "share of the DP's value"
-_OPTIMAL = {"color": "black", "linestyle": "-", "linewidth": 1.0}
+SHARE = "share of the DP's value"
+OPTIMAL = {"color": "black", "linestyle": "-", "linewidth": 1.0}
 
 
 def ratios(problem: Problem, outcomes: Outcomes) -> Any:
@@ -29,7 +29,7 @@ def ratios(problem: Problem, outcomes: Outcomes) -> Any:
     x_label = {"ratio": "ratio to the clairvoyant", "regret": "regret (lower is better)"}.get(
         key, key
     )
-    axes, entries = _rows(x_label, list(outcomes)), {}
+    axes, entries = named_rows(x_label, list(outcomes)), {}
     proved = bounds(problem)
     for row, runs in enumerate(outcomes.values()):
         found = [at[key] for at in runs]
@@ -53,7 +53,7 @@ def ratios(problem: Problem, outcomes: Outcomes) -> Any:
 
 def learning_curves(outcomes: Outcomes, baselines: list[str], looks: Looks) -> Any:
     """Each seed's curve against the baselines. The scale opens up near the optimum."""
-    axes, entries, lowest = canvas("training steps", _SHARE), {}, 0.9
+    axes, entries, lowest = canvas("training steps", SHARE), {}, 0.9
     for agent, runs in outcomes.items():
         for curve in (at["curve"] for at in runs if at["curve"] and at["of_optimal"] is not None):
             shares = [point["of_optimal"] for point in curve]
@@ -63,10 +63,12 @@ def learning_curves(outcomes: Outcomes, baselines: list[str], looks: Looks) -> A
         return None
     for agent in (agent for agent in baselines if agent in outcomes):
         share = outcomes[agent][0]["of_optimal"]
-        look = _OPTIMAL if agent == "dp" else looks[agent] | {"linewidth": 1.0}
+        look = OPTIMAL if agent == "dp" else looks[agent] | {"linewidth": 1.0}
         entries[agent], lowest = axes.axhline(share, **look, zorder=1), min(lowest, share)
     _open_up_near_one(axes, "y", lowest)
-    axes.xaxis.set_major_formatter(lambda x, _: f"{x / 1e6:g}M" if x >= 5e4 else f"{x:g}")
+    axes.xaxis.set_major_formatter(
+        lambda x, _: f"{x / 1e6:g}M" if x >= 1e6 else f"{x / 1e3:g}k" if x else "0"
+    )
     axes.locator_params(axis="x", nbins=6)
     legend(axes, entries)
     return axes.figure
@@ -83,7 +85,7 @@ def thresholds(outcomes: Outcomes, looks: Looks) -> Any:
             entries[agent] = axes.plot(steps, learned, **looks[agent], marker=marker, alpha=0.8)[0]
     if not entries:
         return None
-    entries["optimal (DP)"] = axes.plot(steps, optimal, **_OPTIMAL, marker=marker and "x", ms=4)[0]
+    entries["optimal (DP)"] = axes.plot(steps, optimal, **OPTIMAL, marker=marker and "x", ms=4)[0]
     axes.locator_params(axis="x", integer=True)
     legend(axes, entries)
     return axes.figure
@@ -117,7 +119,8 @@ def regret_map(runs: list[Json]) -> Any:
 
 
 def step_costs(runs: list[Json]) -> Any:
-    found = runs[0]["diagnosis"]
+    if not (found := runs[0].get("diagnosis")):
+        return None
     axes = canvas("step", "expected loss against the DP")
     axes.fill_between(found["steps"], found["step_costs"], step="mid", color=BLUE)
     axes.locator_params(axis="x", integer=True)
@@ -134,7 +137,7 @@ def worst_cases(problem: Problem, outcomes: Outcomes, looks: Looks) -> Any:
             entries[agent] = axes.plot(*curve, **looks[agent], linewidth=1.3)[0]
     if not entries:
         return None
-    entries["best possible"] = axes.axhline(bounds(problem)["minimax"], **_OPTIMAL, zorder=1)
+    entries["best possible"] = axes.axhline(bounds(problem)["minimax"], **OPTIMAL, zorder=1)
     axes.set_xscale("log")
     legend(axes, entries)
     return axes.figure
@@ -144,7 +147,7 @@ def ranking(board: Board) -> Any:
     ranked = {entry.agent: entry.iqm for entry in board.standings if entry.iqm}
     if not ranked:
         return None
-    axes = _rows(f"IQM {_SHARE}", list(ranked))
+    axes = named_rows(f"IQM {SHARE}", list(ranked))
     for row, (value, interval) in enumerate(ranked.values()):
         axes.plot(interval or [value] * 2, [row, row], "|-", color="black", ms=10)
         axes.plot(value, row, "o", color=BLUE, ms=5)
@@ -157,10 +160,10 @@ def profiles(board: Board, looks: Looks) -> Any:
         return None
     lowest = min(0.9, *(float(table.min()) for table in tables.values())) - 0.01
     levels = 1.0001 - np.geomspace(1.0001 - lowest, 1.1e-4, 150)
-    axes, entries = canvas(f"τ, a {_SHARE}", "share of runs above τ"), {}
+    axes, entries = canvas(f"τ, a {SHARE}", "share of runs above τ"), {}
     for agent, table in tables.items():
         shares, low, high = performance_profile(table, levels)
-        look = _OPTIMAL if agent == "dp" else looks[agent]
+        look = OPTIMAL if agent == "dp" else looks[agent]
         entries[agent] = axes.step(levels, shares, where="post", **look)[0]
         axes.fill_between(levels, low, high, step="post", color=look["color"], alpha=0.18, lw=0)
     _open_up_near_one(axes, "x", lowest)
@@ -168,7 +171,7 @@ def profiles(board: Board, looks: Looks) -> Any:
     return axes.figure
 
 
-def _rows(x_label: str, names: list[str]) -> Any:
+def named_rows(x_label: str, names: list[str]) -> Any:
     """Axes with a labelled row for each name."""
     labels = [label(name) for name in names]
     pitch = 0.13 + 0.14 * max(text.count("\n") + 1 for text in labels)

@@ -13,7 +13,7 @@ from osud_env._progress import track
 from osud_env._types import Json
 from osud_env.agents import Run
 from osud_env.baselines import make_policy
-from osud_env.benchmark._reports import figures, recipes, tables
+from osud_env.benchmark._reports import figures, recipes, tables, unknown
 from osud_env.benchmark._reports.formats import (
     csv_text,
     html_figures,
@@ -28,9 +28,10 @@ from osud_env.scoring import Comparison, compare
 
 MAX_DRAWN_TASKS = 40
 
+_RUN_PICTURES = {"policy": "policy", "episode": "policy", "learning_curve": "learning_curve"}
 _OUR_FIGURE = re.compile(
     r"(leaderboard-\d-(ranking|profile)"
-    r"|\d\d-.*-(ratios|learning_curve|policy|regret-\d+|worst_case))\.(svg|pdf)"
+    r"|\d\d-.*-(ratios|between|episode|learning_curve|policy|regret-\d+|worst_case))\.(svg|pdf)"
 )
 
 Drawn = tuple[str, Any, str]  # a file's stem, the figure or None, and its caption
@@ -81,8 +82,8 @@ def write_run_report(
         )
         drawn.append(("costs", figures.step_costs(outcomes["learned"]), "What each step costs."))
         for stem, figure, _ in drawn:
-            if figure and stem in ("policy", "learning_curve"):
-                _write(folder / f"{stem}.png", picture(figure, "png"))
+            if figure and stem in _RUN_PICTURES:
+                _write(folder / f"{_RUN_PICTURES[stem]}.png", picture(figure, "png"))
         pictures = _embed(drawn, None)
     facts = {
         "seed": str(run.seed),
@@ -95,7 +96,7 @@ def write_run_report(
         pictures,
     ]
     sections += _provenance(run.command, [run.versions], facts)
-    sections.append(html_table(recipes.recipe_table(run.recipe)))
+    sections.append(html_table(recipes.recipe_table(run.recipe, problem)))
     _write(
         folder / "report.html", html_page(f"OSUD run: {run.recipe.name}, seed {run.seed}", sections)
     )
@@ -153,8 +154,12 @@ def _task_figures(
     problem: Problem, outcomes: figures.Outcomes, baselines: list[str], looks: figures.Looks
 ) -> Iterator[Drawn]:
     yield "ratios", figures.ratios(problem, outcomes), "Each run, beside the proved bounds."
+    caption = "Each run, between the policy that ignores the evidence and the optimal one."
+    yield "between", unknown.between(problem, outcomes, baselines), caption
+    caption = "One episode with large values: the lowest value that each policy would accept."
+    yield "episode", unknown.one_episode(outcomes, looks), caption
     curves = figures.learning_curves(outcomes, baselines, looks)
-    yield "learning_curve", curves, "The exact score during training, a line for each seed."
+    yield "learning_curve", curves, "The score during training, a line for each seed."
     caption = "Learned against optimal: the threshold that accepts as often as the policy does."
     yield "policy", figures.thresholds(outcomes, looks), caption
     for number, (agent, runs) in enumerate(outcomes.items(), 1):

@@ -3,20 +3,23 @@
 import dataclasses
 from typing import Any
 
+from osud_env._problem import Problem
 from osud_env.agents import Recipe, unused_fields
 from osud_env.benchmark._reports.tables import Table
 from osud_env.benchmark._sweeps import Results
+from osud_env.wrappers import View
 
 _SEES = {
     "raw": "the value and its quantile",
     "features": "the value and its quantile, scaled by n·p",
     "quantile": "the quantile, scaled by n·p",
     "value": "the value, scaled by one constant",
+    "blind": "the value, scaled by one constant",
     "threshold": "quantiles, since its action is a top share scaled by n·p",
 }
 
 
-def recipe_table(recipe: Recipe) -> Table:
+def recipe_table(recipe: Recipe, problem: Problem) -> Table:
     """Every setting that is in force."""
     settings = dataclasses.asdict(recipe)
     settings |= settings.pop("sb3")
@@ -25,7 +28,7 @@ def recipe_table(recipe: Recipe) -> Table:
         for key, value in settings.items()
         if key not in unused_fields(recipe.algo, recipe.view)
     ]
-    return Table("Recipe", ["setting", "value"], rows, [f"It is told {_told(recipe)}."], 2)
+    return Table("Recipe", ["setting", "value"], rows, [f"It is told {_told(recipe, problem)}."], 2)
 
 
 def recipes_table(results: Results) -> Table | None:
@@ -34,15 +37,24 @@ def recipes_table(results: Results) -> Table | None:
     for (task, agent), outcomes in results.grouped.items():
         if stored := outcomes[0].get("recipe"):
             recipe = Recipe(**stored)
-            rows.append([task, agent, recipe.name, _told(recipe), _plain(recipe.steps)])
+            rows.append(
+                [
+                    task,
+                    agent,
+                    recipe.name,
+                    _told(recipe, results.sweep.tasks[task]),
+                    _plain(recipe.steps),
+                ]
+            )
             notes[outcomes[0]["advice"]] = None
     header = ["task", "agent", "recipe", "what it is told", "steps"]
     return Table("Recipes", header, rows, list(filter(None, notes)), 4) if rows else None
 
 
-def _told(recipe: Recipe) -> str:
+def _told(recipe: Recipe, problem: Problem) -> str:
     told = {
         _SEES[recipe.view]: True,
+        "the belief": problem.model.has_belief and not View(recipe.view).hides_state(problem.model),
         "an adversary's rewards": recipe.robust,
         "expected rewards": recipe.expected_reward and not recipe.robust,
         "survival weights": recipe.survival_weights,

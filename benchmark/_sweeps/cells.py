@@ -18,7 +18,8 @@ from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.baselines import Policy
 from osud_env.benchmark._sweeps.contenders import Baseline, Contender
-from osud_env.scoring import diagnose, score, why_no_worst_case, worst_case_curve
+from osud_env.benchmark._sweeps.probe import thresholds_in_an_episode
+from osud_env.scoring import diagnose, score, usual_method, why_no_worst_case, worst_case_curve
 
 FORMAT = 1
 
@@ -37,7 +38,7 @@ class Job:
         """Changes with anything that could change the result, but not with a name."""
         seed = self.seed if self.agent.uses_seed else None
         parts = [FORMAT, __version__, problem_digest, self.agent.kind, seed]
-        episodes = self.episodes if self.agent.kind == "user's code" else None
+        episodes = self.episodes if self.agent.may_need_episodes(self.problem) else None
         return digest([*parts, episodes, self.agent.fingerprint(self.problem)])
 
 
@@ -54,7 +55,7 @@ def run_cell(job: Job) -> Json:
             # Another stream than the one that the agent was given to learn from.
             options: Json = (
                 {"method": "regret", "episodes": job.episodes, "seed": job.seed + 2**40}
-                if policy.why_not_markov
+                if usual_method(policy, job.problem) != "exact"
                 else {}
             )
             found = dataclasses.asdict(score(policy, job.problem, **options))
@@ -74,7 +75,9 @@ def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
         shown = np.geomspace(problem.model.picks / problem.n / 1000, 1, 150)
         details["worst_case"] = float(ratios.min())
         details["worst_case_curve"] = [_short(shown), _short(np.interp(shown, chances, ratios))]
-    if maps and not policy.why_not_markov:
+    if maps and problem.model.has_belief:
+        details["episode"] = thresholds_in_an_episode(policy, problem)
+    elif maps and not policy.why_not_markov:
         found = diagnose(policy, problem)
         details["diagnosis"] = {
             "steps": (found.steps + 1).tolist(),

@@ -1,6 +1,7 @@
 """The kinds of agent that a benchmark takes. Each can travel to a worker with no shared disk."""
 
 import dataclasses
+import functools
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -15,8 +16,11 @@ from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, resume_advice
-from osud_env.baselines import Policy, as_policy, make_policy, policy_names
+from osud_env.baselines import Policy, make_policy, policy_names
+from osud_env.benchmark._sweeps.budget import learn, policy_from
+from osud_env.benchmark._sweeps.suite import LEARNERS, USUAL_BUDGET
 from osud_env.benchmark._sweeps.user_code import UserCode
+from osud_env.wrappers import View
 
 Made = tuple[Policy, list[Json]]
 
@@ -33,6 +37,10 @@ class Contender(ABC):
     def why_not(self, problem: Problem) -> str | None:
         """The reason that it does not apply to a problem, if there is one."""
         return None
+
+    def may_need_episodes(self, problem: Problem) -> bool:
+        """Whether its score may be an estimate."""
+        return problem.model.has_belief
 
     def facts(self, problem: Problem) -> Json:
         """What its cell should record of how it was made."""
@@ -71,6 +79,10 @@ class Trained(Contender):
     name: str
     overrides: Mapping[str, Any]
 
+    @property
+    def view(self) -> str | None:
+        return self.overrides.get("view")
+
     def recipe(self, problem: Problem) -> agents.Recipe:
         return agents.choose_recipe(problem, self.name, **self.overrides)
 
@@ -82,9 +94,14 @@ class Trained(Contender):
     def fingerprint(self, problem: Problem) -> Json:
         return dataclasses.asdict(self.recipe(problem))
 
+    def may_need_episodes(self, problem: Problem) -> bool:
+        return problem.model.has_belief or self.recipe(problem).remembers
+
     def facts(self, problem: Problem) -> Json:
         recipe = self.recipe(problem)
-        return {"recipe": self.fingerprint(problem), "advice": agents.advice_on(recipe, problem)}
+        is_a_reference = self.view == "blind"  # there to show what forgetting costs
+        advice = "" if is_a_reference else agents.advice_on(recipe, problem)
+        return {"recipe": self.fingerprint(problem), "advice": advice}
 
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
@@ -103,10 +120,18 @@ class Stored(Contender):
     def problem(self) -> Problem:
         return self.run.problem
 
+    @property
+    def view(self) -> str:
+        return self.run.recipe.view
+
     def why_not(self, problem: Problem) -> str | None:
-        if problem.model.memory == self.problem.model.memory:
+        ours, theirs = self.problem.model, problem.model
+        if (ours.memory, ours.has_belief) == (theirs.memory, theirs.has_belief):
             return None
         return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
+
+    def may_need_episodes(self, problem: Problem) -> bool:
+        return problem.model.has_belief or self.run.recipe.remembers
 
     def fingerprint(self, problem: Problem) -> list[Any]:
         weights = b"".join(array.tobytes() for array in self.run.agent.weights.values())
@@ -122,31 +147,96 @@ class Users(Contender):
     kind = "user's code"
     uses_seed = True
     code: UserCode
+    view: str | None = None  # the only one that it may see through
+    budget: int | None = None  # of steps; with one, it gets environments instead of the problem
 
-    def fingerprint(self, problem: Problem) -> str:
-        return self.code.digest
+    def may_need_episodes(self, problem: Problem) -> bool:
+        return True
+
+    def fingerprint(self, problem: Problem) -> Any:
+        terms = [self.view, self.budget]
+        return [self.code.digest, *terms] if any(terms) else self.code.digest
 
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
         # Code that leans on a global generator must not depend on which cells ran before it.
         with repeatable(seed), self.code.loaded() as function:
-            made = function(problem, seed)
-            policy, view = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
-            yield as_policy(policy, problem, view), []
+            if self.budget:
+                yield learn(function, problem, seed, self.budget)
+                return
+            policy = policy_from(function(problem, seed), problem, self.view)
+            if self.view and (own := getattr(policy, "view", View()).kind) != self.view:
+                raise ValueError(
+                    f"This benchmark allows only the {self.view!r} view, but the policy sees the "
+                    f"{own!r} one. Return a policy of the {self.view!r} view's observations."
+                )
+            yield policy, []
 
 
-def resolve_agent(spec: str, overrides: Mapping[str, Any] | None = None) -> Contender:
+@dataclass(frozen=True)
+class Learner(Contender):
+    """A reference agent that is told nothing of the model, and has a budget of steps."""
+
+    kind = "learner"
+    uses_seed = True
+    name: str
+    budget: int
+
+    def why_not(self, problem: Problem) -> str | None:
+        if self.name == "plug-in" and problem.variant not in ("sum", "wear"):
+            return f"has no model of the {problem.variant!r} variant"
+        return None
+
+    def fingerprint(self, problem: Problem) -> list[Any]:
+        return [self.name, self.budget]
+
+    @contextmanager
+    def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
+        learner: Any = agents.plug_in
+        if self.name != "plug-in":
+            learner = functools.partial(agents.off_the_shelf, self.name.removeprefix("sb3-"))
+        with repeatable(seed):
+            yield learn(learner, problem, seed, self.budget)
+
+
+def resolve_agent(
+    spec: str,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    view: str | None = None,
+    budget: int | None = None,
+) -> Contender:
+    """The agent that `spec` names, held to a sweep's `view` or `budget`."""
+    agent = _named(spec, dict(overrides or {}), view, budget)
+    if budget and isinstance(agent, Trained | Stored):
+        raise ValueError(
+            f"The agent {spec!r} is told about the model, so it cannot join a benchmark of "
+            f"learning from the plain environment. Choose from {', '.join(LEARNERS)}, or your own."
+        )
+    own = view
+    if isinstance(agent, Trained | Stored | Learner):
+        own = "raw" if isinstance(agent, Learner) else agent.view
+    if view and own != view:
+        raise ValueError(f"The agent {spec!r} sees the {own!r} view, but only {view!r} is allowed.")
+    return agent
+
+
+def _named(spec: str, overrides: Json, view: str | None, budget: int | None) -> Contender:
     if spec in policy_names():
         return Baseline(spec)
     if spec in recipe_names():
         require("train")
-        return Trained(spec, dict(overrides or {}))
+        return Trained(spec, ({"view": view} if view else {}) | overrides)
     if is_pretrained(spec) or user_path(spec).is_dir():
         if not (run := open_run(spec)).finished:
             raise ValueError(f"The run in {spec} is unfinished. {resume_advice(user_path(spec))}")
         return Stored(dataclasses.replace(run, folder=None))  # Windows cannot load a PosixPath
+    if spec in LEARNERS:
+        if spec != "plug-in":
+            require("train")
+        return Learner(spec, budget or USUAL_BUDGET)
     if ":" in spec:
-        return Users(UserCode.find(spec))
-    known = [*policy_names(), *recipe_names(), *agents.pretrained_names()]
+        return Users(UserCode.find(spec), view, budget)
+    known = [*policy_names(), *recipe_names(), *LEARNERS, *agents.pretrained_names()]
     error = unknown("agent", spec, known)
     raise ValueError(f"{error} Or give a run's folder, or module:function.")

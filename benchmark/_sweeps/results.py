@@ -1,5 +1,6 @@
 """The cells of a finished sweep, and the standings that follow from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,13 +9,15 @@ import numpy as np
 
 from osud_env._problem import Problem
 from osud_env._types import Floats, Json
-from osud_env.baselines import bounds, clairvoyant_value
+from osud_env.baselines import bounds, clairvoyant_value, informed_value
 from osud_env.benchmark._sweeps import statistics
 from osud_env.benchmark._sweeps.cells import FORMAT
 from osud_env.benchmark._sweeps.statistics import Estimate
 from osud_env.benchmark._sweeps.sweep import Sweep
 
 FIGURES = ("value", "ratio", "of_optimal", "regret", "worst_case", "method", "interval", "seconds")
+
+Measure = Callable[[Json], float | None]
 
 
 class Cell(NamedTuple):
@@ -26,7 +29,21 @@ class Cell(NamedTuple):
     def to_dict(self) -> Json:
         status = "failed" if "error" in self.outcome else "ok"
         place = {"task": self.task, "agent": self.agent, "seed": self.seed, "status": status}
-        return place | {key: self.outcome.get(key) for key in (*FIGURES, "error")}
+        return (
+            place
+            | {key: self.outcome.get(key) for key in (*FIGURES, "error")}
+            | {"curve_mean": _curve_mean(self.outcome)}
+        )
+
+
+def _curve_mean(outcome: Json) -> float | None:
+    """The mean share of the DP along the learning curve. A fixed policy's curve is flat."""
+    shares = [at.get("of_optimal") for at in outcome.get("curve") or [outcome]]
+    return None if None in shares else float(np.mean(shares))
+
+
+def _final_share(outcome: Json) -> float | None:
+    return outcome.get("of_optimal")
 
 
 class Standing(NamedTuple):
@@ -77,6 +94,8 @@ class Results:
             "format": FORMAT,
             "ok": self.ok,
             "suite": self.sweep.suite,
+            "view": self.sweep.view,
+            "budget": self.sweep.budget,
             "changes": self.sweep.changes,
             "command": self.command,
             "versions": self.versions,
@@ -120,8 +139,10 @@ class Results:
     def _tasks_of(self, *agents: str) -> list[str]:
         return [t for t in self.ranked_tasks if all((t, a) in self.grouped for a in agents)]
 
-    def _scores(self, agent: str, tasks: list[str]) -> Floats | None:
-        rows = [[at.get("of_optimal") for at in self.grouped[task, agent]] for task in tasks]
+    def _scores(
+        self, agent: str, tasks: list[str], measure: Measure = _final_share
+    ) -> Floats | None:
+        rows = [[measure(at) for at in self.grouped[task, agent]] for task in tasks]
         if any(None in row for row in rows):
             return None
         return np.broadcast_to(np.array(rows), (len(tasks), len(self.sweep.seed_list)))
@@ -134,13 +155,16 @@ class Results:
         groups = {"All tasks": tasks} | (
             {"Tasks without a variant": plain} if plain != tasks else {}
         )
-        return [self._board(name, group) for name, group in groups.items() if group]
+        boards = [self._board(name, group) for name, group in groups.items() if group]
+        if self.sweep.budget and tasks:
+            boards.insert(1, self._board("All tasks, along the learning curve", tasks, _curve_mean))
+        return boards
 
-    def _board(self, name: str, tasks: list[str]) -> Board:
+    def _board(self, name: str, tasks: list[str], measure: Measure = _final_share) -> Board:
         standings = []
         for agent in (agent for agent in self.agents if set(tasks) <= set(self._tasks_of(agent))):
             outcomes = [at for task in tasks for at in self.grouped[task, agent]]
-            scores = self._scores(agent, tasks)
+            scores = self._scores(agent, tasks, measure)
             standings.append(
                 Standing(
                     agent,
@@ -170,8 +194,10 @@ class Results:
 
 
 def _facts(problem: Problem) -> Json:
-    try:
-        clairvoyant = clairvoyant_value(problem)
-    except ValueError:  # its cells carry the message
-        clairvoyant = None
-    return {"problem": problem.to_dict(), "clairvoyant": clairvoyant, "bounds": bounds(problem)}
+    facts: Json = {"problem": problem.to_dict(), "bounds": bounds(problem)}
+    for name, compute in {"clairvoyant": clairvoyant_value, "informed": informed_value}.items():
+        try:
+            facts[name] = compute(problem)
+        except ValueError:  # its cells carry the message
+            facts[name] = None
+    return facts

@@ -1,11 +1,13 @@
 """The fixed suite. A published version never changes: new tasks make a new version."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 from osud_env._checks import choice
 from osud_env._envs import PRESETS
 from osud_env._problem import Problem
+from osud_env._types import Json
 from osud_env.baselines import hard_instance
 
 
@@ -35,8 +37,36 @@ _VERSION_1 = {
     ),
     "hard-adaptive": _Task("holds every policy to 0.745", lambda: hard_instance("adaptive")),
 }
-_SUITES = {"full-v1": list(_VERSION_1), "quick-v1": ["light-tail", "heavy-tail", "ties", "wear"]}
-_ALIASES = {"full": "full-v1", "quick": "quick-v1"}
+_MEMORY = {
+    f"memory-{n}": _Task(
+        "the scale must be learned within each episode",
+        functools.partial(Problem, n, **PRESETS["OSUD-Memory-v0"]),
+    )
+    for n in (20, 50, 200)
+}
+_TASKS = _VERSION_1 | _MEMORY
+_QUICK = ["light-tail", "heavy-tail", "ties", "wear"]
+_SUITES = {
+    "full-v1": list(_VERSION_1),
+    "quick-v1": _QUICK,
+    "learning-v1": _QUICK,
+    "memory-v1": list(_MEMORY),
+}
+_ALIASES = {name.removesuffix("-v1"): name for name in _SUITES}
+
+LEARNERS = ("sb3-ppo", "sb3-a2c", "sb3-dqn", "plug-in")
+USUAL_BUDGET = 100_000
+# Each suite's arguments for `Sweep`.
+SETTINGS: dict[str, Json] = {
+    "full-v1": {},
+    "quick-v1": {"seeds": 3},
+    "learning-v1": {"seeds": 3, "agents": ("baselines", *LEARNERS), "budget": USUAL_BUDGET},
+    "memory-v1": {
+        "seeds": 3,
+        "agents": ("baselines", "ppo", "ppo-frames", "recurrent-ppo"),
+        "view": "blind",
+    },
+}
 
 
 def suite_names() -> list[str]:
@@ -48,11 +78,11 @@ def suite_version(name: str) -> str:
 
 
 def suite_tasks(name: str = "full") -> dict[str, Problem]:
-    """The problems of "full" or "quick", by name. "full-v1" and "quick-v1" name the version."""
-    return {task: _VERSION_1[task].build() for task in _SUITES[suite_version(name)]}
+    """The problems of "full", "quick", "learning" or "memory". "full-v1" names a version."""
+    return {task: _TASKS[task].build() for task in _SUITES[suite_version(name)]}
 
 
 def purpose_of(task: str, problem: Problem) -> str:
     """What a suite's task is there to test; empty for any other task."""
-    known = _VERSION_1.get(task)
+    known = _TASKS.get(task)
     return known.purpose if known and known.build() == problem else ""

@@ -13,7 +13,8 @@ from osud_env._checks import brief, integer, known_keys
 from osud_env._files import is_file, read_settings, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
-from osud_env.benchmark._sweeps.suite import suite_names, suite_tasks, suite_version
+from osud_env.benchmark._sweeps.suite import SETTINGS, suite_names, suite_tasks, suite_version
+from osud_env.wrappers import View
 
 MAX_TASKS = 2000
 MAX_CELLS = 100_000
@@ -31,6 +32,9 @@ class Sweep:
         recipe: Overrides for every recipe among the agents.
         episodes: For a policy with memory, which is scored by regret.
         suite: The suite's name and version, if the tasks come from one.
+        view: The only view that agents other than the baselines may see through.
+        budget: Makes it a test of learning: each agent gets this many steps of the plain
+            environment, and not the problem.
     """
 
     tasks: Mapping[str, Problem]
@@ -39,6 +43,8 @@ class Sweep:
     recipe: Mapping[str, Any] = field(default_factory=dict)
     episodes: int = 100_000
     suite: str | None = None
+    view: str | None = None
+    budget: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.tasks, Mapping) or not 0 < len(self.tasks) <= MAX_TASKS:
@@ -55,6 +61,14 @@ class Sweep:
         if not isinstance(self.recipe, Mapping):
             raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
         integer("episodes", self.episodes, 2)
+        if self.view is not None:
+            View(self.view)
+        if self.budget is not None:
+            vars(self)["budget"] = integer("budget", self.budget)
+        if self.view and self.budget:
+            raise ValueError(
+                "Give a view or a budget, not both: learners get the plain environment."
+            )
         if not self.seed_list or len(set(self.seed_list)) < len(self.seed_list):
             raise ValueError(f"seeds must differ and not be empty, not {brief(self.seeds)}.")
         if (cells := len(self.tasks) * len(self.agents) * len(self.seed_list)) > MAX_CELLS:
@@ -83,25 +97,30 @@ class Sweep:
         left_out = [name for name in published if self.tasks.get(name) != published[name]]
         added = [name for name in self.tasks if self.tasks[name] != published.get(name)]
         changes = [f"{key} = {value}" for key, value in self.recipe.items()]
+        own = SETTINGS[suite_version(self.suite)]
+        terms = {"view": self.view, "budget": self.budget}
+        changes += [f"{key} = {value}" for key, value in terms.items() if value != own.get(key)]
         changes += [f"without {', '.join(left_out)}"] if left_out else []
         return changes + ([f"with {', '.join(added)} added"] if added else [])
 
     @classmethod
     def from_suite(cls, name: str = "full") -> "Sweep":
-        """The baselines and PPO on a suite: five seeds, or three for "quick"."""
+        """A suite with its own agents: five seeds for "full", and three for the others."""
         version = suite_version(name)
-        return cls(suite_tasks(name), seeds=3 if version.startswith("quick") else 5, suite=version)
+        return cls(suite_tasks(name), suite=version, **SETTINGS[version])
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
         """Read TOML or JSON with `suite`, `grid` or `tasks`, and any of the other arguments."""
         folder, settings = user_path(path).parent, read_settings(user_path(path))
-        keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes"]
+        keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes", "view", "budget"]
         known_keys("sweep key", settings, keys)
         tasks: dict[str, Problem] = {}
         if "suite" in settings:
             settings["suite"] = suite_version(settings["suite"])
             tasks = suite_tasks(settings["suite"])
+            own = SETTINGS[settings["suite"]]
+            settings = {key: own[key] for key in own.keys() - {"seeds"}} | settings
         listed = _grid(settings.pop("grid")) if "grid" in settings else []
         for name, fields in [*listed, *_table("tasks", settings.pop("tasks", {})).items()]:
             if name in tasks:

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from cases import ROOT, TIES, VARIANTS, variant
+from cases import ROOT, TIES, UNKNOWN, VARIANTS, variant
 from scipy import stats
 
 from osud_env import OSUDEnv, OSUDVectorEnv, Problem
@@ -28,6 +28,7 @@ DISTS = {
 }
 PROBLEMS = {name: variant("sum", dist) for name, dist in DISTS.items()}
 PROBLEMS |= {name: variant(name) for name in VARIANTS[1:]}
+PROBLEMS["unknown"] = UNKNOWN["unknown-scale+unknown-risk"]
 PROBLEMS["hard"] = hard_instance("adaptive", 8)
 
 
@@ -62,7 +63,7 @@ def test_trained_agents(name):
     run = load_pretrained(name)
     envs = OSUDVectorEnv(5000, run.problem)
     seen, arrived = envs.reset(seed=0)[0], as_dask_delivers(run.agent)
-    np.testing.assert_array_equal(arrived(seen), run.agent(seen))
+    np.testing.assert_equal(arrived.predict(seen), run.agent.predict(seen))
 
 
 @pytest.mark.parametrize("spec", ["dp", "robust", "mine:seeded", "mine.py:seeded"])
@@ -90,7 +91,7 @@ def test_every_executor_gives_the_same_numbers(workplace, cluster, monkeypatch):
     serial = run_sweep(sweep, "serial", workers=0)
     assert numbers(run_sweep(sweep, "local", workers=2)) == numbers(serial)
     assert numbers(run_sweep(sweep, "dask", scheduler=cluster)) == numbers(serial)
-    methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}
+    methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}  # the last task's
     assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("regret", "exact")
     assert "by regret" in (workplace / "serial/report.html").read_text()
     boards = serial.to_dict()["leaderboards"]

@@ -1,11 +1,14 @@
 """Users' agents for the sweep tests, which copy this file into their working folder."""
 
+import contextlib
+import copy
 import importlib.util
 import os
 import signal
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 
 
@@ -50,3 +53,40 @@ class FirstOnly:
 
 def recurrent(problem, seed):
     return FirstOnly()
+
+
+def blind_rule(problem, seed):
+    return lambda seen: seen[:, 0] > 0.5
+
+
+def peeking(problem, seed):
+    return (lambda seen: seen[:, 1] < 0.2), "raw"
+
+
+def improving(make_env, seed):
+    """Rejects everything for half of its budget. It never stops, and swallows errors."""
+    env = make_env()
+    assert not hasattr(env.unwrapped, "problem")
+    yield lambda seen: seen[:, 1] < 0
+    for step in range(10**9):
+        if step == make_env.budget // 2 + 1:
+            yield lambda seen: seen[:, 1] <= 1
+        Path(os.environ["OSUD_TEST_FOLDER"], "steps").write_text(str(step))
+        with contextlib.suppress(Exception):
+            if step == 0 or env.step(0)[2]:
+                env.reset()
+
+
+def greedy(make_env, seed):
+    env = make_env()
+    while True:
+        env.reset()
+
+
+def wrapped(make_env, seed):
+    env = gym.wrappers.TransformObservation(make_env(), lambda seen: 100 * seen, None)
+    return (lambda seen: seen[:, 1] <= 20), env
+
+
+def copying(make_env, seed):
+    copy.deepcopy(make_env())
