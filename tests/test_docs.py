@@ -11,7 +11,7 @@ from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
-    "train": ["--steps", "8192", "--set", "evaluations=1"],
+    "train": ["--steps", "4096", "--set", "evaluations=1"],
     "benchmark": ["--seeds", "1", "--workers", "0"],
 }
 

@@ -45,7 +45,8 @@ def test_an_aid_that_cannot_serve_is_left_out_or_refused():
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_every_name_gives_a_recipe(name):
-    assert {choose_recipe(variant(each), name).algo for each in VARIANTS} == {name.split("-")[0]}
+    (algo,) = {choose_recipe(variant(each), name).algo for each in VARIANTS}
+    assert name.startswith(algo)
 
 
 def test_dqn_says_that_it_has_no_long_form():

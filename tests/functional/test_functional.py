@@ -41,6 +41,8 @@ def optimal(problem):
 
     def act(seen):
         row = thresholds[jnp.rint(problem.n * (1 - seen[2])).astype(int)]
+        if problem.scale_prior:
+            return seen[0] >= row * seen[-1] / problem.dist.mean
         return seen[0] >= (row if row.ndim == 0 else jnp.interp(seen[3], policy.memory_levels, row))
 
     return act, score(policy, problem).value
