@@ -47,7 +47,9 @@ class AidedVecEnv(OSUDVecEnv):
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe.num_envs, view=recipe.view_for(problem))
-        self._model, self._unit = problem.model, problem.model.total_scale
+        self._model = model = problem.model
+        kept = float(np.max(model.payoff.slope(model.risk.risks)))  # totals shrink with it
+        self._unit = model.total_scale * (2 * kept if 0 < kept < 0.5 else 1.0)
         self._weighs = recipe.survival_weights
         self._tail = TailDraws(self._model, recipe.tail_draws)
         self._generator = np.random.default_rng()

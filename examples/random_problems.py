@@ -11,7 +11,7 @@ DISTS = ["uniform", "expon", "gamma:a=3", "poisson:mu=3", "weibull_min:c=0.6", "
 DISTS += ["pareto:b=2.5", "pareto:b=1.6"]
 KINDS = ["sum", "max", "non-iid", "wear", "risk-by-step", "penalty", "repair"]
 KINDS += ["non-iid+penalty", "wear+repair", "sum"]
-draws = np.random.default_rng(2028)
+draws = np.random.default_rng(2029)
 
 
 def draw(kind: str) -> Problem:

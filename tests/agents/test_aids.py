@@ -26,7 +26,7 @@ def weighted_totals(problem, act, critic=None, **settings):
     while weight.any():
         seen, rewards, dones, _ = env.step(act(seen))
         totals, weight = totals + weight * rewards, weight * (1 - dones)
-    return totals * problem.model.total_scale
+    return totals * env._unit
 
 
 @pytest.mark.parametrize("dist", ["lognorm:s=1", TIES])
