@@ -39,6 +39,13 @@ class TopShare(Policy):
             return None
         return _largest_kept(self._model, self._share[0], self._chance[0])
 
+    def known_counts(self) -> tuple[float, float] | None:
+        if self._model.memory != "best":
+            return None
+        rates, p = self._share * self._chance, self._model.p
+        accepted = float(np.cumprod(np.append(1.0, 1 - p * rates[:-1])) @ rates)
+        return p * accepted, accepted
+
 
 def best_share(model: Model) -> float:
     """The single quantile of the highest value. That value has several peaks, so search widely."""

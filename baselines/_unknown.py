@@ -53,31 +53,33 @@ class Forgetful(Policy):
         return accept.astype(np.float64)
 
     def known_value(self) -> float:
-        return self._value
+        return self._expected[0]
+
+    def known_counts(self) -> tuple[float, float]:
+        return self._expected[1:]
 
     @functools.cached_property
-    def _value(self) -> float:
+    def _expected(self) -> tuple[float, float, float]:
         """Given the hidden mean the values are independent, so integrate over that mean.
 
-        Weighted by its own size, the inverse of the mean is Gamma(k, rate k·m). The trapezoid rule
-        in its logarithm converges fast, since the integrand is smooth and dies out at both ends.
+        Its inverse is Gamma(k + 1, rate k·m). The trapezoid rule in the logarithm converges fast,
+        since the integrand is smooth and dies out at both ends.
         """
         model, (mean, weight) = self._model, dataclasses.astuple(self._law)
-        ends = special.gammaincinv(weight, 1e-13), special.gammainccinv(weight, 1e-13)
+        ends = special.gammaincinv(weight, 1e-13), special.gammainccinv(weight + 1, 1e-13)
         low, high = np.log(np.array(ends) / weight)
         logs = np.linspace(low, high, max(_SCALES, int((high - low) * 6)))
-        masses = np.exp(weight * (logs - np.expm1(logs)))
+        by_size = np.exp(weight * (logs - np.expm1(logs)))  # the prior, times the hidden mean
         counts = np.arange(self._solution.thresholds.shape[1])
         following = np.minimum(counts + 1, len(counts) - 1)
-        later = np.zeros((len(logs), len(counts)))  # in units of the hidden mean
+        later = np.zeros((3, len(logs), len(counts)))  # the value is in units of the hidden mean
         for step in track("Scoring", range(model.n - 1, -1, -1)):
-            floor = np.outer(
-                np.exp(logs), np.clip(self._solution.thresholds[step] / mean, 0, 1e300)
-            )
-            risk = model.risk.at(step, counts)
-            accepted = model.payoff.slope(risk) * (floor + 1) + (1 - risk) * later[:, following]
-            later += np.exp(-floor) * (accepted - later)
-        return float(mean * masses @ later[:, 0] / masses.sum())
+            limits = np.clip(self._solution.thresholds[step] / mean, 0, 1e300)
+            floor, risk = np.outer(np.exp(logs), limits), model.risk.at(step, counts)
+            gains = np.broadcast_arrays(model.payoff.slope(risk) * (floor + 1), risk, 1.0)
+            later += np.exp(-floor) * (np.array(gains) + (1 - risk) * later[..., following] - later)
+        disruptions, accepted = np.average(later[1:, :, 0], 1, by_size * np.exp(logs)).tolist()
+        return mean * float(np.average(later[0, :, 0], weights=by_size)), disruptions, accepted
 
 
 def informed_value(problem: Problem) -> float | None:

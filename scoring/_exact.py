@@ -1,9 +1,11 @@
 """The exact value of a Markov policy."""
 
+import dataclasses
+
 from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env.baselines import DPPolicy
-from osud_env.scoring._flow import Flow, Visitor, flow_with_count, flow_without_memory
+from osud_env.scoring._flow import Counts, Flow, Visitor, flow_with_count, flow_without_memory
 from osud_env.scoring._flow_largest import flow_with_best
 from osud_env.scoring._scan import Scanner
 
@@ -32,6 +34,15 @@ def follow(scanner: Scanner, visit: Visitor | None = None) -> Flow:
     return _FLOWS[scanner.problem.model.memory](scanner, visit)
 
 
-def exact_value(scanner: Scanner) -> float:
-    known = known_value(scanner.policy, scanner.problem)
-    return float(follow(scanner).rewards.sum()) if known is None else known
+def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
+    """The value, and the expected disruptions and acceptances."""
+    policy, problem = scanner.policy, scanner.problem
+    value = known_value(policy, problem)
+    if value is not None and (counts := policy.known_counts()):
+        return value, counts
+    flow = follow(scanner)
+    if value is None:
+        value = float(flow.rewards.sum())
+    if problem.model.has_belief:
+        flow = follow(dataclasses.replace(scanner, by_stake=False))
+    return value, (float(flow.disrupted.sum()), float(flow.accepted.sum()))

@@ -16,6 +16,7 @@ _BLOCK = 16
 
 # Gets (step, memory levels, the probability of being at each) before the step is played.
 Visitor = Callable[[int, Floats, Floats], None]
+Counts = tuple[float, float]  # an episode's expected disruptions and acceptances
 
 
 class Flow(NamedTuple):
@@ -48,7 +49,9 @@ def moments(scanner: Scanner, step: Array, memory: Floats, task: str = "") -> tu
         if task:
             report(task, part.start / len(step))
         at, states = step[part][segments.state], len(step[part])
-        taken = arrivals.stake(at, segments.high) - arrivals.stake(at, segments.low)
+        taken = segments.high - segments.low
+        if scanner.by_stake:
+            taken = arrivals.stake(at, segments.high) - arrivals.stake(at, segments.low)
         collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
         shares[part] = np.clip(segments.total(taken, states), 0, 1)
         sums[part] = segments.total(collected, states)

@@ -16,6 +16,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import solve
+from osud_env.scoring._flow import Counts
 
 _AT_ONCE = 8192  # episodes
 _TILTED = 0.25  # the share of episodes in which one value comes from far in the tail
@@ -23,10 +24,11 @@ _TILTED = 0.25  # the share of episodes in which one value comes from far in the
 
 def by_regret(
     policy: Policy, problem: Problem, episodes: int, seed: int | None
-) -> tuple[float, tuple[float, float]]:
-    """The value and its 95% interval."""
+) -> tuple[float, tuple[float, float], Counts]:
+    """The value, its 95% interval, and the mean counts."""
     solution, (draws, coins) = solve(problem), np.random.default_rng(seed).spawn(2)
     count, mean, squares, largest, stakes = 0, 0.0, 0.0, 0.0, 0.0
+    tally = np.zeros(2)
     with seeding_torch(coins):
         while count < episodes:  # Chan's update of the moments
             size = min(_AT_ONCE, episodes - count)
@@ -36,11 +38,13 @@ def by_regret(
             squares += size * (float(totals.var()) + shift**2 * (1 - size / count))
             mean += shift * size / count
             largest, stakes = max(largest, float(totals.max())), max(stakes, batch.usual_stake)
+            tally += batch.tally
     report("Pricing decisions", 1.0)
     unseen = max(largest - mean, stakes) / count
     least, most = _gamma_interval(mean, squares / (count - 1) / count, unseen)
     slack = solution.accuracy * solution.value
-    return solution.value - mean, (solution.value - most - slack, solution.value - least + slack)
+    interval = solution.value - most - slack, solution.value - least + slack
+    return solution.value - mean, interval, (tally.item(0) / count, tally.item(1) / count)
 
 
 def _gamma_interval(mean: float, variance: float, unseen: float) -> tuple[float, float]:
@@ -102,6 +106,7 @@ class _Episodes:
         self._tilted_step = np.where(is_tilted, draws.integers(problem.n, size=size), -1)
         self._likelihood = np.ones(size)  # of the draws so far, over that under the true law
         self._totals, self._stakes, self._decisions = np.zeros(size), 0.0, 0
+        self.tally = np.zeros(2)  # disruptions and acceptances, weighted like the regrets
         self._state = self._model.start(np.ones(size))
         self._arrive(np.arange(size), self._state)
 
@@ -143,6 +148,8 @@ class _Episodes:
         self._totals[rows] += np.maximum(advantage, 0) - chance * advantage
         self._stakes += float(np.abs(advantage).sum())
         self._decisions += len(rows)
+        taken = chance / self._likelihood[rows]
+        self.tally += np.sum(taken * self._model.risk.at(state.step, state.memory)), taken.sum()
         accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
         after = self._model.step(state, accept, np.ones(len(rows)), coin).after
         self._arrive(rows, after)

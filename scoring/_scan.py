@@ -26,6 +26,7 @@ class Scanner:
     policy: Policy
     problem: Problem
     resolution: int | None = None
+    by_stake: bool = True  # under an unknown scale, count episodes in proportion to their belief
 
     @property
     def must_search(self) -> bool:

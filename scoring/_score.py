@@ -7,7 +7,7 @@ from osud_env._checks import choice, integer
 from osud_env._policies import Foreign, Policy
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
-from osud_env.scoring._exact import exact_value, known_value, why_no_flow
+from osud_env.scoring._exact import exact_figures, known_value, why_no_flow
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._simulate import simulate
@@ -25,6 +25,8 @@ class Score:
     regret: float | None  # OPT − value
     method: str  # "exact", "regret" or "simulate"
     interval: tuple[float, float] | None  # 95% for `value`, unless the method is exact
+    disruptions: float | None = None  # expected in an episode; without repair, the chance of one
+    accepted: float | None = None  # expected in an episode, the disrupted ones included
 
 
 def score(
@@ -76,12 +78,12 @@ def score(
     best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
     if is_exact:
         resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
-        value = exact_value(Scanner(policy, problem, resolution))
+        value, counts = exact_figures(Scanner(policy, problem, resolution))
     else:
         sampler, usual = _SAMPLERS[method]
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
-        value, interval = sampler(policy, problem, episodes, seed)
+        value, interval, counts = sampler(policy, problem, episodes, seed)
     return Score(
         value=value,
         ratio=value / best if best and problem.model.payoff.has_ratio else None,
@@ -89,6 +91,8 @@ def score(
         regret=None if best is None else best - value,
         method=method,
         interval=interval,
+        disruptions=counts[0],
+        accepted=counts[1],
     )
 
 

@@ -9,10 +9,12 @@ from gymnasium.vector import AutoresetMode
 from scipy import stats
 
 from osud_env._envs import OSUDVectorEnv
+from osud_env._model import Jump, Move
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
+from osud_env.scoring._flow import Counts
 from osud_env.wrappers import wrap
 
 _ENVS = 8192
@@ -20,26 +22,31 @@ _ENVS = 8192
 
 def simulate(
     policy: Policy, problem: Problem, episodes: int, seed: int | None
-) -> tuple[float, tuple[float, float]]:
-    """The mean total and its 95% interval, in constant memory."""
-    count, mean, squares = 0, 0.0, 0.0
-    for totals in _episodes(policy, problem, episodes, seed):  # Chan's update of the moments
+) -> tuple[float, tuple[float, float], Counts]:
+    """The mean total, its 95% interval and the mean counts, in constant memory."""
+    count, mean, squares, tally = 0, 0.0, 0.0, np.zeros(2)
+    for totals in _episodes(policy, problem, episodes, seed, tally):  # Chan's update of the moments
         shift, count = float(totals.mean()) - mean, count + len(totals)
         squares += len(totals) * (float(totals.var()) + shift**2 * (1 - len(totals) / count))
         mean += shift * len(totals) / count
         report("Simulating", count / episodes)
     margin = float(stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
-    return mean, (mean - margin, mean + margin)
+    return mean, (mean - margin, mean + margin), (tally.item(0) / count, tally.item(1) / count)
 
 
 def _episodes(
-    policy: Policy, problem: Problem, episodes: int, seed: int | None
+    policy: Policy, problem: Problem, episodes: int, seed: int | None, tally: Floats
 ) -> Iterator[Floats]:
-    """Batches of totals. Each copy has a quota: the first to finish would be the short ones."""
+    """Batches of totals. Each copy has a quota: the first to finish would be the short ones.
+
+    The disruptions and acceptances of those episodes are added to `tally`.
+    """
     size = min(episodes, _ENVS)
     envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
     envs.np_random, coins = np.random.default_rng(seed).spawn(2)
     actor = Actor(policy, coins)
+    journal: list[Move | Jump] = []
+    envs.journals.append(journal)
     envs = wrap(envs, actor.view)
     quota = episodes // size + (np.arange(size) < episodes % size)
     totals, ended = np.zeros(size), np.ones(size, dtype=bool)
@@ -49,6 +56,9 @@ def _episodes(
         while quota.any():
             observations, rewards, ended, _, _ = envs.step(actor.act(observations, ended))
             totals += rewards
+            for move in (event for event in journal if isinstance(event, Move)):
+                tally += [np.count_nonzero(quota[it]) for it in (move.disrupted, move.accept)]
+            journal.clear()
             counted = ended & (quota > 0)
             if counted.any():
                 yield totals[counted]

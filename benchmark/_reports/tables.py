@@ -28,13 +28,15 @@ class Table:
 def comparison_table(comparison: Comparison) -> Table:
     scores, bounds = comparison.scores, comparison.bounds
     columns = {
-        "value": [_digits(found.value, 7) for found in scores.values()],
-        "95% +/-": [_digits(_margin(s.value, s.interval), 2) for s in scores.values()],
-        "ratio": [_share(found.ratio) for found in scores.values()],
-        "of DP": [_share(found.of_optimal) for found in scores.values()],
-        "regret": [_digits(found.regret, 5) for found in scores.values()],
-        "bound": [_share(bounds.get(name)) for name in scores],
-        "worst case": [_share(comparison.worst_cases[name]) for name in scores],
+        "value": [digits(found.value, 7) for found in scores.values()],
+        "95% +/-": [digits(_margin(s.value, s.interval), 2) for s in scores.values()],
+        "ratio": [share(found.ratio) for found in scores.values()],
+        "of DP": [share(found.of_optimal) for found in scores.values()],
+        "regret": [digits(found.regret, 5) for found in scores.values()],
+        "disruptions": [share(found.disruptions) for found in scores.values()],
+        "accepted": [digits(found.accepted, 4) for found in scores.values()],
+        "bound": [share(bounds.get(name)) for name in scores],
+        "worst case": [share(comparison.worst_cases[name]) for name in scores],
     }
     columns = {name: cells for name, cells in columns.items() if set(cells) != {NONE}}
     methods = {name: _METHODS[found.method] for name, found in scores.items()}
@@ -45,13 +47,16 @@ def comparison_table(comparison: Comparison) -> Table:
         "regret": " regret = clairvoyant - value.",
     }
     notes = ["".join([f"Values are {method}.", *others, *(meanings.get(it, "") for it in columns)])]
+    notes.append("disruptions and accepted are the expected counts in one episode.")
     notes += _not_knowing(comparison.problem)
     if method == "exact" and comparison.problem.model.memory == "best":
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
-        notes.append("bound: the ratio proved for the method, set up anew on any distribution.")
+        notes.append(
+            "bound: the ratio that the method is proved to reach, whatever the distribution."
+        )
     if "worst case" in columns:
-        notes.append("worst case: the lowest ratio of this very policy over all distributions.")
+        notes.append("worst case: the lowest ratio of this policy, unchanged, on any distribution.")
     if "theta_star" in bounds:
         notes.append(
             f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
@@ -63,7 +68,7 @@ def comparison_table(comparison: Comparison) -> Table:
         title = f"Clairvoyant: {comparison.clairvoyant:.7g}"
     if comparison.offline is not None:
         title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
-    return _by_columns(title, {"policy": list(scores)} | columns, notes)
+    return by_columns(title, {"policy": list(scores)} | columns, notes)
 
 
 def _not_knowing(problem: Problem) -> list[str]:
@@ -119,8 +124,8 @@ def _leaderboard(results: Results, board: Board) -> Table:
                 if results.agents[entry.agent] in ("recipe", "learner", "user's code")
                 else NONE
             )
-            iqm, mean = (_share(found and found.value) for found in (entry.iqm, entry.mean))
-            rows.append([entry.agent, iqm, spread, mean, _share(entry.scores.min()), method])
+            iqm, mean = (share(found and found.value) for found in (entry.iqm, entry.mean))
+            rows.append([entry.agent, iqm, spread, mean, share(entry.scores.min()), method])
     notes = ["IQM: the interquartile mean of all runs, with a stratified bootstrap over seeds."]
     notes += filter(None, [changes_notice(results)])
     notes += dict.fromkeys(filter(None, (cell.outcome.get("advice") for cell in results.cells)))
@@ -149,9 +154,10 @@ def task_matrix(results: Results) -> Table:
 def task_table(results: Results, task: str) -> Table:
     groups = {a: found for a in results.agents if (found := results.grouped.get((task, a)))}
     keys = {"value": "value", "ratio": "ratio", "of DP": "of_optimal", "regret": "regret"}
+    others = {"disruptions": "disruptions", "accepted": "accepted", "worst case": "worst_case"}
     columns = {
         name: [_median(outcomes, key) for outcomes in groups.values()]
-        for name, key in (keys | {"worst case": "worst_case"}).items()
+        for name, key in (keys | others).items()
     }
     notes = ["Medians over seeds."]
     with suppress(ValueError):  # the task's cells carry the message
@@ -164,10 +170,10 @@ def task_table(results: Results, task: str) -> Table:
             _margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
         ]:
             notes.append(f"{agent} is scored by regret: +/- {max(margins):.2g} at 95%.")
-    return _by_columns("", {"agent": list(groups)} | columns, notes)
+    return by_columns("", {"agent": list(groups)} | columns, notes)
 
 
-def _by_columns(title: str, columns: dict[str, list[str]], notes: list[str]) -> Table:
+def by_columns(title: str, columns: dict[str, list[str]], notes: list[str]) -> Table:
     """A table of those columns that hold anything."""
     filled = {name: cells for name, cells in columns.items() if set(cells) - {NONE}}
     return Table(title, list(filled), list(map(list, zip(*filled.values(), strict=True))), notes)
@@ -179,7 +185,7 @@ def improvement_table(results: Results) -> Table:
             first,
             second,
             str(tasks),
-            _share(chance.value) if chance else "cells missing",
+            share(chance.value) if chance else "cells missing",
             _interval(chance),
         ]
         for first, second, tasks, chance in results.improvements
@@ -192,10 +198,11 @@ def improvement_table(results: Results) -> Table:
 def _median(outcomes: list[Json] | None, key: str) -> str:
     if outcomes and any("error" in outcome for outcome in outcomes):
         return "failed"
-    if not outcomes or any(outcome[key] is None for outcome in outcomes):
+    if not outcomes or any(outcome.get(key) is None for outcome in outcomes):
         return NONE
     median = float(np.median([outcome[key] for outcome in outcomes]))
-    return _digits(median, 6) if key in ("value", "regret") else _share(median)
+    count = {"value": 6, "regret": 6, "accepted": 4}.get(key)
+    return digits(median, count) if count else share(median)
 
 
 def _margin(value: float, interval: Sequence[float] | None) -> float | None:
@@ -207,9 +214,9 @@ def _interval(estimate: Estimate | None) -> str:
     return "{:.4f} to {:.4f}".format(*estimate.interval) if estimate and estimate.interval else NONE
 
 
-def _digits(figure: float | None, digits: int) -> str:
-    return NONE if figure is None else f"{figure:#.{digits}g}".removesuffix(".") if figure else "0"
+def digits(figure: float | None, count: int) -> str:
+    return NONE if figure is None else f"{figure:#.{count}g}".removesuffix(".") if figure else "0"
 
 
-def _share(figure: float | None) -> str:
+def share(figure: float | None) -> str:
     return NONE if figure is None else f"{figure:.4f}"

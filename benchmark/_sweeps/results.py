@@ -16,6 +16,7 @@ from osud_env.benchmark._sweeps.statistics import Estimate
 from osud_env.benchmark._sweeps.sweep import Sweep
 
 FIGURES = ("value", "ratio", "of_optimal", "regret", "worst_case", "method", "interval", "seconds")
+COUNTS = ("disruptions", "accepted")
 
 Measure = Callable[[Json], float | None]
 
@@ -29,11 +30,8 @@ class Cell(NamedTuple):
     def to_dict(self) -> Json:
         status = "failed" if "error" in self.outcome else "ok"
         place = {"task": self.task, "agent": self.agent, "seed": self.seed, "status": status}
-        return (
-            place
-            | {key: self.outcome.get(key) for key in (*FIGURES, "error")}
-            | {"curve_mean": _curve_mean(self.outcome)}
-        )
+        figures = {key: self.outcome.get(key) for key in (*FIGURES, "error", *COUNTS)}
+        return place | figures | {"curve_mean": _curve_mean(self.outcome)}
 
 
 def _curve_mean(outcome: Json) -> float | None:

@@ -88,6 +88,10 @@ class Policy(ABC):
         """Its value on its own problem, if that is already known or has a formula."""
         return None
 
+    def known_counts(self) -> tuple[float, float] | None:
+        """The same for its expected disruptions and acceptances."""
+        return None
+
     def _batch(self, observations: ArrayLike) -> Array:
         batch, width = np.asarray(observations, dtype=np.float32), _observations.width(self._model)
         if batch.ndim != 2 or batch.shape[1] != width:
