@@ -10,6 +10,8 @@ from osud_env.baselines._bounds import (
     theta_star,
 )
 from osud_env.baselines._bounds import balanced_rate as balanced_rate
+from osud_env.baselines._capped import capped_policy
+from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
@@ -19,6 +21,7 @@ from osud_env.baselines._dp_largest import Levels as Levels
 from osud_env.baselines._dp_largest import levels_of as levels_of
 from osud_env.baselines._formulas import expected_steps as expected_steps
 from osud_env.baselines._hard_instances import hard_instance
+from osud_env.baselines._intervals import IntervalPolicy as IntervalPolicy
 from osud_env.baselines._programme import WorstCase, minimax_programme
 from osud_env.baselines._unknown import informed_value as informed_value
 
@@ -29,6 +32,7 @@ __all__ = [
     "adaptive_guarantee",
     "as_policy",
     "bounds",
+    "capped_policy",
     "clairvoyant_value",
     "hard_instance",
     "largest_value_guarantee",

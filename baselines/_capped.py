@@ -1,0 +1,136 @@
+"""The best policy under a cap on the expected disruptions, and the frontier of all such caps.
+
+The best value with at most δ disruptions is the minimum, over prices λ ≥ 0, of λ·δ plus the value
+of the DP that pays a further penalty λ for each. So it is enough to search for that price.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from osud_env._checks import number
+from osud_env._model import Model, Payoff
+from osud_env._policies import Policy
+from osud_env._problem import Problem, check_problem
+from osud_env._progress import listening, report, track
+from osud_env._types import Batch, Floats
+from osud_env.baselines._dp import solve_sum
+from osud_env.baselines._intervals import IntervalPolicy
+
+_PROHIBITIVE = 1e150
+_TASK = "Meeting the cap"
+
+
+class _Priced(NamedTuple):
+    """The DP at one price of a disruption."""
+
+    price: float
+    value: float  # without that price
+    disruptions: float
+    accepts: Floats  # (2, n, levels): the ends of the accepted quantiles
+
+
+def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
+    """The best policy whose expected disruptions in an episode are at most `max_disruptions`.
+
+    Without repair, that number is the chance of a disruption. Where the DP would pass the cap,
+    this policy meets it exactly, by accepting only some of the values that tie at a threshold.
+    """
+    model, cap = _model_of(problem), number("max_disruptions", max_disruptions)
+    try:
+        accepts = _meeting(model, cap)
+    finally:
+        report(_TASK, 1.0)
+    return IntervalPolicy(problem, np.arange(accepts.shape[2], dtype=np.float64), *accepts)
+
+
+def frontier(problem: Problem, points: int = 60) -> tuple[Floats, Floats]:
+    """Rising caps from 0 to the DP's own disruptions, and the best value under each."""
+    model = _model_of(problem)
+    found = [_priced(model, _PROHIBITIVE)[:3], _priced(model, 0.0)[:3]]
+    for _ in track("Tracing the frontier", range(points)):
+        _, values, caps = np.array(found).T
+        if not (gaps := np.diff(caps)).max() > 1e-9:
+            break
+        widest = int(gaps.argmax())  # the slope of its chord is the price of a point between
+        found.insert(widest + 1, _priced(model, max(0, np.diff(values)[widest] / gaps[widest]))[:3])
+        if min(abs(found[widest + 1][2] - caps[widest : widest + 2])) < 1e-12:  # it is straight
+            found[widest + 1] = tuple(np.mean([found[widest], found[widest + 2]], axis=0))
+    _, values, caps = np.array(found).T
+    return caps, values
+
+
+def _model_of(problem: Problem) -> Model:
+    model = check_problem(problem).model
+    if model.memory == "best" or model.has_belief:
+        raise ValueError(
+            "A cap on disruptions works as a penalty on each, and the "
+            f"{problem.variant!r} variant has no DP with penalties."
+        )
+    return model
+
+
+def _meeting(model: Model, cap: float) -> Floats:
+    over, under = _priced(model, 0.0), _priced(model, _PROHIBITIVE)
+    if over.disruptions <= cap or under.disruptions >= cap:
+        return (over if over.disruptions <= cap else under).accepts
+    tries = 0
+
+    def excess(price: float) -> float:
+        nonlocal over, under, tries
+        report(_TASK, 1 - 0.9 ** (tries := tries + 1))
+        found = _priced(model, price)
+        if found.disruptions > cap:
+            over = max(over, found, key=lambda each: each.price)
+        else:
+            under = min(under, found, key=lambda each: each.price)
+        return (found.disruptions - cap) or -1e-300  # so that both sides close in
+
+    price = model.total_scale
+    while excess(price) > 0:
+        price *= 8
+    optimize.brentq(excess, over.price, price, xtol=1e-13 * model.total_scale, maxiter=500)
+
+    # The two now differ only on values about which the DP is indifferent. Accept a part of those.
+    def blend(share: float) -> Floats:
+        return under.accepts + share * (over.accepts - under.accepts)
+
+    if _disruptions(model, blend(1.0)) <= cap:  # by rounding alone
+        return blend(1.0)
+    return blend(optimize.brentq(lambda share: _disruptions(model, blend(share)) - cap, 0, 1))
+
+
+def _priced(model: Model, price: float) -> _Priced:
+    payoff = Payoff(model.payoff.salvage, model.payoff.penalty + price)
+    with listening(None):
+        solution = solve_sum(dataclasses.replace(model, payoff=payoff), model.arrivals.dist_at)
+    lowest, steps = solution.thresholds, np.arange(model.n)
+    highest = np.full(lowest.shape, np.inf) if solution.ceilings is None else solution.ceilings
+    accepts = np.empty((2, *lowest.shape))
+    for dist, rows in model.arrivals.by_dist(steps):
+        accepts[:, rows] = dist.survival(highest[rows]), dist.at_least(lowest[rows])
+    # Where large values lose, an empty interval belongs at the small end, beside those it borders.
+    loses = payoff.slope(model.risk.at(steps[:, None], solution.levels)) < 0
+    accepts[:, loses & (accepts[1] == 0)] = 1.0
+    disruptions = _disruptions(model, accepts)
+    return _Priced(price, solution.value + price * disruptions, disruptions, accepts)
+
+
+def _disruptions(model: Model, accepts: Floats) -> float:
+    """By backward induction, as for the value."""
+    n, levels = accepts.shape[1:]
+    counts, shares = np.arange(levels), accepts[1] - accepts[0]
+    risks = np.broadcast_to(model.risk.at(np.arange(n)[:, None], counts), shares.shape)
+    following, fresh = np.minimum(counts + 1, levels - 1), np.zeros(2 * n + 1)
+    is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
+    rows: Batch = [table[:, 0].tolist() if is_single else table for table in (shares, risks)]
+    later: Batch = 0.0 if is_single else np.zeros(levels)
+    for step in range(n - 1, -1, -1):
+        share, risk = rows[0][step], rows[1][step]
+        safe = later if is_single else later[following]
+        repaired = fresh.item(step + 1 + model.aftermath.downtime)
+        later = later + share * (risk * (1 + repaired) + (1 - risk) * safe - later)
+        fresh[step] = later if is_single else later[0]
+    return float(fresh[0])
