@@ -13,7 +13,7 @@ from osud_env._files.faults import Faults
 from osud_env._files.labels import standing_out
 from osud_env._files.marks import MarkEvidence
 from osud_env._files.stacks import SecondTables
-from osud_env._files.tables import Row, is_filled
+from osud_env._files.tables import Cell, Row, is_filled
 from osud_env._types import Floats
 
 _CHUNK = 500  # rows at a time: few enough that the garbage collector never has many to walk
@@ -24,8 +24,10 @@ _MAX_KEPT = 100_000
 class Cells:
     """The column's cells that are not empty, each known by its index among them."""
 
-    def __init__(self, column: Column, where: str) -> None:
-        self._column = column
+    def __init__(self, column: Column, where: str, time_position: int | None = None) -> None:
+        self._column, self._time_position = column, time_position
+        self.times: list[Cell] = []  # beside each cell, if a column of times was asked for
+        self.row_numbers: list[int] = []
         self._readings: dict[str, list[Floats]] = {".": [np.zeros(0)], ",": [np.zeros(0)]}
         self._last: deque[tuple[int, Row]] = deque(maxlen=100)
         self._count = self.skipped = self.short = 0
@@ -64,6 +66,9 @@ class Cells:
             self._readings[mark].append(values)
             self.faults[mark].add(self._count, rows, values, other, shapes)
         self._keep(rows)
+        if self._time_position is not None:
+            self.times += [row.at(self._time_position) for row in rows]
+            self.row_numbers += [row.number for row in rows]
 
     def _misshapen(self, chunk: list[Row]) -> dict[int, str]:
         """What is wrong with each row whose cells may have slipped into other columns."""

@@ -63,12 +63,15 @@ class Column:
         return f"{text} in sheet {brief(self.table.sheet)}" if self.table.sheet else text
 
 
-def find_column(tables: list[Table], wanted: str | None, where: str) -> Column:
+def find_column(
+    tables: list[Table], wanted: str | None, where: str, order_by: str | None = None
+) -> Column:
     """The column named or numbered `wanted`, or else the only one that holds numbers."""
     found = [] if wanted is None else [c for table in tables for c in _matches(table, wanted)]
     if len(found) == 1:
         return found[0]
     numeric = [column for table in tables for column in _numeric_columns(table)]
+    numeric = [column for column in numeric if column.position not in _named(column, order_by)]
     if wanted is None and len(numeric) == 1:
         return numeric[0]
     is_garbled = any(table.is_encoding_guessed for table in tables)
@@ -83,6 +86,30 @@ def find_column(tables: list[Table], wanted: str | None, where: str) -> Column:
         f"{where} {'has several columns of numbers' if wanted is None else problem}. Choose by "
         f"name or number with --column{' and --sheet' if several_sheets else ''}: {listed}.{advice}"
     )
+
+
+def find_times(values: Column, wanted: str, where: str) -> int:
+    """The position of the column of times, in the table that holds `values`."""
+    found = _named(values, wanted)
+    if len(found) == 1 and found[0] != values.position:
+        return found[0]
+    if found == [values.position]:
+        raise ValueError(f"{where}: --order-by names the column of values. Give that of the times.")
+    names = ["index" if name == INDEX else name for name in values.names] or [""] * values.width
+    listed = ", ".join(f"{brief(name)} ({place})" for place, name in enumerate(names[:30], 1))
+    problem = "several columns" if found else "no column"
+    raise ValueError(f"{where} has {problem} {brief(wanted)}. Choose with --order-by: {listed}.")
+
+
+def _named(beside: Column, wanted: str | None) -> list[int]:
+    """The positions, in that column's table, of a name or a number."""
+    if wanted is None:
+        return []
+    name = as_text(wanted).casefold()
+    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= beside.width:
+        return [int(name) - 1]
+    names = ["index" if text == INDEX else text.casefold() for text in beside.names]
+    return [position for position, text in enumerate(names) if text == name]
 
 
 def _header(table: Table) -> int | None:

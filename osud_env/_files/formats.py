@@ -97,7 +97,7 @@ def _binary_tables(member: Member, where: str, hints: Hints) -> list[Table] | No
     if data.startswith(b"\x93NUMPY"):
         return [array_table(data, where, _label(member))]
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
-        return [parquet_table(data, where, hints.column)]
+        return [parquet_table(data, where, hints)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return xls_tables(data, where)
     if (kind := workbook_kind(data, where)) == "xlsb":

@@ -5,14 +5,14 @@ from typing import Any
 
 from osud_env._extras import require
 from osud_env._files.disk import check_rows, check_size, reading_as
-from osud_env._files.tables import INDEX, Cell, Table, as_text
+from osud_env._files.tables import INDEX, Cell, Hints, Table, as_text
 
 _BATCH_CELLS = 200_000
 _MANY_CELLS = 2_000_000
 _LABELS = 4  # columns of text or dates that a large file keeps beside the values
 
 
-def parquet_table(data: bytes, where: str, wanted: str | None) -> Table:
+def parquet_table(data: bytes, where: str, hints: Hints) -> Table:
     require("parquet")
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
@@ -21,7 +21,7 @@ def parquet_table(data: bytes, where: str, wanted: str | None) -> Table:
         file = ParquetFile(pa.BufferReader(data))
         check_rows(file.metadata.num_rows, where)
         schema = file.schema_arrow
-        chosen = _columns_to_read(schema, file.metadata.num_rows, wanted)
+        chosen = _columns_to_read(schema, file.metadata.num_rows, hints)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         parts = [group.column(index) for group in groups for index in range(group.num_columns)]
         check_size(
@@ -33,7 +33,7 @@ def parquet_table(data: bytes, where: str, wanted: str | None) -> Table:
     return Table.named(names, _records(file, chosen, where))
 
 
-def _columns_to_read(schema: Any, rows: int, wanted: str | None) -> list[str]:
+def _columns_to_read(schema: Any, rows: int, hints: Hints) -> list[str]:
     """Every flat column, or in a large file only the wanted one and the rows' labels."""
     from pyarrow import types
 
@@ -41,6 +41,7 @@ def _columns_to_read(schema: Any, rows: int, wanted: str | None) -> list[str]:
     asked = {
         field.name
         for position, field in enumerate(schema, 1)
+        for wanted in (hints.column, hints.column and hints.order_by)
         if as_text(wanted or "").casefold() in (as_text(field.name).casefold(), str(position))
     }
     if asked and rows * len(flat) > _MANY_CELLS:

@@ -1,0 +1,125 @@
+"""Rows are sorted by dates and times, however people have saved them."""
+
+import datetime as dt
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from osud_env import read_values
+
+# In the order of their values. Sorted as text, or with day and month swapped, they would not be.
+MOMENTS = [
+    dt.datetime(2015, 12, 31, 9, 30),
+    dt.datetime(2016, 2, 10, 0, 5),
+    dt.datetime(2016, 2, 10, 13, 0),
+    dt.datetime(2016, 10, 2, 12, 15),
+    dt.datetime(2017, 1, 13, 8, 0),
+]
+SAVED = [3, 0, 4, 1, 2]
+IN_ORDER = [10, 11, 12, 13, 14]
+WRITERS = {
+    "iso": dt.datetime.isoformat,
+    "offsets": lambda m: m.replace(tzinfo=dt.UTC).astimezone(zone(m)).isoformat(),
+    "offsets in words": lambda m: (
+        f"{m.replace(tzinfo=dt.UTC).astimezone(zone(m)):%a, %d %b %Y %X %z}"
+    ),
+    "unix": lambda m: int(m.replace(tzinfo=dt.UTC).timestamp()),
+    "unix ms": lambda m: 1000 * int(m.replace(tzinfo=dt.UTC).timestamp()),
+    "excel": lambda m: (m - dt.datetime(1899, 12, 30)) / dt.timedelta(1),
+}
+LAYOUTS = [
+    *("%Y-%m-%d %H:%M:%S.%fZ", "%Y-%m-%d %H:%M UTC", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M"),
+    *("%d.%m.%Y, %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %H:%M", "%d-%b-%y %H:%M"),
+    *("%B %d, %Y at %I:%M%p", "%A %d %B %Y %H:%M", "%a %b %d %H:%M:%S CET %Y"),
+]
+WRITERS |= {layout: lambda m, layout=layout: m.strftime(layout) for layout in LAYOUTS}
+
+
+def zone(moment):
+    return dt.timezone(dt.timedelta(hours=-9.5 if moment.hour == 13 else 11))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_cells(times, **options):
+        rows = [f'"{time}",{10 + index}' for index, time in zip(SAVED, times, strict=False)]
+        (tmp_path / "dated.csv").write_text("\n".join(["when,price", *rows]))
+        return read_values(tmp_path / "dated.csv", order_by="When", **options)
+
+    return from_cells
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_way_of_writing_a_time(name, read):
+    found = read([WRITERS[name](MOMENTS[index]) for index in SAVED])
+    assert found.values.tolist() == IN_ORDER
+    assert found.times.tolist() == MOMENTS
+
+
+@pytest.mark.parametrize("layout", ["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%b %Y", "%Y-%m", "%Y"])
+def test_equal_times_keep_the_files_order(layout, read):
+    found = read([MOMENTS[index].strftime(layout) for index in SAVED])
+    assert found.values.tolist() == ([10, 13, 11, 12, 14] if layout == "%Y" else IN_ORDER)
+
+
+def test_formats_with_times_of_their_own(tmp_path):
+    frame = pd.DataFrame({"when": MOMENTS, "price": IN_ORDER}).iloc[SAVED]
+    frame.to_parquet(tmp_path / "a.parquet", index=False)
+    frame.to_json(tmp_path / "a.json", orient="records", date_format="iso")
+    frame.to_excel(tmp_path / "a.xlsx", index=False)
+    frame.to_excel(tmp_path / "a.ods", index=False)
+    for path in tmp_path.glob("a.*"):
+        found = read_values(path, "price", order_by="when")
+        assert (found.values.tolist(), found.times.tolist()) == (IN_ORDER, MOMENTS), path.name
+    (tmp_path / "keyed.json").write_text(json.dumps({"2016-02-01": 2, "2016-01-01": 1}))
+    assert read_values(tmp_path / "keyed.json", order_by="index").values.tolist() == [1, 2]
+
+
+def test_an_order_that_could_be_either_is_refused_with_the_flag(read):
+    dates = ["01/02/2024", "02/01/2024"]
+    with pytest.raises(ValueError, match=r"'01/02/2024' could be.*--date-order dmy.*order mdy"):
+        read(dates)
+    assert read(dates, date_order="dmy").values.tolist() == [10, 13]
+    assert read(dates, date_order="mdy").values.tolist() == [13, 10]
+    with pytest.raises(ValueError, match="--date-order ymd"):
+        read(["25/07/16", "26/07/15"])
+
+
+def test_rows_without_a_time_or_a_value_are_skipped_and_counted(read, tmp_path):
+    found = read(["2016-03-01", "", "N/A", "2016-01-01", "2016-02-01"])
+    assert (found.values.tolist(), found.skipped) == ([11, 12, 13], 2)
+    book = openpyxl.Workbook()
+    for row in (["when", "price"], [MOMENTS[1], 1], [None, 2], [MOMENTS[2], None], [MOMENTS[0], 4]):
+        book.active.append(row)
+    book.save(tmp_path / "gaps.xlsx")
+    found = read_values(tmp_path / "gaps.xlsx", order_by=1)
+    assert (found.values.tolist(), found.skipped) == ([4, 1], 2)
+
+
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        (["2016-03-01", "soon", "2016-01-01"], "row 3: 'soon' is no date.*--drop-invalid"),
+        (["2016-03-01", "2016-02-30", "2016-01-01"], "row 3: '2016-02-30' is no date"),
+        (["2016-03-01 10:00", "2016-02-03 25:00", "2016-01-01 10:00"], "row 3"),
+        (["13/02/2024", "02/13/2024"], "cannot both be dates in one order"),
+        (["2016-03-01T10:00Z", "2016-03-01T11:00"], "time zones"),
+        (["3 Mar 2016 10:00 CST", "3 Mar 2016 11:00 EST"], "time zones"),
+        (["2 March", "3 January"], "Choose another column"),
+        (["02072016", "31122015"], "ends in its year"),
+        (["7.2016", "12.2015"], "ends in its year"),
+    ],
+)
+def test_refusals(times, cause, read):
+    with pytest.raises(ValueError, match=cause):
+        read(times)
+
+
+def test_unreadable_times_can_be_dropped_and_columns_are_named(read, tmp_path):
+    found = read(["2016-03-01", "soon", "2016-01-01"], drop_invalid=True)
+    np.testing.assert_equal((found.values, found.dropped), ([14, 13], 1))
+    with pytest.raises(ValueError, match=r"no column 'date'.*'when' \(1\)"):
+        read_values(tmp_path / "dated.csv", order_by="date")
