@@ -1,5 +1,6 @@
 """What a sweep is, how its cells are run, and the statistics of their results."""
 
+from osud_env.benchmark._sweeps.budget import policy_from
 from osud_env.benchmark._sweeps.cells import FORMAT, Job, describe, digest
 from osud_env.benchmark._sweeps.contenders import Contender, Trained, resolve_agent
 from osud_env.benchmark._sweeps.executors import run_locally, run_on_dask, run_serially
@@ -21,6 +22,7 @@ __all__ = [
     "describe",
     "digest",
     "performance_profile",
+    "policy_from",
     "purpose_of",
     "resolve_agent",
     "run_locally",

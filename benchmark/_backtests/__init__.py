@@ -1,0 +1,5 @@
+"""Replay policies through values in the order in which they came."""
+
+from osud_env.benchmark._backtests.run import Backtest, backtest
+
+__all__ = ["Backtest", "backtest"]
