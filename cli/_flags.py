@@ -18,6 +18,7 @@ from osud_env._files import read_settings
 from osud_env._problem import FIELDS, RIVALS, problem_in
 from osud_env._types import Json
 
+_OF_DATA = ("column", "sheet", "decimal", "encoding", "drop_invalid")
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
@@ -72,15 +73,24 @@ class ProblemFlags:
         """The view that the id of --env comes with, if any."""
         return PRESET_VIEWS.get((self.env or "").removeprefix("osud_env:"))
 
+    @property
+    def reading(self) -> Json:
+        """The keywords of `read_values`."""
+        return self._belonging_to("data", *_OF_DATA)
+
+    def without_data(self) -> "ProblemFlags":
+        """The other flags, for a command that reads --data itself."""
+        for name in self.given.keys() & {"dist", "hard"}:
+            raise ValueError(f"Give only one of {_flag(name)} and --data.")
+        return ProblemFlags(**{k: v for k, v in self.given.items() if k not in ("data", *_OF_DATA)})
+
     def build(self, base: Problem | None = None) -> Problem:
         """The flags, laid over --problem, --env or `base`."""
         given = self.given
         for rivals in (("problem", "env", "hard"), ("dist", "data", "dists")):
             if len(both := [_flag(name) for name in rivals if name in given]) > 1:
                 raise ValueError(f"Give only one of {' and '.join(both)}.")
-        reading = self._belonging_to(
-            "data", "column", "sheet", "decimal", "encoding", "drop_invalid"
-        )
+        reading = self.reading
         shaping = self._belonging_to("hard", "epsilon", "spacing")
         fields = {name: given[name] for name in FIELDS if name in given}
         for name in fields.keys() & {"p_by_accepts", "p_by_step"}:

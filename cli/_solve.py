@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from osud_env.agents import Run
     from osud_env.scoring import Comparison
 
+RuleFile = Annotated[Path | None, Option(help="Write the thresholds to this CSV file.")]
+
 
 @takes_problem
 def solve(
@@ -30,15 +32,39 @@ def solve(
     method: Method = None,
     episodes: Episodes = None,
     seed: Seed = None,
+    rule: RuleFile = None,
+    max_disruptions: Annotated[
+        float | None, Option(help="Add the best policy with at most this many, on average.")
+    ] = None,
+    frontier: Annotated[
+        Path | None, Option(help="Draw value against disruptions in this PNG, SVG or PDF file.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score every baseline against the clairvoyant optimum."""
+    """Find the optimal rule, and score every baseline against the clairvoyant optimum."""
     with progress():
         problem = flags.build()
-        from osud_env.scoring import compare
+        from osud_env import baselines, benchmark
+        from osud_env.scoring import compare, rule_of
 
-        comparison = compare(problem, **scoring_options(method, episodes, seed))
+        if rule:
+            benchmark.check_rule_file(rule)
+        if frontier:
+            benchmark.check_figure_file(frontier)
+        name, policy = "dp", baselines.make_policy("dp", problem)
+        if max_disruptions is not None:
+            name, policy = "capped", baselines.capped_policy(problem, max_disruptions)
+        added = {} if name == "dp" else {name: policy}
+        comparison = compare(problem, added, **scoring_options(method, episodes, seed))
+        if frontier:
+            benchmark.write_frontier(comparison, frontier)
+            say(f"Wrote {frontier}")
+        if rule:
+            benchmark.write_rule(policy, problem, rule)
+            say(f"Wrote the rule of {name} to {rule}")
     _present(comparison, {}, as_json)
+    for line in [] if as_json else ["", *benchmark.rule_lines(name, rule_of(policy, problem))]:
+        show(line)
 
 
 def evaluate(
@@ -47,6 +73,7 @@ def evaluate(
         Path | None, Option(help="Where the report goes. Default: the run's folder.")
     ] = None,
     export: Annotated[Path | None, Option(help="Also write the agent as an SB3 zip.")] = None,
+    rule: RuleFile = None,
     method: Method = None,
     episodes: Episodes = None,
     seed: Seed = None,
@@ -67,10 +94,30 @@ def evaluate(
             make_folder(out)
         elif not is_pretrained(run) and os.access(folder, os.W_OK):
             out = folder
+        if rule:
+            from osud_env.benchmark import write_rule
+
+            write_rule(loaded.agent, loaded.problem, rule)
+            say(f"Wrote the agent's rule to {rule}")
         if export:
             agents.export_sb3(loaded, export)
             say(f"Wrote {export}")
     present_run(loaded, out, scoring_options(method, episodes, seed), as_json)
+    if not as_json:
+        _show_rule(loaded)
+
+
+def _show_rule(run: "Run") -> None:
+    from osud_env.benchmark import rule_lines
+    from osud_env.scoring import rule_of
+
+    try:
+        with progress():
+            lines = rule_lines("learned", rule_of(run.agent, run.problem))
+    except ValueError as error:
+        lines = [str(error)]
+    for line in ["", *lines]:
+        show(line)
 
 
 def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: bool) -> None:

@@ -2,6 +2,8 @@
 
 from osud_env.scoring._compare import Comparison, compare
 from osud_env.scoring._diagnosis import Diagnosis, diagnose
+from osud_env.scoring._rule import Rule as Rule
+from osud_env.scoring._rule import rule_of as rule_of
 from osud_env.scoring._score import Score, score
 from osud_env.scoring._score import usual_method as usual_method
 from osud_env.scoring._worst_case import why_no_worst_case as why_no_worst_case

@@ -95,7 +95,7 @@ def write_run_report(
         html_table(tables.comparison_table(comparison)),
         pictures,
     ]
-    sections += _provenance(run.command, [run.versions], facts)
+    sections += provenance(run.command, [run.versions], facts)
     sections.append(html_table(recipes.recipe_table(run.recipe, problem)))
     _write(
         folder / "report.html", html_page(f"OSUD run: {run.recipe.name}, seed {run.seed}", sections)
@@ -145,7 +145,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
     if overrides := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
         facts["recipe overrides"] = ", ".join(overrides)
     made_with = [cell.outcome["versions"] for cell in results.cells if "versions" in cell.outcome]
-    yield from _provenance(results.command, [results.versions, *made_with], facts)
+    yield from provenance(results.command, [results.versions, *made_with], facts)
     if used := recipes.recipes_table(results):
         yield html_table(used)
 
@@ -181,7 +181,7 @@ def _embed(drawn: Iterable[Drawn], prefix: Path | None) -> str:
     return html_figures(shown)
 
 
-def _provenance(
+def provenance(
     command: str | None, versions: list[dict[str, str]], facts: Mapping[str, str]
 ) -> list[str]:
     listed = dict.fromkeys(

@@ -1,0 +1,76 @@
+"""What a decision maker takes away: the rule as a file or in words, and the price of safety."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from osud_env._files import is_file, make_folder, replacing, user_path
+from osud_env._problem import Problem
+from osud_env.baselines import as_policy, frontier
+from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
+from osud_env.scoring import Comparison, Rule, rule_of
+
+_AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
+_MARKERS = "osD^vP<>X"
+_ROWS_AT_ONCE = 2**16
+
+
+def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a policy's thresholds as CSV, with the columns `step`, any memory, and `threshold`.
+
+    A policy that is not "accept at least this much" gets further columns that say what it is, or
+    is refused. An existing file is replaced only if it holds a rule too.
+    """
+    path = check_rule_file(user_path(path))
+    columns = rule_of(as_policy(policy, problem), problem).columns()
+    with replacing(path) as file:
+        file.write(",".join(columns).encode() + b"\n")
+        for start in range(0, len(columns["step"]), _ROWS_AT_ONCE):
+            cells = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())
+            file.writelines(
+                f"{','.join(map(repr, row))}\n".encode() for row in zip(*cells, strict=True)
+            )
+
+
+def check_rule_file(path: Path) -> Path:
+    """Refuse a place where a rule cannot or must not go, before any long work."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Give --rule a file's name, such as rule.csv.")
+    if is_file(path):
+        with path.open("rb") as file:
+            header = file.readline(200)
+        if not (header.startswith(b"step,") and b",threshold" in header):
+            raise ValueError(f"{path} exists, and holds no rule. Choose another name for --rule.")
+    make_folder(path.parent)
+    return path
+
+
+def rule_lines(name: str, rule: Rule) -> list[str]:
+    """The rule in a few plain lines."""
+    opening = f"The rule of {name}{_AT_THE_START.get(rule.problem.model.memory or '', '')}:"
+    return [opening, *(f"  {line}" for line in rule.highlights())]
+
+
+def check_figure_file(path: Path) -> str:
+    """The format that the file's name asks for."""
+    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise ValueError(f"--frontier must name a .png, .svg or .pdf file, not {path}.")
+    make_folder(path.parent)
+    return kind
+
+
+def write_frontier(comparison: Comparison, path: Path) -> None:
+    """The best value under each cap on disruptions, with each policy as a point."""
+    kind, (caps, values) = check_figure_file(path), frontier(comparison.problem)
+    with drawing():
+        axes = canvas("expected disruptions in an episode", "expected total")
+        entries = {"the best possible": axes.plot(caps, values, color="black", linewidth=1)[0]}
+        widest = max(found.disruptions or 0.0 for found in comparison.scores.values())
+        axes.plot([caps[-1], widest], [values[-1]] * 2, ":", color="black", linewidth=1)
+        for index, (name, look) in enumerate(styles(comparison.scores).items()):
+            found, marker = comparison.scores[name], _MARKERS[index % len(_MARKERS)]
+            point = axes.plot(found.disruptions, found.value, marker, color=look["color"], ms=5)
+            entries[name] = point[0]
+        legend(axes, entries)
+        with replacing(path) as file:
+            file.write(picture(axes.figure, kind))

@@ -1,0 +1,54 @@
+"""`osud backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option
+
+from osud_env import read_values
+from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
+from osud_env.cli._output import progress, say, show, show_json, show_table
+
+
+@takes_problem
+def backtest(
+    context: Context,
+    flags: ProblemFlags,
+    order_by: Annotated[
+        str | None, Option(help="The column of dates or times. Default: the file's order.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(help="dmy, mdy or ymd, for dates such as 01/02/2024.")
+    ] = None,
+    fit: Annotated[float, Option(help="The share of the rows to fit on.")] = 0.5,
+    agent: Annotated[
+        list[str] | None,
+        Option(help="Also a recipe, a run's folder or module:function; repeat it."),
+    ] = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, Option(help="Write a report in this folder.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit on the first rows of --data, and replay each policy through the rest."""
+    if flags.data is None:
+        raise ValueError("A backtest needs a file of values. Give --data FILE.")
+    if seed is not None and not agent:
+        raise ValueError("--seed has no effect without --agent: a backtest tosses no coins.")
+    from osud_env import benchmark
+
+    with progress():
+        fields = flags.without_data().build().to_dict()
+        fields.pop("dist", None)
+        if out:
+            benchmark.check_backtest_folder(out)
+        history = read_values(flags.data, **flags.reading, order_by=order_by, date_order=date_order)
+        found = benchmark.backtest(history, fit=fit, agents=agent or (), seed=seed or 0, **fields)
+    if as_json:
+        show_json(found.to_dict())
+    else:
+        show(f"Problem: {found.problem}")
+        show_table(benchmark.backtest_table(found))
+        show()
+        show(found.verdict)
+    if out:
+        say(f"Report: {benchmark.write_backtest_report(found, out, command=context.obj)}")

@@ -1,0 +1,134 @@
+"""A policy as a table of thresholds, in the values' own units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from osud_env._policies import Policy
+from osud_env._problem import Problem
+from osud_env._types import Array, Floats
+from osud_env.baselines import DPPolicy, IntervalPolicy, solve
+from osud_env.scoring._exact import exact_figures, why_no_flow
+from osud_env.scoring._flow import check_states, moments
+from osud_env.scoring._scan import Scanner
+
+_BEST_LEVELS = 400
+_SNAP = 1e-6  # an agent reads float32, so its share is this close to the end of a tie
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Accept a value from `threshold` to `ceiling`. Each table has the shape (steps, levels)."""
+
+    problem: Problem
+    levels: Floats  # of the memory; each holds up to the next
+    threshold: Floats  # infinite where nothing is accepted; for a belief of 1, if there is one
+    ceiling: Floats
+    chance_at_threshold: Floats  # of accepting a value that equals it
+    chance_at_ceiling: Floats
+
+    def columns(self) -> dict[str, Array]:
+        """A row for each state that can be reached, with only the columns that say something."""
+        model = self.problem.model
+        step, column = np.indices(self.threshold.shape).reshape(2, -1)
+        is_possible = (column <= step) if model.memory == "count" else (step > 0) | (column == 0)
+        step, column = step[is_possible], column[is_possible]
+        found: dict[str, Array] = {"step": step + 1}
+        if model.memory == "count":
+            found["accepted"] = column
+        if model.memory == "best":
+            found["best"] = self.levels[column]
+        name = "threshold_per_belief" if model.has_belief else "threshold"
+        found[name] = self.threshold[step, column]
+        for name, usual in (
+            ("chance_at_threshold", 1),
+            ("ceiling", np.inf),
+            ("chance_at_ceiling", 1),
+        ):
+            if ((cells := getattr(self, name)[step, column]) != usual).any():
+                found[name] = cells
+        return found
+
+    def highlights(self) -> Iterator[str]:
+        """What to accept at the start, halfway and near the end, with the memory at 0."""
+        n = self.problem.n
+        unit = " times the belief" * self.problem.model.has_belief
+        for step in dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)]):
+            low, high = self.threshold[step, 0], self.ceiling[step, 0]
+            what = f"at least {low:.6g}{unit}" if low else "any value"
+            if high < np.inf:
+                what = f"at most {high:.6g}"
+            for chance in (self.chance_at_threshold[step, 0], self.chance_at_ceiling[step, 0]):
+                what += f" (that very value with a chance of {chance:.3g})" * bool(chance < 1)
+            yield f"at step {step + 1}, accept {'nothing' if low == np.inf else what}"
+
+
+def rule_of(policy: Policy, problem: Problem) -> Rule:
+    """Refuses a policy that no such table plays as well, or as badly."""
+    if isinstance(policy, DPPolicy) and policy.problem == problem:
+        solution, model = policy.solution, problem.model
+        threshold = np.maximum(solution.thresholds, 0) / (model.arrivals.first_belief or 1.0)
+        ones = np.ones(threshold.shape)
+        ceiling = np.inf * ones if solution.ceilings is None else solution.ceilings
+        return Rule(problem, solution.levels, threshold, ceiling, ones, ones)
+    if not isinstance(policy, IntervalPolicy):
+        policy = _as_top_shares(policy, problem)
+    return _in_values(policy)
+
+
+def _as_top_shares(policy: Policy, problem: Problem) -> IntervalPolicy:
+    """The thresholds that accept as often as the policy does, if they are worth the same."""
+    if reason := why_no_flow(policy, problem):
+        raise ValueError(f"There is no table of thresholds for this policy, since it {reason}.")
+    scanner, levels = Scanner(policy, problem, by_stake=False), _levels(problem)
+    check_states(problem.n * len(levels), scanner)
+    step, memory = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
+    shares = moments(scanner, step, memory, "Reading the rule")[0].reshape(problem.n, -1)
+    nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
+    own, its = (exact_figures(Scanner(each, problem))[0] for each in (policy, nearest))
+    if abs(own - its) > max(1e-5, 3 * solve(problem).accuracy) * abs(own):
+        raise ValueError(
+            "This policy is not 'accept at least a threshold': somewhere it rejects a larger value "
+            f"than one that it accepts. It is worth {own:.6g}, and the nearest thresholds are "
+            f"worth {its:.6g}. Its report shows where it departs from the DP."
+        )
+    return nearest
+
+
+def _levels(problem: Problem) -> Floats:
+    model = problem.model
+    if model.memory == "best":
+        levels = solve(problem).levels
+        chosen: Floats = levels[np.unique(np.linspace(0, len(levels) - 1, _BEST_LEVELS, dtype=int))]
+        return chosen
+    if model.memory == "count":  # an agent may tell apart counts that have one risk
+        reach = np.cumprod(1 - model.risk.at(0, np.arange(model.n - 1)))
+        return np.arange(1.0 + np.count_nonzero(reach > 1e-7))
+    return np.zeros(1)
+
+
+def _in_values(policy: IntervalPolicy) -> Rule:
+    arrivals, low, high = policy.problem.model.arrivals, policy.low, policy.high
+    steps = np.arange(policy.problem.n)
+    at = np.repeat(steps, low.shape[1])
+    # A little inside the interval, so that rounding does not reach the next atom.
+    inside = np.maximum(high * (1 - _SNAP), 1e-300), np.clip(low * (1 + _SNAP), 1e-300, 1)
+    threshold, ceiling = (arrivals.values(at, end.ravel()).reshape(low.shape) for end in inside)
+    chances = np.ones((2, *low.shape))
+    for dist, rows in arrivals.by_dist(steps):
+        for chance, value in zip(chances, (threshold[rows], ceiling[rows]), strict=True):
+            top, bottom = dist.survival(value), dist.at_least(value)
+            taken = np.minimum(high[rows], bottom) - np.maximum(low[rows], top)
+            is_split = (bottom - top > 1e-9) & (taken < bottom - top - _SNAP * bottom)
+            chance[rows] = np.divide(taken, bottom - top, np.ones(value.shape), where=is_split)
+    is_empty, has_ceiling = high <= low, (low > 0) & (low < high)
+    threshold = np.where(is_empty, np.inf, np.where(high >= 1, 0.0, threshold))
+    return Rule(
+        policy.problem,
+        policy.levels,
+        threshold / (arrivals.first_belief or 1.0),
+        np.where(has_ceiling, ceiling, np.inf),
+        np.where(is_empty | (high >= 1), 1.0, chances[0]),
+        np.where(has_ceiling, chances[1], 1.0),
+    )
