@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: train test lint types format bench trials
+.PHONY: train test lint types format bench trials docs
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
 train: .venv/train.ready
@@ -28,6 +28,9 @@ format: .venv/dev.ready
 bench: .venv/bench.ready
 	$(BIN)/python -m speed $(ARGS)
 
+docs: .venv/docs.ready
+	$(BIN)/mkdocs build
+
 # Other libraries' trainers, in an environment of their own, since they cap some of our versions.
 trials: .venv-trials/ready
 	for script in trials/with_*.py; do OMP_NUM_THREADS=1 .venv-trials/bin/python $$script || exit; done
@@ -43,6 +46,10 @@ trials: .venv-trials/ready
 
 .venv/dev.ready: .venv/train.ready
 	$(INSTALL) --editable ".[train,cluster,jax,parquet,dev]"
+	touch $@
+
+.venv/docs.ready: .venv/dev.ready
+	$(INSTALL) --editable ".[docs]"
 	touch $@
 
 # Gymnasium's functional CartPole, which is a peer, needs flax's dataclasses and no more of it.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from osud_env._checks import choice
 
-GROUPS = ("environments", "functional", "scores", "commands", "training", "sweeps")
+GROUPS = ("environments", "functional", "scores", "commands", "backtests", "training", "sweeps")
 
 
 def main() -> int:

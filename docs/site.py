@@ -1,0 +1,53 @@
+"""MkDocs hooks: the README as the first page, an API reference, and the files that pages link to.
+
+The pages are written to be read in the repository, so their links lead out of this folder.
+"""
+
+import importlib
+import re
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ["", ".wrappers", ".wrappers.vector", ".baselines", ".scoring", ".agents"]
+PACKAGES += [".benchmark", ".functional"]
+OUTWARD = re.compile(r"\]\(\.\./([^)#]+)\)")
+
+
+def on_files(files: Files, config: Any) -> Files:
+    def add(name: str, content: str) -> None:
+        if files.get_file_from_path(name) is None:
+            files.append(File.generated(config, name, content=content))
+
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    add("index.md", re.sub(r"\]\((?!http|#)", "](../", readme).replace("](../docs/", "]("))
+    add("api.md", _reference())
+    for page in list(files.documentation_pages()):
+        for target in OUTWARD.findall(page.content_string):
+            if (ROOT / target).exists():  # else the link stays broken, and the build fails
+                add(f"source/{target}.txt", _text_of(ROOT / target))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return OUTWARD.sub(r"](source/\1.txt)", markdown)
+
+
+def _text_of(path: Path) -> str:
+    """A file's text, or that of all the scripts in a folder."""
+    if path.is_file():
+        return path.read_text(encoding="utf-8")
+    return "\n\n".join(f"# {file.name}\n{_text_of(file)}" for file in sorted(path.glob("*.py")))
+
+
+def _reference() -> str:
+    lines = ["# API reference", "These names keep working in later releases."]
+    for package in (f"osud_env{name}" for name in PACKAGES):
+        lines.append(f"## {package}")
+        for name in importlib.import_module(package).__all__:
+            if name not in ("__version__", "vector"):
+                options = "    options: {heading_level: 3, show_root_full_path: false}"
+                lines.append(f"::: {package}.{name}\n{options}")
+    return "\n\n".join(lines)
