@@ -4,6 +4,7 @@ The pages are written to be read in the repository, so their links lead out of t
 """
 
 import importlib
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,12 @@ from mkdocs.structure.files import File, Files
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["", ".wrappers", ".wrappers.vector", ".baselines", ".scoring", ".agents"]
 PACKAGES += [".benchmark", ".functional"]
+# The members that are promised to users. A class's other plain names are for this library alone.
+MEMBERS = """
+    action_values ceilings changes drift_matters finished from_dict from_file from_json from_suite
+    gap mean memory_levels ok predict problem quantile render_mode replace spec state_values
+    survival thresholds to_dict to_json top_sum variant verdict view
+"""
 OUTWARD = re.compile(r"\]\(\.\./([^)#]+)\)")
 
 
@@ -43,11 +50,12 @@ def _text_of(path: Path) -> str:
 
 
 def _reference() -> str:
+    shown = f"^({'|'.join(MEMBERS.split())})$"
+    options = json.dumps({"heading_level": 3, "show_root_full_path": False, "filters": [shown]})
     lines = ["# API reference", "These names keep working in later releases."]
     for package in (f"osud_env{name}" for name in PACKAGES):
         lines.append(f"## {package}")
         for name in importlib.import_module(package).__all__:
             if name not in ("__version__", "vector"):
-                options = "    options: {heading_level: 3, show_root_full_path: false}"
-                lines.append(f"::: {package}.{name}\n{options}")
+                lines.append(f"::: {package}.{name}\n    options: {options}")
     return "\n\n".join(lines)
