@@ -1,6 +1,7 @@
-"""Read a column's calendar dates, and settle whether days or months come first."""
+"""Read a column's calendar dates, and settle their order of day and month, and their century."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Iterable
 
@@ -11,29 +12,59 @@ _NUMERIC = re.compile(r"(\d{1,4})[-/.年 ] ?(\d{1,2})[-/.月 ] ?(\d{1,4})[.日]?
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 
+_Readings = dict[str, dict[str, str]]  # for each possible order, the digits of d, m and y
+
 
 def read_dates(texts: Iterable[str], order: str | None) -> tuple[dict[str, int | None], str]:
     """The days since 1970 of each text, or None if it is no date. Also a note on the order."""
-    days: dict[str, int | None] = {}
-    readings: dict[str, dict[str, int]] = {}  # of the dates whose order the column must settle
-    for text in texts:
-        match = _NUMERIC.fullmatch(text)
-        if not match:
-            days[text] = _in_words(text, order)
-        elif len(match[1]) == 4:
-            days[text] = _day(match.groups(), "ymd")
-        else:
-            orders = ORDERS[:2] if len(match[3]) == 4 else ORDERS
-            found = {each: _day(match.groups(), each) for each in orders}
-            readings[text] = {each: day for each, day in found.items() if day is not None}
-    if not readings:
-        return days, ""
-    order = order or _only_order({text: found for text, found in readings.items() if found})
-    days |= {text: found.get(order) for text, found in readings.items()}
-    return days, f"dates read {_NAMES[order]}"
+    readings = {text: _readings(text) for text in texts}
+    unsettled = {text: found for text, found in readings.items() if set(found) - {""}}
+    if unsettled:
+        order = order or _only_order(unsettled)
+    chosen = {text: found.get("") or found.get(order or "") for text, found in readings.items()}
+    first_year = _first_year({int(at["y"]) for at in chosen.values() if at and len(at["y"]) == 2})
+    days = {text: parts and _day(parts, first_year) for text, parts in chosen.items()}
+    note = f"dates read {_NAMES[order]}" if order and unsettled else ""
+    return {text: day if isinstance(day, int) else None for text, day in days.items()}, note
 
 
-def _only_order(readings: dict[str, dict[str, int]]) -> str:
+def _readings(text: str) -> _Readings:
+    """A date that has only one reading, whatever the column's order, has it under the key ""."""
+    if match := _NUMERIC.fullmatch(text):
+        orders = {order: order for order in (ORDERS[:2] if len(match[3]) == 4 else ORDERS)}
+        orders = {"": "ymd"} if len(match[1]) == 4 else orders
+        found = {key: dict(zip(it, match.groups(), strict=True)) for key, it in orders.items()}
+    else:
+        found = _in_words(text)
+    return {key: parts for key, parts in found.items() if _day(parts, 1969) is not None}
+
+
+def _in_words(text: str) -> _Readings:
+    """A date with a month's name, or a month alone. It must have a year, and nothing more."""
+    from dateutil import parser
+
+    numbers = re.findall(r"\d+", text)
+    if len(numbers) > 2 or text.isdigit() or max(map(len, numbers), default=0) > 4:
+        return {}
+    try:
+        first, second = (
+            parser.parse(text, default=datetime.datetime(year, month, 1), ignoretz=True)
+            for year, month in ((2000, 1), (2004, 3))
+        )
+    except (ValueError, OverflowError):
+        return {}
+    if first != second or first.time() != datetime.time():
+        return {}
+    date = {"d": str(first.day), "m": str(first.month), "y": str(first.year)}
+    if 4 in map(len, numbers):
+        return {"": date}
+    if len(numbers) < 2 or not text[0].isdigit():
+        return {"": date | {"y": date["y"][2:]}}
+    ends = {"dmy": "dy", "ymd": "yd"}  # as in 02-Jul-16
+    return {key: date | dict(zip(it, numbers, strict=True), name="") for key, it in ends.items()}
+
+
+def _only_order(readings: dict[str, _Readings]) -> str:
     possible, proof = list(ORDERS), ""
     for text, found in readings.items():
         if not (left := [order for order in possible if order in found]):
@@ -42,36 +73,36 @@ def _only_order(readings: dict[str, dict[str, int]]) -> str:
                 "month. Write all dates in one way."
             )
         possible, proof = left, proof if left == possible else text
+    every = {order: [found[order] for found in readings.values()] for order in possible}
+    # 02-Jul-16 is nearly always day first, so only a sign of the other order is worth a question.
+    if len(possible) > 1 and "name" in every[possible[0]][0]:
+        years = {order: len({int(at["y"]) for at in dates}) for order, dates in every.items()}
+        possible = ["dmy"] if years["dmy"] <= years["ymd"] else possible
     for text, found in readings.items():
-        if len({found[order] for order in possible}) > 1:
+        if len({_day(found[order], 1969) for order in possible}) > 1:
             flags = " or ".join(f"--date-order {order} ({_NAMES[order]})" for order in possible)
             raise ValueError(f"{brief(text)} could be read in several ways. Give {flags}.")
     return possible[0]
 
 
-def _day(parts: Iterable[str], order: str) -> int | None:
-    named = dict(zip(order, parts, strict=True))
-    year = int(named["y"])
-    if len(named["y"]) == 2:  # as POSIX reads it
-        year += 1900 if year >= 69 else 2000
-    elif len(named["y"]) != 4:
+def _first_year(years: set[int]) -> int:
+    """The start of the hundred years in which two-digit years lie closest together."""
+    if not years:
+        return 1969
+    ring = [*sorted(years), min(years) + 100]
+    last, first = max(itertools.pairwise(ring), key=lambda pair: pair[1] - pair[0])
+    if first - last < 10:
+        raise ValueError("Its years have two digits, and span too long a time. Write all four.")
+    return first + 1900 if first < 100 or last < 50 else first + 1800
+
+
+def _day(parts: dict[str, str], first_year: int) -> int | None:
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year = first_year + (year - first_year) % 100
+    elif len(parts["y"]) != 4:
         return None
     try:
-        return (datetime.date(year, int(named["m"]), int(named["d"])) - _EPOCH).days
+        return (datetime.date(year, int(parts["m"]), int(parts["d"])) - _EPOCH).days
     except ValueError:
         return None
-
-
-def _in_words(text: str, order: str | None) -> int | None:
-    """A date with a month's name, or a month alone. It must have a year."""
-    from dateutil import parser
-
-    try:
-        first, second = (
-            parser.parse(text, default=datetime.datetime(year, month, 1), yearfirst=order == "ymd")
-            for year, month in ((2000, 1), (2004, 3))
-        )
-    except (ValueError, OverflowError):
-        return None
-    has_no_order = len(re.findall(r"\d+", text)) > 2 or re.fullmatch(r"\d+", text)
-    return None if first != second or has_no_order else (first.date() - _EPOCH).days

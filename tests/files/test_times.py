@@ -31,6 +31,7 @@ WRITERS = {
     "excel": lambda m: (m - dt.datetime(1899, 12, 30)) / dt.timedelta(1),
 }
 LAYOUTS = [
+    *("%Y%m%dT%H%M%S", "%Y%m%d %H%M%S", "%Y%m%d%H%M"),
     *("%Y-%m-%d %H:%M:%S.%fZ", "%Y-%m-%d %H:%M UTC", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M"),
     *("%d.%m.%Y, %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %H:%M", "%d-%b-%y %H:%M"),
     *("%B %d, %Y at %I:%M%p", "%A %d %B %Y %H:%M", "%a %b %d %H:%M:%S CET %Y"),
@@ -109,8 +110,15 @@ def test_rows_without_a_time_or_a_value_are_skipped_and_counted(read, tmp_path):
         (["2016-03-01T10:00Z", "2016-03-01T11:00"], "time zones"),
         (["3 Mar 2016 10:00 CST", "3 Mar 2016 11:00 EST"], "time zones"),
         (["2 March", "3 January"], "Choose another column"),
-        (["02072016", "31122015"], "ends in its year"),
-        (["7.2016", "12.2015"], "ends in its year"),
+        *(
+            (times, "cannot be sorted as a number")
+            for times in (
+                *(["31122015", "02072016"], ["311215", "020716"], ["122015", "072016"]),
+                *(["12.2015", "7.2016"], ["2010.9", "2010.10"], ["15.01", "02.02"]),
+            )
+        ),
+        (["15-Nov-01", "15-Nov-02", "15-Nov-03"], "--date-order ymd"),
+        (["2020-01-01 13:00-14:00", "2020-01-01 14:00-18:00"], "keep only the start"),
     ],
 )
 def test_refusals(times, cause, read):
@@ -123,3 +131,22 @@ def test_unreadable_times_can_be_dropped_and_columns_are_named(read, tmp_path):
     np.testing.assert_equal((found.values, found.dropped), ([14, 13], 1))
     with pytest.raises(ValueError, match=r"no column 'date'.*'when' \(1\)"):
         read_values(tmp_path / "dated.csv", order_by="date")
+
+
+@pytest.mark.parametrize(
+    ("times", "first"),
+    [
+        (["15-Jan-60", "15-Dec-70", "15-Jan-99", "15-Jan-19"], "1960-01-15"),
+        (["01/15/60", "12/15/70", "01/15/99", "01/15/19"], "1960-01-15"),
+        (["Jan 15, 55", "Jan 15, 65", "Jan 15, 75"], "1955-01-15"),
+        (
+            ["2020-01-01 13:00-14:00", "2020-01-01 23:00-24:00", "2020-01-02 00:00-01:00"],
+            "2020-01-01",
+        ),
+        (["1/13/2016 12 AM", "1/13/2016 11 AM", "1/13/2016 1 PM"], "2016-01-13"),
+    ],
+)
+def test_centuries_ranges_and_whole_hours(times, first, read):
+    found = read(times[::-1])
+    assert found.values.tolist() == [10 + index for index in SAVED[: len(times)]][::-1]
+    assert str(found.times[0]).startswith(first)
