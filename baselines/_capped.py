@@ -40,7 +40,7 @@ def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
     """
     model, cap = _model_of(problem), number("max_disruptions", max_disruptions)
     try:
-        accepts = _meeting(model, cap)
+        accepts = _meeting(model, cap * (1 - 1e-11))  # so that rounding never passes the cap
     finally:
         report(_TASK, 1.0)
     return IntervalPolicy(problem, np.arange(accepts.shape[2], dtype=np.float64), *accepts)
@@ -99,7 +99,10 @@ def _meeting(model: Model, cap: float) -> Floats:
 
     if _disruptions(model, blend(1.0)) <= cap:  # by rounding alone
         return blend(1.0)
-    return blend(optimize.brentq(lambda share: _disruptions(model, blend(share)) - cap, 0, 1))
+    share = optimize.brentq(
+        lambda share: _disruptions(model, blend(share)) - cap, 0, 1, xtol=1e-300, disp=False
+    )
+    return blend(share)
 
 
 def _priced(model: Model, price: float) -> _Priced:

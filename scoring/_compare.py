@@ -67,18 +67,25 @@ def compare(
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")
         everyone[name] = make_policy(name, problem)
 
-    def scored(policy: Policy) -> Score:
-        given = {key: value for key, value in options.items() if value is not None}
-        if "method" not in given and usual_method(policy, problem) == "regret":
-            given = {"episodes": _TABLE_EPISODES, "seed": 0} | given
-        return score(policy, problem, **given)
+    given = {key: value for key, value in options.items() if value is not None}
+    usual = {} if "method" in given else {k: usual_method(v, problem) for k, v in everyone.items()}
+
+    def scored(name: str, policy: Policy) -> Score:
+        """Where only some have an exact score, each gets the options that suit its method."""
+        own = given
+        if set(usual.values()) - {"exact"}:
+            unused = ("episodes", "seed") if usual[name] == "exact" else ("resolution",)
+            own = {key: value for key, value in given.items() if key not in unused}
+        if usual.get(name) == "regret":
+            own = {"episodes": _TABLE_EPISODES, "seed": 0} | own
+        return score(policy, problem, **own)
 
     return Comparison(
         problem=problem,
         clairvoyant=clairvoyant_value(problem),
         offline=offline_value(problem),
         bounds=bounds(problem),
-        scores={name: scored(policy) for name, policy in everyone.items()},
+        scores={name: scored(name, policy) for name, policy in everyone.items()},
         worst_cases={
             name: None
             if why_no_worst_case(policy, problem)

@@ -47,7 +47,11 @@ def comparison_table(comparison: Comparison) -> Table:
         "regret": " regret = clairvoyant - value.",
     }
     notes = ["".join([f"Values are {method}.", *others, *(meanings.get(it, "") for it in columns)])]
-    notes.append("disruptions and accepted are the expected counts in one episode.")
+    are_rough = set(methods.values()) != {"exact"}
+    notes.append(
+        "disruptions and accepted are the expected counts in one episode."
+        + " Beside an estimated value, they are rougher estimates." * are_rough
+    )
     notes += _not_knowing(comparison.problem)
     if method == "exact" and comparison.problem.model.memory == "best":
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
@@ -169,7 +173,7 @@ def task_table(results: Results, task: str) -> Table:
         if margins := [
             _margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
         ]:
-            notes.append(f"{agent} is scored by regret: +/- {max(margins):.2g} at 95%.")
+            notes.append(f"{agent} is scored by regret: its value is +/- {max(margins):.2g}.")
     return by_columns("", {"agent": list(groups)} | columns, notes)
 
 

@@ -36,6 +36,7 @@ def test_it_reaches_the_dual_bound_and_earns_it_in_play(name):
     found = score(policy, problem)
     bound = optimize.minimize_scalar(dual, bounds=(0, 500), options={"xatol": 1e-7}).fun
     assert (found.value, found.disruptions) == pytest.approx((bound, cap), rel=1e-6, abs=1e-9)
+    assert found.disruptions <= cap
     played = score(policy, problem, method="simulate", seed=0)
     assert_covers(played, found.value)
     assert played.disruptions == pytest.approx(cap, abs=0.01)
@@ -66,3 +67,8 @@ def test_refusals():
             capped_policy(problem, 0.1)
     with pytest.raises(ValueError, match="max_disruptions must be"):
         capped_policy(Problem(), -0.1)
+
+
+def test_a_tiny_cap_on_one_atom():
+    problem = Problem(dist=[3.0])
+    assert score(capped_policy(problem, 1e-12), problem).value == pytest.approx(27e-12, abs=1e-20)

@@ -175,3 +175,9 @@ def test_the_memory_id_shows_only_the_value_and_the_time():
 def test_refusals(fields, cause):
     with pytest.raises(ValueError, match=cause):
         Problem(**fields)
+
+
+def test_episodes_go_to_the_one_policy_that_is_estimated(osud):
+    found = osud("evaluate", "OSUD-Memory-v0", "--episodes", 200, "--seed", 1, "--json").json
+    assert [found["policies"][name]["method"] for name in ("learned", "dp")] == ["regret", "exact"]
+    assert found["policies"]["learned"]["disruptions"] <= 1

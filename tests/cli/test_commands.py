@@ -35,6 +35,8 @@ def test_solve_prints_the_promised_json(osud):
         "worst_case": None,
         "method": "exact",
         "interval": None,
+        "accepted": pytest.approx(1.3439),
+        "disruptions": pytest.approx(1.3439 / 2),
     }
     assert data["policies"]["minimax"]["worst_case"] == pytest.approx(data["bounds"]["minimax"])
 
