@@ -7,20 +7,21 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._problem import Problem
-from osud_env.baselines import Policy, make_policy
+from osud_env.baselines import make_policy
 
 _EXPLORATION = 0.1  # how often it accepts whatever comes, to learn the risks
 _FIRST_FIT = 200  # steps; each later fit comes after a fifth as many again
 _LEAST_TRIALS = 30  # acceptances at a count, before that count gets a risk of its own
 
 
-def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Policy]:
+def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Any]:
     """It assumes independent values from one distribution, and a risk that follows the count."""
     env, coins = make_env(), np.random.default_rng(seed).spawn(1)[0]
     seen = env.reset()[0]
     has_count, n, played = len(seen) > _observations.MEMORY, 1, 0
     values, trials, salvaged = [], list[tuple[int, bool]](), np.zeros(2)
     policy, next_fit = None, _FIRST_FIT
+    yield lambda seen: np.ones(len(seen))  # until it has something to fit
     while True:
         values.append(value := float(seen[_observations.VALUE]))
         count = int(seen[_observations.MEMORY]) if has_count else 0

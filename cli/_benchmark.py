@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Context, Exit, Option
 
-from osud_env._checks import choice
+from osud_env._checks import choice, integer
 from osud_env.cli._flags import AsJson, ProblemFlags, parse_settings, takes_problem
 from osud_env.cli._output import progress, say, show_json, show_table
 
@@ -54,7 +54,7 @@ def benchmark(
             "agents": agent,
             "seeds": seeds,
             "episodes": episodes,
-            "budget": steps if plan.budget else None,
+            "budget": integer("steps", steps) if plan.budget and steps is not None else None,
             "recipe": {**plan.recipe, **overrides},
         }
         plan = dataclasses.replace(plan, **{k: v for k, v in changes.items() if v is not None})  # type: ignore[arg-type]
