@@ -20,4 +20,6 @@ def rows(folder: Path) -> Iterator[Row]:
         seconds.append(osud("backtest", *flags, repeats=1).seconds)
     small, large = seconds
     yield Row("`osud backtest` of 1,000,000 dated rows", f"{large:.1f} s", "30 s", large <= 30)
-    yield Row("Its time for ten times the rows", f"{large / small:.1f}×", "12×", large <= 12 * small)
+    yield Row(
+        "Its time for ten times the rows", f"{large / small:.1f}×", "12×", large <= 12 * small
+    )
