@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from osud_env.agents._agent import Agent
 from osud_env.agents._fitting import advice_on as advice_on
 from osud_env.agents._fitting import choose_recipe
+from osud_env.agents._fitting import fitted_recipe as fitted_recipe
 from osud_env.agents._fitting import recipe_names as recipe_names
 from osud_env.agents._plug_in import plug_in as plug_in
 from osud_env.agents._pretrained import is_pretrained as is_pretrained

@@ -38,6 +38,11 @@ def choose_recipe(problem: Problem, name: str = "ppo", **overrides: Any) -> Reci
         overrides: Settings to keep as given. The others follow from them: `steps=20_000` also
             shrinks the batches, which `Recipe.replace` does not do.
     """
+    return fitted_recipe(problem, name, overrides)
+
+
+def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> Recipe:
+    """`choose_recipe`, for overrides that may hold any key, even "name"."""
     model, recipes = check_problem(problem).model, tuned_recipes()
     choice("algorithm or recipe", name, recipe_names())
     if overrides.get("frames", 1) == 1 and _suits_thresholds(model, overrides):

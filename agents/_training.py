@@ -23,7 +23,7 @@ from osud_env._types import Json
 from osud_env.agents import _run, _state
 from osud_env.agents._adversary import AdversaryMoves
 from osud_env.agents._callback import ExactScoreCallback
-from osud_env.agents._fitting import advice_on, choose_recipe, settled
+from osud_env.agents._fitting import advice_on, fitted_recipe, settled
 from osud_env.agents._models import build_model, weights_of
 from osud_env.agents._recipe import Recipe
 from osud_env.agents._repeatable import repeatable
@@ -56,7 +56,7 @@ def train(
     if isinstance(recipe, Recipe):
         recipe = settled(recipe.replace(**overrides), check_problem(problem), overrides)
     else:
-        recipe = choose_recipe(problem, recipe, **overrides)
+        recipe = fitted_recipe(problem, recipe, overrides)
         if advice := advice_on(recipe, problem):
             warnings.warn(advice, stacklevel=2)
     setup = Setup(problem, recipe, integer("seed", seed, 0), command, versions())

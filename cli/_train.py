@@ -57,7 +57,7 @@ def train(
         else:
             problem, seed = flags.build(), seed or 0
             overrides = ({"view": flags.view} if flags.view else {}) | overrides
-            chosen = agents.choose_recipe(problem, name or "ppo", **overrides)
+            chosen = agents.fitted_recipe(problem, name or "ppo", overrides)
             out = out or _new_folder(f"{chosen.name}-seed{seed}")
             say(
                 f"Recipe {chosen.name}: {chosen.algo.upper()} on the {chosen.view} view, "

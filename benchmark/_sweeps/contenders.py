@@ -84,7 +84,7 @@ class Trained(Contender):
         return self.overrides.get("view")
 
     def recipe(self, problem: Problem) -> agents.Recipe:
-        return agents.choose_recipe(problem, self.name, **self.overrides)
+        return agents.fitted_recipe(problem, self.name, self.overrides)
 
     def why_not(self, problem: Problem) -> str | None:
         if self.recipe(problem).robust and not problem.model.is_plain:
