@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: train test lint types format bench trials docs
+.PHONY: train test test-long lint types format bench trials docs
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
 train: .venv/train.ready
 	$(BIN)/python train.py $(ARGS)
 
 test: lint types
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not long" $(ARGS)
+
+test-long: .venv/dev.ready
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long $(ARGS)
 
 lint: .venv/dev.ready
 	$(BIN)/ruff check .

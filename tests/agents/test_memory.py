@@ -25,11 +25,11 @@ REGRET = {"method": "regret", "seed": 0}
 
 @pytest.mark.parametrize("name", ["recurrent-ppo", "ppo-frames"])
 def test_a_run_is_stored_resumed_and_exported(name, tmp_path, monkeypatch):
-    first = train(HIDDEN, name, view="blind", steps=20_000, evaluations=1, out=tmp_path / "run")
-    run = resume(first.folder, steps=100_000)
+    first = train(HIDDEN, name, view="blind", steps=4000, evaluations=1, out=tmp_path / "run")
+    run = resume(first.folder, steps=8000)
     found = score(run.agent, HIDDEN, **REGRET)
     assert run.curve[:2] == first.curve
-    assert found.interval[0] > score(make_policy("forgetful", HIDDEN), HIDDEN).value
+    assert run.curve[-1]["value"] > run.curve[0]["value"]
 
     export_sb3(run, tmp_path / "agent.zip")
     env = OSUDVecEnv(HIDDEN, view="blind")
@@ -46,6 +46,15 @@ def test_a_run_is_stored_resumed_and_exported(name, tmp_path, monkeypatch):
     assert score(load_run(run.folder).agent, HIDDEN, **REGRET) == found
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["recurrent-ppo", "ppo-frames"])
+def test_a_resumed_run_learns_to_use_its_memory(name, tmp_path):
+    first = train(HIDDEN, name, view="blind", steps=20_000, evaluations=1, out=tmp_path / "run")
+    found = score(resume(first.folder, steps=100_000).agent, HIDDEN, **REGRET)
+    assert found.interval[0] > score(make_policy("forgetful", HIDDEN), HIDDEN).value
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["recurrent-ppo", "ppo-frames", "ppo"])
 @pytest.mark.parametrize(
     "problem", [variant("repair"), variant("max"), UNKNOWN["unknown-scale+unknown-risk"]], ids=str
@@ -80,6 +89,7 @@ def test_the_recurrent_agent_needs_no_torch():
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
+@pytest.mark.long
 def test_the_memory_id_trains_through_its_view_and_leaks_nothing(osud):
     result = osud("train", "--env", "OSUD-Memory-v0", "--steps", 300_000, "--json")
     assert "blind view" in result.err

@@ -47,6 +47,7 @@ def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
         export_sb3(run, tmp_path / "agent.zip")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", VARIANTS[1:])
 def test_each_variant_is_learned(name):
     problem = variant(name)
@@ -55,6 +56,7 @@ def test_each_variant_is_learned(name):
     assert found.value > score(make_policy("accept-all", problem), problem).value
 
 
+@pytest.mark.long
 def test_a_seed_fixes_the_result_at_any_scale():
     def share(seed, scale=1):
         problem = Problem(n=12, p=0.5, dist=f"expon:scale={scale}")
@@ -90,6 +92,7 @@ def test_dqn_explores_in_each_env_on_its_own():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("problem", "steps", "least"),
     [

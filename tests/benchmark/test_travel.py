@@ -1,6 +1,5 @@
 """Every kind of problem, distribution and agent gives the same numbers after a journey."""
 
-import importlib.util
 import pickle
 import shutil
 
@@ -73,19 +72,21 @@ def test_a_job_holds_no_path_of_one_kind_of_system(spec, workplace):
     assert b"PosixPath" not in pickle.dumps(job)
 
 
-def test_every_executor_gives_the_same_numbers(workplace, cluster, monkeypatch):
+@pytest.mark.parametrize("recipes", [[], pytest.param(["ppo"], marks=pytest.mark.long)], ids=str)
+def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monkeypatch):
     def numbers(results):
         assert results.ok
         return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
 
     monkeypatch.setattr(pages, "MAX_DRAWN_TASKS", 0)
     shutil.copytree(ROOT / "tests/release/0.1.0/runs/dqn", workplace / "stored")
-    has_sb3 = importlib.util.find_spec("stable_baselines3") is not None
+    if recipes:
+        pytest.importorskip("stable_baselines3")
     sweep = Sweep(
         PROBLEMS,
-        ["baselines", "stored", "mine:seeded", "mine:recurrent", *["ppo"] * has_sb3],
+        ["baselines", "stored", "mine:seeded", "mine:recurrent", *recipes],
         seeds=[1],
-        recipe={"steps": 512, "num_envs": 64, "evaluations": 0} if has_sb3 else {},
+        recipe={"steps": 512, "num_envs": 64, "evaluations": 0} if recipes else {},
         episodes=2000,
     )
     serial = run_sweep(sweep, "serial", workers=0)

@@ -164,9 +164,16 @@ class Quiet(VectorWrapper):
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_gymnasiums_own_vector_envs_give_up_their_view(mode):
     view, policy = wrappers.View("threshold", hold=2), lambda seen: np.tanh(seen).mean(axis=1)
+    # A fork could deadlock, once another test has started JAX's threads.
+    options = {"context": "spawn"} if mode == "async" else {}
     envs = Quiet(
         gym.make_vec(
-            "OSUD-v0", 2, mode, wrappers=[lambda env: wrappers.wrap(env, view)], problem=PROBLEM
+            "OSUD-v0",
+            2,
+            mode,
+            options,
+            wrappers=[lambda env: wrappers.wrap(env, view)],
+            problem=PROBLEM,
         )
     )
     assert score(policy, PROBLEM, view=envs) == score(policy, PROBLEM, view=view)
