@@ -115,7 +115,7 @@ class UnknownScale(Arrivals):
         """Without a `belief`, the values are those at the prior's mean."""
         xp, seen = namespace(quantile), self.weight + step
         size = seen * (self.first_belief if belief is None else belief)
-        value = size * xp.expm1(-xp.log(quantile) / (seen + 1)) + 0.0  # never −0.0
+        value = size * xp.expm1(xp.log(quantile) / (-1 - seen)) + 0.0  # never −0.0
         return float(value) if type(quantile) is float else value
 
     def share_above(self, step: Batch, value: Floats) -> Floats:
@@ -125,7 +125,7 @@ class UnknownScale(Arrivals):
         return share
 
     def learn(self, step: Batch, belief: Batch, value: Batch) -> Batch:
-        return belief + (value - belief) / (self.weight + step + 1)
+        return belief + (value - belief) / (step + (self.weight + 1))
 
     def top_sum(self, step: Array, share: Floats) -> Floats:
         """At the prior's mean, which is the mean of the belief at every step."""

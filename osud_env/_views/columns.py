@@ -31,8 +31,9 @@ def value_only(model: Model, observations: Batch) -> list[Batch]:
 
 
 def value_and_time(model: Model, observations: Batch) -> list[Batch]:
-    value = observations[:, VALUE].astype(float) / model.value_scale
-    return [namespace(value).log1p(value), 2 * observations[:, REMAINING] - 1]
+    value = observations[:, VALUE] / model.value_scale
+    # log1p in float64 takes several times as long, for digits that no network can use.
+    return [namespace(value).log(1 + value), 2 * observations[:, REMAINING] - 1]
 
 
 def before_arrival(model: Model, observations: Batch, hold: int) -> list[Batch]:

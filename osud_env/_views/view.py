@@ -61,11 +61,11 @@ class View:
         """What the agent sees, for a batch of base observations."""
         if self.kind == "raw":
             return observations
-        if self.is_threshold:
-            found = columns.before_arrival(model, observations, self.hold)
-        else:
-            found = _COLUMNS[self.kind](model, observations)
-        with np.errstate(over="ignore"):  # what float32 cannot hold is clipped next
+        with np.errstate(over="ignore"):  # what float32 cannot hold is clipped at the end
+            if self.is_threshold:
+                found = columns.before_arrival(model, observations, self.hold)
+            else:
+                found = _COLUMNS[self.kind](model, observations)
             return as_rows(found).clip(*self._bounds)
 
     def observation_space(self, model: Model) -> spaces.Space[Any]:
