@@ -1,5 +1,6 @@
 """Fit a tuned recipe to a problem and a budget. What the user sets always wins."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +10,7 @@ from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Json
 from osud_env.agents._agent import ON_POLICY
-from osud_env.agents._recipe import Recipe, tuned_recipes
+from osud_env.agents._recipe import Recipe, tuned_recipes, with_fallback
 from osud_env.wrappers import View
 
 LONG_HORIZON = 200
@@ -45,16 +46,27 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
     """`choose_recipe`, for overrides that may hold any key, even "name"."""
     model, recipes = check_problem(problem).model, tuned_recipes()
     choice("algorithm or recipe", name, recipe_names())
-    if overrides.get("frames", 1) == 1 and _suits_thresholds(model, overrides):
-        name = f"{name}-long" if f"{name}-long" in recipes else name
-    tuned = recipes[_ALIASES.get(name, name)]
+    short, long = recipes[_ALIASES.get(name, name)], recipes.get(f"{name}-long")
+    if long is None:
+        return _fitted(short, problem, overrides)
+    is_held = overrides.get("frames", 1) == 1 and _suits_thresholds(model, overrides)
+    chosen, other = (long, short) if is_held else (short, long)
+    recipe = _fitted(chosen, problem, overrides)
+    # Programs may count on the view that n alone suggests, so its settings must be taken too.
+    if "view" not in overrides and is_held != (model.n > LONG_HORIZON):
+        with contextlib.suppress(ValueError):
+            recipe = with_fallback(recipe, _fitted(other, problem, overrides))
+    return recipe
+
+
+def _fitted(tuned: Recipe, problem: Problem, overrides: Mapping[str, Any]) -> Recipe:
     asked = tuned.replace(**overrides)  # refuses bad settings, before any are computed with
     given = {*overrides, *overrides.get("sb3", {})}
 
     def unless_given(recipe: Recipe, derived: Json) -> Recipe:
         return recipe.replace(**{key: derived[key] for key in derived.keys() - given})
 
-    recipe = unless_given(asked, _for_problem(asked, model))
+    recipe = unless_given(asked, _for_problem(asked, problem.model))
     return settled(unless_given(recipe, _for_budget(recipe, tuned, given)), problem, overrides)
 
 
@@ -102,11 +114,12 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
     """One threshold for a block pays where most arrivals are rejected, and all steps are alike."""
     if "view" in given:
         return bool(given["view"] == "threshold")
-    if given.keys() & {"first_acceptance", "tail_draws"}:
+    if given.keys() & {"first_acceptance", "tail_draws"} or given.get("algo") == "dqn":
         return False
     is_long = model.n > LONG_HORIZON or model.n > _CROWDED * model.picks
     are_alike = not (model.follows_step or model.has_belief)
-    return is_long and (are_alike or bool(given.keys() & _OF_THRESHOLDS))
+    are_needed = given.keys() & _OF_THRESHOLDS or given.get("robust") or given.get("algo") == "sac"
+    return is_long and (are_alike or bool(are_needed))
 
 
 def _for_problem(recipe: Recipe, model: Model) -> Json:

@@ -1,5 +1,6 @@
 """Training settings as data: the tuned recipes, and changes to them."""
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -8,7 +9,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import Any
+from typing import Any, ClassVar
 
 from osud_env._checks import brief, choice, integer, number
 from osud_env._problem import Problem
@@ -42,6 +43,8 @@ class Recipe:
     time_detail: float = 0.0  # how steeply half of the first layer starts out turning with the time
     frames: int = 1  # how many of the latest observations the agent sees
     lstm_size: int = 16  # of recurrent-ppo's memory
+
+    _fallback: ClassVar["Recipe | None"] = None  # no setting, so neither compared nor stored
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -91,6 +94,18 @@ class Recipe:
 
     def replace(self, **overrides: Any) -> "Recipe":
         """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""
+        fallback = None
+        if self._fallback is not None and "view" not in overrides:
+            with contextlib.suppress(ValueError):
+                fallback = self._fallback.replace(**overrides)
+        try:
+            return with_fallback(self._changed(overrides), fallback)
+        except ValueError:
+            if fallback is None:
+                raise
+            return fallback
+
+    def _changed(self, overrides: Json) -> "Recipe":
         own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
         if not isinstance(nested := own.pop("sb3", {}), Mapping):
             raise ValueError(
@@ -108,6 +123,13 @@ class Recipe:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
+
+
+def with_fallback(recipe: Recipe, fallback: Recipe | None) -> Recipe:
+    """A copy whose `replace` turns to `fallback` for settings that only that one can take."""
+    copy = dataclasses.replace(recipe)
+    vars(copy)["_fallback"] = fallback
+    return copy
 
 
 def unused_fields(algo: str, view: str) -> list[str]:
