@@ -99,13 +99,13 @@ class Recipe:
             with contextlib.suppress(ValueError):
                 fallback = self._fallback.replace(**overrides)
         try:
-            return with_fallback(self._changed(overrides), fallback)
+            return with_fallback(self._changed(**overrides), fallback)
         except ValueError:
             if fallback is None:
                 raise
             return fallback
 
-    def _changed(self, overrides: Json) -> "Recipe":
+    def _changed(self, **overrides: Any) -> "Recipe":
         own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
         if not isinstance(nested := own.pop("sb3", {}), Mapping):
             raise ValueError(
@@ -125,11 +125,10 @@ class Recipe:
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
 
 
-def with_fallback(recipe: Recipe, fallback: Recipe | None) -> Recipe:
-    """A copy whose `replace` turns to `fallback` for settings that only that one can take."""
-    copy = dataclasses.replace(recipe)
-    vars(copy)["_fallback"] = fallback
-    return copy
+def with_fallback(fresh: Recipe, fallback: Recipe | None) -> Recipe:
+    """Make a new recipe's `replace` turn to `fallback` for settings that only that one takes."""
+    vars(fresh)["_fallback"] = fallback
+    return fresh
 
 
 def unused_fields(algo: str, view: str) -> list[str]:
