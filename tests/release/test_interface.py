@@ -6,14 +6,6 @@ import pytest
 import release
 
 
-def recorded(name):
-    return [
-        pytest.param(key, value, id=f"{folder.name}-{key}")
-        for folder in release.RELEASES
-        for key, value in json.loads((folder / name).read_text()).items()
-    ]
-
-
 def breaks(old, new):
     """The ways in which a call that suits the `old` parameters could fail or change."""
     if old is None:
@@ -57,24 +49,27 @@ def test_the_guard_itself_sees_a_break(changed, fault):
 @pytest.mark.parametrize("folder", release.RELEASES, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("module", release.MODULES)
 def test_names_and_parameters(folder, module):
-    if module.endswith("agents"):
-        pytest.importorskip("stable_baselines3")
+    if needed := {"osud_env.agents": "stable_baselines3", "osud_env.functional": "jax"}.get(module):
+        pytest.importorskip(needed)
     promised = json.loads((folder / "names.json").read_text())
     promised = {k.split(":")[1]: v for k, v in promised.items() if k.startswith(f"{module}:")}
     today = release.names(module)
-    assert promised
+    assert promised or (folder.name, module) == ("0.1.0", "osud_env.functional")
     assert not promised.keys() - today.keys()
     assert not {name: found for name in promised if (found := breaks(promised[name], today[name]))}
 
 
-@pytest.mark.parametrize(("command", "promised"), recorded("flags.json"))
-def test_flags(command, promised):
+@pytest.mark.parametrize(("folder", "command", "promised"), release.recorded("flags.json"))
+def test_flags(folder, command, promised):
     assert promised.items() <= release.flags(command).items()
 
 
-@pytest.mark.parametrize(("name", "promised"), recorded("keys.json"))
-def test_json_keys(name, promised, tmp_path, monkeypatch):
-    if name in ("train", "benchmark"):  # both record torch's version
+@pytest.mark.parametrize("name", release.COMMANDS)
+def test_json_keys(name, tmp_path, monkeypatch):
+    if name.startswith(("train", "benchmark")):  # both record torch's version
         pytest.importorskip("stable_baselines3")
     monkeypatch.chdir(tmp_path)
-    assert not set(promised) - set(release.outputs(name))
+    releases = (json.loads((folder / "keys.json").read_text()) for folder in release.RELEASES)
+    promised = {key for keys in releases for key in keys.get(name, ())}
+    assert promised
+    assert not promised - set(release.outputs(name))

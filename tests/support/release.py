@@ -24,12 +24,13 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 from osud_env import wrappers
 from osud_env.cli import main
 
 MODULES = ["", ".wrappers", ".wrappers.vector", ".baselines", ".scoring", ".benchmark", ".cli"]
-MODULES = [f"osud_env{name}" for name in [*MODULES, ".agents"]]
+MODULES = [f"osud_env{name}" for name in [*MODULES, ".agents", ".functional"]]
 RELEASES = sorted(path.parent for path in Path(__file__).parents[1].glob("release/*/names.json"))
 
 SMALL = "--n 6 --p 0.4 --steps 4096 --set num_envs=32 --set hidden=[8,8] --set evaluations=2"
@@ -39,7 +40,11 @@ RUNS = {
     "dqn": f"{SMALL} {REPLAY} --algo dqn --steps 30000 --set target_update_interval=500",
     "sac": f"{SMALL} {REPLAY} --algo sac --set decisions=3 --set ent_coef=auto",
     "robust": f"{SMALL} --robust --set batch_size=128",
+    "a2c-repair": f"{SMALL} --algo a2c --downtime 1 --penalty 0.5",
+    "recurrent": f"{SMALL} --env OSUD-Memory-v0 --algo recurrent-ppo --set lstm_size=4",
+    "stacked": f"{SMALL} --env OSUD-Memory-v0 --algo ppo-frames --set frames=3",
 }
+_MODES = ("NextStep", "SameStep", "Disabled")
 STOPPED = "--env OSUD-Wear-v0 --n 6 --steps 60000 --set num_envs=32 --set hidden=[8,8]"
 
 # Each command's JSON, and the files of JSON or CSV that it leaves.
@@ -54,7 +59,28 @@ COMMANDS = {
         ["sweep/results.json", "sweep/results.csv"],
     ),
     "reproduce": ("reproduce", []),
+    "solve-capped": ("solve --n 5 --max-disruptions 0.2 --rule rule.csv", ["rule.csv"]),
+    "solve-unknown": ("solve --n 5 --scale-prior 2", []),
+    "backtest": (
+        "backtest --n 5 --data history.csv --column price --order-by day --out replay",
+        ["replay/backtest.json"],
+    ),
+    "benchmark-learning": (
+        "benchmark --suite learning --task ties --agent plug-in --steps 300 --seeds 1 --workers 0 "
+        "--out learning",
+        ["learning/results.json", "learning/results.csv"],
+    ),
 }
+HISTORY = "day,price\n" + "".join(f"2024-03-{day:02},{day * 7 % 11}\n" for day in range(1, 31))
+
+
+def recorded(name):
+    """A test's parameters for each entry of this file of each release."""
+    return [
+        pytest.param(folder, key, value, id=f"{folder.name}-{key}")
+        for folder in RELEASES
+        for key, value in json.loads((folder / name).read_text()).items()
+    ]
 
 
 def parameters(function):
@@ -116,6 +142,7 @@ def key_paths(data, prefix=""):
 def outputs(name):
     """Run one of COMMANDS in the working folder, and list the keys that it writes."""
     command, files = COMMANDS[name]
+    Path("history.csv").write_text(HISTORY)
     keys = key_paths(json.loads(printed([*command.split(), "--json"])))
     for file in files:
         text = Path(file).read_text(encoding="utf-8")
@@ -130,6 +157,11 @@ def _actions(space, count, steps):
     if isinstance(space, gym.spaces.Discrete):
         return (draws < 0.3).astype(np.int64)
     return (2 * draws - 1).astype(np.float32)[..., None]
+
+
+def play(env, steps):
+    """Seeded play of a scalar or a vector environment."""
+    return (_vector if isinstance(env, gym.vector.VectorEnv) else _scalar)(env, steps)
 
 
 def _scalar(env, steps):
@@ -150,8 +182,7 @@ def _vector(envs, steps, seed=7):
         rows += [observations.ravel(), rewards, ended, cut, final["disrupted"] & ended]
         if "final_obs" in info:
             rows.append(info["final_obs"][ended].ravel())
-        if "clairvoyant" in final:
-            rows.append(final["clairvoyant"][ended])
+        rows += [final[key][ended] for key in ("clairvoyant", "of_optimal") if key in final]
         if ended.any() and envs.metadata["autoreset_mode"].value == "Disabled":
             rows.append(envs.reset(options={"reset_mask": ended})[0].ravel())
     return np.concatenate(rows)
@@ -162,22 +193,38 @@ def episodes(env_id):
     found = {"scalar": _scalar(gym.make(env_id), 300)}
     found["data"] = _scalar(gym.make(env_id, zeta=0.5, **_other_values(env_id)), 40)
     found["listed-seeds"] = _vector(gym.make_vec(env_id, 3), 5, [4, 5, 6])
-    held = wrappers.View("threshold", hold=7, span=2)
-    for mode in ("NextStep", "SameStep", "Disabled"):
+    for mode in _MODES:
         found[mode] = _vector(gym.make_vec(env_id, 3, autoreset_mode=mode), 70)
-        envs = wrappers.vector.ExpectedReward(gym.make_vec(env_id, 3, autoreset_mode=mode))
-        found[f"{mode}-held"] = _vector(wrappers.wrap(envs, held), 20)
-    found["scalar-held"] = _scalar(wrappers.wrap(gym.make(env_id), held), 20)
-    for name in wrappers.vector.__all__:
-        found[f"scalar-{name}"] = _scalar(getattr(wrappers, name)(gym.make(env_id)), 40)
-        found[name] = _vector(getattr(wrappers.vector, name)(gym.make_vec(env_id, 2)), 30)
+    if "view" not in gym.spec(env_id).kwargs:  # an id that has a view takes no second one
+        found |= _wrapped_episodes(env_id)
     return {f"{env_id}/{name}": array.astype(np.float32) for name, array in found.items()}
 
 
+def _wrapped_episodes(env_id):
+    held = wrappers.View("threshold", hold=7, span=2)
+    found = {"scalar-held": _scalar(wrappers.wrap(gym.make(env_id), held), 20)}
+    for mode in _MODES:
+        envs = wrappers.vector.ExpectedReward(gym.make_vec(env_id, 3, autoreset_mode=mode))
+        found[f"{mode}-held"] = _vector(wrappers.wrap(envs, held), 20)
+    for name in wrappers.vector.__all__:
+        if (name, env_id) != ("RecordClairvoyant", "OSUD-Repair-v0"):  # no release has had it
+            found[f"scalar-{name}"] = _scalar(getattr(wrappers, name)(gym.make(env_id)), 40)
+            found[name] = _vector(getattr(wrappers.vector, name)(gym.make_vec(env_id, 2)), 30)
+    return found
+
+
 def _other_values(env_id):
-    if gym.make(env_id).unwrapped.problem.dists:
+    if "scale_prior" in gym.spec(env_id).kwargs:
+        return {"dist": "expon:scale=9"}
+    if "dists" in gym.spec(env_id).kwargs:
         return {"dists": [[1, 1, 4], "gamma:a=2"] * 4}
     return {"dist": [1, 1, 4, 9.5]}
+
+
+def write_lines(file, data):
+    """JSON with one line for each key."""
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
+    file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _record_runs(folder):
@@ -203,9 +250,10 @@ def _record_runs(folder):
 
 
 def record(folder):
+    import kept
+
     def save(name, data):
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
-        (folder / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        write_lines(folder / name, data)
 
     folder.mkdir(parents=True)
     save("names.json", {f"{at}:{k}": v for at in MODULES for k, v in names(at).items()})
@@ -219,6 +267,7 @@ def record(folder):
     played = {name: array for env_id in ids for name, array in episodes(env_id).items()}
     np.savez_compressed(folder / "episodes.npz", **played)
     save("scores.json", _record_runs(folder / "runs"))
+    kept.record(folder)
 
 
 if __name__ == "__main__":
