@@ -192,6 +192,10 @@ class Problem:
     def __getstate__(self) -> Json:
         return {name: getattr(self, name) for name in FIELDS}
 
+    def __setstate__(self, state: Json) -> None:
+        """An older pickle lacks the later variants, which are then off."""
+        vars(self).update({name: state.get(name, SWITCHES.get(name)) for name in FIELDS})
+
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
 
