@@ -2,18 +2,26 @@ PYTHON ?= python3
 # Relative, since make cannot hold a path with a space in it.
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
+INSTALL_FLOORS := .venv-floors/bin/python -m pip install --constraint .venv-floors/floors.txt
+QUICK_TESTS := --numprocesses 2 --dist worksteal -m "not long"
 
-.PHONY: train test test-long lint types format bench trials docs
+.PHONY: train test test-long test-floors lint types format bench trials docs
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
 train: .venv/train.ready
 	$(BIN)/python train.py $(ARGS)
 
 test: lint types
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not long" $(ARGS)
+	$(BIN)/pytest $(QUICK_TESTS) $(ARGS)
 
 test-long: .venv/dev.ready
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long $(ARGS)
+
+# The lowest versions that pyproject.toml allows. Then the usual ones with Gymnasium 1.3, which
+# gymnax's users have.
+test-floors: .venv-floors/ready .venv/gymnasium-1.3
+	.venv-floors/bin/pytest $(QUICK_TESTS) $(ARGS)
+	PYTHONPATH="$(CURDIR)/.venv/gymnasium-1.3" $(BIN)/pytest $(QUICK_TESTS) $(ARGS)
 
 lint: .venv/dev.ready
 	$(BIN)/ruff check .
@@ -65,3 +73,13 @@ trials: .venv-trials/ready
 	$(if $(TORCH_INDEX),.venv-trials/bin/python -m pip install --constraint constraints.txt --index-url "$(TORCH_INDEX)" --no-deps torch)
 	.venv-trials/bin/python -m pip install --editable . --requirement trials/requirements.txt
 	touch $@
+
+.venv-floors/ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-floors
+	$(PYTHON) tests/support/floors.py > .venv-floors/floors.txt
+	$(if $(TORCH_INDEX),$(INSTALL_FLOORS) --index-url "$(TORCH_INDEX)" --no-deps torch)
+	$(INSTALL_FLOORS) --editable ".[train,cluster,jax,parquet,dev]"
+	touch $@
+
+.venv/gymnasium-1.3: | .venv/dev.ready
+	$(BIN)/python -m pip install --no-deps --target $@ "gymnasium==1.3.*"

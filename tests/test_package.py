@@ -1,5 +1,6 @@
 """The package as users get it: from a wheel and from a git URL, away from the checkout."""
 
+import functools
 import json
 import os
 import re
@@ -9,10 +10,13 @@ import sys
 import sysconfig
 import tarfile
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+import release
 from cases import ROOT
+from floors import floors
 from packaging.requirements import Requirement
 
 pytest.importorskip("hatchling")
@@ -26,20 +30,37 @@ def run(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
+def source_files():
+    """Every source and data file, by its path once installed."""
+    found = set()
+    for folder in ("osud_env", *FOLDERS):
+        for parent, _, names in os.walk(ROOT / folder):  # it follows no link
+            inside = Path(parent).relative_to(ROOT).as_posix()
+            inside = inside if folder == "osud_env" else f"osud_env/{inside}"
+            found |= {f"{inside}/{name}" for name in names if not name.startswith(".")}
+    links = {f"osud_env/{name}" for name in FOLDERS}  # plain files, in a checkout without links
+    return {name for name in found - links if "__pycache__" not in name}
+
+
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
+    """A git URL, the source archive, and the wheel that is built from that archive."""
+    from hatchling.builders.sdist import SdistBuilder
+
     folder = tmp_path_factory.mktemp("sources")
     unwanted = shutil.ignore_patterns(".*", "__pycache__", "build", "runs", "results", "tests")
     repository = shutil.copytree(ROOT, folder / "repository", ignore=unwanted, symlinks=True)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
         run(*git, *step, cwd=repository, check=True)
-    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository, check=True)
-    return {"wheel": next(folder.glob("*.whl")), "git": f"git+{repository.as_uri()}"}
+    sdist = next(SdistBuilder(str(ROOT)).build(directory=str(folder)))
+    run(*PIP, "wheel", *OFFLINE, "--no-cache-dir", "--wheel-dir", folder, sdist, check=True)
+    wheel = next(folder.glob("*.whl"))
+    return {"sdist": sdist, "wheel": wheel, "git": f"git+{repository.as_uri()}"}
 
 
 def installed(source, folder, without=()):
-    """An `osud` that sees this install and links to the dependencies, and nothing else."""
+    """A Python that sees this install and links to the dependencies, and nothing else."""
     site, work = folder / "site", folder / "work"
     run(*PIP, "install", *OFFLINE, "--target", site, source, check=True)
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
@@ -49,28 +70,46 @@ def installed(source, folder, without=()):
     for decoy in ("agents/__init__.py", "wrappers.py"):
         (work / decoy).write_text("raise SystemExit('the wrong module')")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(work), str(site)])}
-    return lambda *flags: run(
-        sys.executable, "-S", site / "bin/osud", *flags, cwd=work, env=environment
-    )
+    return lambda *arguments: run(sys.executable, "-S", *arguments, cwd=work, env=environment)
 
 
-def test_the_wheel_installs_one_name(sources):
-    names = zipfile.ZipFile(sources["wheel"]).namelist()
-    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"osud_env"}
-    assert len(set(names)) == len(names)
+def installed_command(source, folder, without=()):
+    return functools.partial(installed(source, folder, without), folder / "site/bin/osud")
+
+
+def test_the_wheel_holds_every_source_and_data_file_under_one_name(sources):
+    names = [n for n in zipfile.ZipFile(sources["wheel"]).namelist() if ".dist-info" not in n]
+    assert sorted(names) == sorted(source_files())
     assert {"osud_env/py.typed", "osud_env/agents/pretrained/robust/weights.npz"} <= set(names)
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_every_public_module_imports_once_installed(sources, kind, tmp_path):
+    for needed in ("stable_baselines3", "jax"):
+        pytest.importorskip(needed)
+    paths = (name.removesuffix(".py") for name in source_files() if name.endswith(".py"))
+    modules = (path.removesuffix("/__init__").replace("/", ".") for path in paths)
+    public = sorted(name for name in modules if "._" not in name)
+    assert public == sorted(release.MODULES)  # so that each is guarded too
+    code = (f"from {name} import *; import {name}; print({name}.__file__)" for name in public)
+    result = installed(sources[kind], tmp_path)("-c", "\n".join(code))
+    assert result.returncode == 0, result.stderr
+    assert [Path(file).is_relative_to(tmp_path) for file in result.stdout.splitlines()] == [
+        True for _ in public
+    ]
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
 def test_training_works_once_installed(sources, kind, tmp_path):
     pytest.importorskip("stable_baselines3")
-    result = installed(sources[kind], tmp_path)("train", "--n", "5", "--steps", "20000", "--json")
+    osud = installed_command(sources[kind], tmp_path)
+    result = osud("train", "--n", "5", "--steps", "20000", "--json")
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout)["policies"]["learned"]["of_optimal"] > 0.9
 
 
 def test_without_the_train_extra(sources, tmp_path):
-    osud = installed(
+    osud = installed_command(
         sources["wheel"], tmp_path, without=("torch", "stable_baselines3", "tensorboard")
     )
     assert "16.2625" in osud("solve").stdout
@@ -111,11 +150,15 @@ def test_make_works_in_a_folder_with_a_space(tmp_path):
     assert "--quiet" not in printed
 
 
-def test_the_source_archive_has_every_folder_once(sources, tmp_path):
-    from hatchling.builders.sdist import SdistBuilder
+def test_every_dependency_has_a_floor_to_be_tested():
+    needed = (Requirement(line) for line in metadata.requires("osud-env"))
+    of_users = {each.name for each in needed if "dev" not in str(each.marker)}
+    assert "torch" in of_users
+    assert of_users <= floors().keys()
 
-    archive = next(SdistBuilder(str(ROOT)).build(directory=str(tmp_path)))
-    with tarfile.open(archive) as sdist:
+
+def test_the_source_archive_has_every_folder_once(sources):
+    with tarfile.open(sources["sdist"]) as sdist:
         modules = [name for name in sdist.getnames() if name.endswith("/_score.py")]
     assert [name.split("/", 1)[1] for name in modules] == ["scoring/_score.py"]
 
