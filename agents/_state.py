@@ -26,7 +26,8 @@ def capture(model: Any) -> tuple[Json, dict[str, Array]]:
     }
     for name, parameters in model.get_parameters().items():
         for index, moments in parameters["state"].items() if name != "policy" else ():
-            arrays |= {f"{name}/{index}/{key}": tensor.numpy() for key, tensor in moments.items()}
+            for key, moment in moments.items():  # in torch 2.3, RMSprop's step is a plain int
+                arrays[f"{name}/{index}/{key}"] = torch.as_tensor(moment).float().numpy()
     if buffer := getattr(model, "replay_buffer", None):
         state["replay"] = {"pos": buffer.pos, "full": buffer.full}
         arrays |= {f"replay/{key}": getattr(buffer, key)[: buffer.size()] for key in _REPLAY}

@@ -91,7 +91,10 @@ def test_a_transformed_observation_is_applied_or_flagged(tmp_path):
 @pytest.mark.parametrize(
     "outer",
     [
-        lambda env: gym.wrappers.DiscretizeAction(env, 2),
+        pytest.param(
+            lambda env: gym.wrappers.DiscretizeAction(env, 2),
+            marks=pytest.mark.skipif(gym.__version__ == "1.2.0", reason="it came in 1.2.1"),
+        ),
         lambda env: gym.wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
     ],
 )
