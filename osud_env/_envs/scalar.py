@@ -72,6 +72,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
             render_mode = problem.pop("render_mode")
         self._problem = resolve_problem(self, problem, fields)
         self.model = self._problem.model  # that of the episode in play
+        self.metadata = dict(self.metadata)  # Gymnasium 1.2 and 1.3 write their autoreset mode here
         self._spec: EnvSpec | None = None
         self._viewer: Viewer | None = None
         self.render_mode = render_mode

@@ -7,13 +7,19 @@ from gymnasium.vector import VectorWrapper
 
 from osud_env._envs import OSUDEnv, OSUDVectorEnv
 
-_LIBRARIES = ("gymnasium.", "stable_baselines3.")
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
 _PLAYING = ("reset", "step", "step_async", "step_wait")
 
 # Copies of these would write files or open windows, so trials leave them out.
-RECORDERS = {"RecordVideo", "VecVideoRecorder", "HumanRendering", "RenderCollection"}
+_RECORDERS = {
+    "RecordVideo",
+    "VecVideoRecorder",
+    "DataCollector",
+    "HumanRendering",
+    "RenderCollection",
+}
 # The libraries' classes whose reset and step pass observations and actions on as they are.
-_PASSING = RECORDERS | {
+_PASSING = _RECORDERS | {
     *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper"),
     *("DummyVecEnv", "SubprocVecEnv", "SyncVectorEnv", "AsyncVectorEnv"),
     *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "DictInfoToList"),
@@ -53,6 +59,16 @@ def copies_of(layer: Any) -> list[Any]:
     return copies if isinstance(copies, list) else []
 
 
+def offers(layer: Any, name: str) -> bool:
+    """Whether it, or any layer inside it, has this attribute."""
+    if hasattr(type(layer), name) or name in vars(layer):
+        return True
+    if is_remote(layer):
+        return layer.has_attr(name) if is_sb3(layer) else any(layer.call("has_wrapper_attr", name))
+    parts = copies_of(layer) or [inner_of(layer)]
+    return any(offers(part, name) for part in parts if part is not None)
+
+
 def unlike_copies(layer: Any, most: int) -> list[Any]:
     """Of the copies that have the same wrappers, `most` from the first to the last."""
     groups: dict[Any, list[Any]] = {}
@@ -72,6 +88,16 @@ def unlike_copies(layer: Any, most: int) -> list[Any]:
 def is_stock(layer: Any, *names: str) -> bool:
     """Whether it is one of the libraries' classes of these names, and no subclass."""
     return type(layer).__name__ in names and type(layer).__module__.startswith(_LIBRARIES)
+
+
+def is_a_library_class(kind: type) -> bool:
+    return kind.__module__.startswith((*_LIBRARIES, "osud_env.", "builtins", "typing", "abc"))
+
+
+def is_recorder(layer: Any) -> bool:
+    """Whether it plays as one of the libraries' recorders does. A subclass may."""
+    bases = (kind for kind in type(layer).__mro__ if is_a_library_class(kind))
+    return any(kind.__name__ in _RECORDERS for kind in bases) and is_understood(layer)
 
 
 def is_understood(layer: Any) -> bool:

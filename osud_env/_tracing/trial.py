@@ -14,6 +14,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from osud_env import _observations
 from osud_env._model import Model, Move, State
 from osud_env._tracing import batches, layers
+from osud_env._tracing.read_only import read_only
 from osud_env._tracing.route import Stage, refusal
 from osud_env._tracing.twins import Twins
 from osud_env._types import Batch
@@ -87,6 +88,7 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
             redirect_stdout(quiet),
             redirect_stderr(quiet),
             warnings.catch_warnings(action="ignore"),
+            read_only(),
         ):
             return _try(layer, remote)
     except _DisturbsError as error:
@@ -120,7 +122,7 @@ def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
         stage = batches.Batched(getattr(idle, name), idle.num_envs if is_vector else None)
         order = np.random.default_rng(0).permutation(batches.length(given))[: 2 * _DECISIONS]
         if batches.agree(stage(batches.take(given, order)), batches.take(result, order), 1e-6):
-            return stage
+            return read_only()(stage)
     if not batches.agree(given, result):
         raise _DisturbsError(
             f"it changes {what}s, and not by a method {name}() that depends on the {what} alone"
@@ -140,8 +142,10 @@ def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
     if isinstance(space, gym.spaces.Discrete):
         menu[0], menu[1:] = space.start, np.resize(menu[menu != space.start], 63)
     calm = _calm_steps(next(_bases(inner)))
-    modes = [None, AutoresetMode.DISABLED]
-    must_reset = not layers.is_sb3(outer) and inner.metadata.get("autoreset_mode") in modes
+    must_reset = isinstance(outer, gym.Env) or (
+        isinstance(outer, VectorEnv)
+        and inner.metadata.get("autoreset_mode") in (None, AutoresetMode.DISABLED)
+    )
     episodes = np.zeros(copies or 1, np.intp)
     _reset(outer, inside, seed=0)
     for step in range(2 * calm + max(_DECISIONS // len(episodes), 50)):

@@ -1,20 +1,21 @@
 """Copy an environment with all its wrappers, so that trying one leaves the user's own alone."""
 
-import io
+import inspect
 import logging
-import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
 from gymnasium.vector import SyncVectorEnv
 
 from osud_env._envs import SealedEnv
 from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._tracing import layers
+from osud_env._tracing.copying import Snapshot
+from osud_env._tracing.read_only import dead_end_for
 
 
 class Twins:
@@ -32,7 +33,7 @@ class Twins:
 
     def _make(self, layer: Any) -> Any:
         inner = layers.inner_of(layer)
-        if layers.is_stock(layer, *layers.RECORDERS):
+        if layers.is_recorder(layer):
             return self.of(inner)
         if isinstance(layer, SealedEnv):
             return self.of(self._remote)
@@ -40,13 +41,15 @@ class Twins:
             return self._local_batch(layer)
         for part in layers.copies_of(layer) if inner is None else [inner]:
             self.of(part)
-        twin = self._shared[id(layer)] = object.__new__(type(layer))
+        self._require_nothing_live_outside(type(layer))
+        twin: Any = object.__new__(_without_finaliser(type(layer)))
+        self._shared[id(layer)] = twin
         for name, value in vars(layer).items():
             if name == "class_attributes":  # a VecEnvWrapper's list of its class's members
                 vars(twin)[name] = value
                 continue
             try:
-                vars(twin)[name] = self._copy(value)
+                vars(twin)[name] = Snapshot(value, self._stand_in).copy()
             except Exception:  # an open file, a lock or a connection: its twin does nothing
                 from unittest.mock import MagicMock
 
@@ -62,21 +65,41 @@ class Twins:
             return sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(makers)
         return SyncVectorEnv(makers, autoreset_mode=layer.autoreset_mode)
 
-    def _copy(self, value: Any) -> Any:
-        """Unlike deepcopy, cloudpickle also copies what a function has captured."""
-        shared, file = self._shared, io.BytesIO()
+    def _stand_in(self, part: Any) -> Any:
+        if isinstance(part, type | ModuleType | Problem | Model):
+            return part
+        if isinstance(part, logging.Logger):  # one of its own, with no handler
+            return logging.Logger(part.name, logging.CRITICAL + 1)
+        return self._shared[id(part)] if id(part) in self._shared else dead_end_for(part)
 
-        class Writer(cloudpickle.Pickler):  # type: ignore[misc]
-            def persistent_id(self, thing: Any) -> int | None:
-                if isinstance(thing, type | ModuleType | Problem | Model):
-                    shared[id(thing)] = thing
-                elif isinstance(thing, logging.Logger):  # one of its own, with no handler
-                    shared[id(thing)] = logging.Logger(thing.name, logging.CRITICAL + 1)
-                return id(thing) if id(thing) in shared else None
+    def _require_nothing_live_outside(self, kind: type) -> None:
+        """A twin shares its class's variables, and no guard sees a write to a file that is open."""
+        for name, value in _outer_variables(kind).items():
+            try:
+                Snapshot(value, self._stand_in)
+            except Exception:
+                raise PermissionError(
+                    f"{kind.__name__} uses {name!r}, which may be an open file that the copy would "
+                    "write to. Keep that on self instead"
+                ) from None
 
-        class Reader(pickle.Unpickler):
-            def persistent_load(self, key: int) -> Any:
-                return shared[key]
 
-        Writer(file).dump(value)
-        return Reader(io.BytesIO(file.getvalue())).load()
+def _outer_variables(kind: type) -> dict[str, Any]:
+    """The data that the users' own classes among its bases hold, or that their methods refer to."""
+    found: dict[str, Any] = {}
+    for owner in (owner for owner in kind.__mro__ if not layers.is_a_library_class(owner)):
+        for name, member in vars(owner).items():
+            if inspect.isfunction(member) and name != "__init__":
+                with suppress(ValueError):  # a variable that is not yet set
+                    variables = inspect.getclosurevars(member)
+                    found |= {**variables.globals, **variables.nonlocals}
+            elif not name.startswith(("__", "_abc")) and not hasattr(member, "__get__"):
+                found[name] = member
+    return {name: value for name, value in found.items() if not callable(value)}
+
+
+def _without_finaliser(kind: type) -> type:
+    """A twin that is thrown away must not close or save anything."""
+    if not hasattr(kind, "__del__") or kind.__module__.startswith("osud_env."):
+        return kind
+    return type(kind.__name__, (kind,), {"__del__": lambda _: None, "__module__": kind.__module__})

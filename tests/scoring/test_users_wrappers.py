@@ -204,3 +204,13 @@ def test_a_cap_that_only_a_lucky_episode_reaches_is_seen():
     problem = Problem(n=200, p=0.2)
     with pytest.raises(ValueError, match="Budget: it changes actions"):
         score(above_80, problem, view=Budget(OSUDEnv(problem)))
+
+
+@pytest.mark.filterwarnings("ignore:overflow encountered in cast")
+def test_a_vector_env_made_earlier_leaves_no_trace():
+    """Gymnasium 1.2 and 1.3 write the autoreset mode into the metadata of a vector's first copy."""
+    first = gym.make_vec("OSUD-v0", 2, "sync").envs[0]
+    first.metadata["autoreset_mode"] = gym.vector.AutoresetMode.NEXT_STEP
+    assert "autoreset_mode" not in OSUDEnv().metadata
+    env = scalar.DtypeObservation(first, np.float64)
+    assert score(above_80, PROBLEM, view=env) == score(above_80, PROBLEM)

@@ -1,0 +1,149 @@
+"""Scoring changes none of a user's files, whatever their wrappers do."""
+
+import gc
+import logging
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from osud_env import OSUDEnv, Problem
+from osud_env.scoring import score
+
+PROBLEM = Problem(n=4)
+
+
+def above_1(seen):
+    return seen[:, 0] > 1
+
+
+def contents(folder):
+    gc.collect()
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log.txt").write_text("three episodes")
+    return tmp_path
+
+
+class Saving(gym.Wrapper):
+    def __init__(self, save, path):
+        super().__init__(OSUDEnv(PROBLEM))
+        self.save, self.path = save, path
+
+    def step(self, action):
+        result = self.env.step(action)
+        if result[2]:
+            self.save(self.path)
+        return result
+
+
+def append_a_line(path):
+    with Path("log.txt").open("a") as file:
+        file.write(Path(path).read_text())
+
+
+def write_parquet(path):
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    parquet.write_table(pa.table({"reward": [1.0]}), str(path))
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        append_a_line,
+        lambda path: Path(path).write_text("lost"),
+        lambda _: np.save("episode.npy", np.ones(3)),
+        lambda _: Path("episodes/new").mkdir(parents=True),
+        lambda _: logging.getLogger("episodes").warning("ended"),
+    ],
+)
+def test_a_wrapper_that_keeps_a_log_is_scored_and_writes_nothing(save, folder):
+    handler = logging.FileHandler(folder / "log.txt")
+    logging.getLogger("episodes").addHandler(handler)
+    before = contents(folder)
+    found = score(above_1, PROBLEM, view=Saving(save, folder / "log.txt"))
+    logging.getLogger("episodes").removeHandler(handler)
+    handler.close()
+    assert (found, contents(folder)) == (score(above_1, PROBLEM), before)
+    save(folder / "log.txt")  # and the user's own writes work again
+    assert contents(folder) != before or "getLogger" in save.__code__.co_names
+
+
+@pytest.mark.parametrize("path", [Path, str, lambda path: path.name])
+@pytest.mark.parametrize(
+    "save",
+    [
+        write_parquet,
+        lambda _: Path("log.txt").unlink(),
+        lambda _: shutil.move("log.txt", "old.txt"),
+        lambda _: os.close(os.open("new.txt", os.O_CREAT | os.O_WRONLY)),
+        lambda _: sqlite3.connect("new.db").execute("create table episodes (total)"),
+        lambda _: subprocess.run([sys.executable, "-c", "open('new.txt', 'w')"]),
+    ],
+)
+def test_any_other_change_is_stopped_and_refused(save, path, folder):
+    before = contents(folder)
+    with pytest.raises(ValueError, match=r"Cannot score through Saving.*without Saving"):
+        score(above_1, PROBLEM, view=Saving(save, path(folder / "log.txt")))
+    assert contents(folder) == before
+
+
+def test_a_file_that_is_open_outside_the_wrapper_is_refused(folder):
+    class Logging(gym.Wrapper):
+        def step(self, action):
+            print(action, file=log, flush=True)
+            return self.env.step(action)
+
+    before = contents(folder)
+    with Path("log.txt").open("a") as log, pytest.raises(ValueError, match="uses 'log'"):
+        score(above_1, PROBLEM, view=Logging(OSUDEnv(PROBLEM)))
+    assert contents(folder) == before
+
+
+def test_nor_does_a_copy_write_while_it_is_applied_or_when_it_is_thrown_away(folder):
+    class Halving(gym.ObservationWrapper):
+        def observation(self, row):
+            Path("last.txt").write_text("seen")
+            return row / 2
+
+        def __del__(self):
+            (folder / "closed.txt").touch()
+
+    env, before = Halving(OSUDEnv(PROBLEM)), contents(folder)
+    found = score(lambda seen: seen[:, 0] > 0.5, PROBLEM, view=env, resolution=16)
+    assert found.value == pytest.approx(score(above_1, PROBLEM).value)
+    assert contents(folder) == before
+
+
+def test_other_threads_go_on_writing(folder):
+    def elsewhere(_):
+        thread = threading.Thread(target=lambda: Path("other.txt").write_text("kept"))
+        thread.start()
+        thread.join()
+
+    score(above_1, PROBLEM, view=Saving(elsewhere, None))
+    assert Path("other.txt").read_text() == "kept"
+
+
+def test_minaris_collector_is_passed_over_even_inside_an_unknown_wrapper(folder):
+    """A stand-in of that name. `make trials` does the same with Minari itself."""
+
+    def step(self, action):
+        raise AssertionError("a copy of the collector played")
+
+    kind = type("DataCollector", (gym.Wrapper,), {"step": step, "__module__": "minari.collector"})
+    env = gym.wrappers.TransformObservation(kind(OSUDEnv(PROBLEM)), lambda row: 2 * row, None)
+    assert score(lambda seen: seen[:, 0] > 2, PROBLEM, view=env) == score(above_1, PROBLEM)
