@@ -1,16 +1,18 @@
 """Call a user's model in the way that it expects, without importing its framework."""
 
+import copy
 import inspect
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, Self
 
 import numpy as np
 
 from osud_env._checks import brief
-from osud_env._policies.outputs import Gaussian, as_array
-from osud_env._tracing import each_array
+from osud_env._policies import torch_support
+from osud_env._policies.outputs import Gaussian, as_array, as_batch
+from osud_env._tracing import Batched, length
 from osud_env._types import Array
 
 
@@ -18,32 +20,85 @@ class Function:
     """A function of a batch. JAX compiles one for each size of batch, so it gets few sizes."""
 
     def __init__(self, source: Any, greedy: bool) -> None:
-        self._source, self._greedy, self._is_jax = source, greedy, False
+        self.source, self._greedy = source, greedy
+        self._is_jax = self._is_ready = False
+        self._takes_tensors: bool | None = None  # None until a call has worked
 
     def __call__(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """(its output, its next state)."""
+        if not self._is_ready:
+            with self.ready():
+                return self(shown, state, starts)
+        output, state = self._call_in_its_form(shown, state, starts)
+        return as_batch(output, length(shown), greedy=self._greedy), state
+
+    @property
+    def network(self) -> Any:
+        """Its torch module, if it has one."""
+        return self.source
+
+    @contextmanager
+    def ready(self) -> Iterator[None]:
+        """Get it ready once for all the calls in this block."""
+        was_ready, self._is_ready = self._is_ready, True
+        try:
+            with torch_support.evaluating(None if was_ready else self.network):
+                yield
+        finally:
+            self._is_ready = was_ready
+
+    def calling(self, source: Any) -> Self:
+        """The same way of calling, for a copy of its source."""
+        other = copy.copy(self)
+        other.source, other._is_ready = source, False
+        return other
+
+    def _call_in_its_form(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        """With NumPy's arrays, or else with tensors if it fails on those from the start."""
+        if self._takes_tensors:
+            return self._call(torch_support.as_tensors(shown, self.network), state, starts)
+        try:
+            result = self._call(shown, state, starts)
+        except (TypeError, AttributeError):
+            if self._takes_tensors is None and "torch" in sys.modules:
+                with suppress(Exception):  # the first error says more
+                    tensors = torch_support.as_tensors(shown, self.network)
+                    result, self._takes_tensors = self._call(tensors, state, starts), True
+                    return result
+            raise
+        self._takes_tensors = False
+        return result
+
+    def _call(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         if not (self._is_jax and isinstance(shown, np.ndarray)):
-            output = self._source(shown)
+            output = self.source(shown)
             self._is_jax = type(output).__module__.startswith("jax")
             return output, None
-        size = 4 ** (max(len(shown) - 1, 1).bit_length() + 1 >> 1)  # the next power of 4
-        output = np.asarray(self._source(shown.take(np.arange(size), axis=0, mode="wrap")))
-        return output[: len(shown)] if output.shape[:1] == (size,) else output, None
+        size = 4 ** ((len(shown) - 1).bit_length() + 1 >> 1)  # the next power of 4
+        output = as_array(self.source(shown.take(np.arange(size), axis=0, mode="wrap")))
+        is_padded = size > len(shown) and output.shape[:1] == (size,)
+        return output[: len(shown)] if is_padded else output, None
 
 
 class Module(Function):
     """A torch module, which gets tensors of its own type on its own device."""
 
-    def __call__(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
-        torch, module = sys.modules["torch"], self._source
-        weight = next((each for each in module.parameters() if each.is_floating_point()), None)
-        like = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
+    def __init__(self, source: Any, greedy: bool) -> None:
+        super().__init__(source, greedy)
+        self._fixed_rows = torch_support.exported_rows(source)
+        self._like = torch_support.type_and_device(source)
+
+    def _call_in_its_form(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        if self._fixed_rows is None:
+            return self._forward(shown), None
+        return Batched(lambda rows: as_array(self._forward(rows)), self._fixed_rows)(shown), None
+
+    def _forward(self, shown: Any) -> Any:
         try:
-            with _evaluating(module):
-                output = module(each_array(lambda array: torch.as_tensor(array, **like), shown))
+            output = self.source(torch_support.tensors_like(shown, self._like))
         except NotImplementedError:
             raise ValueError(
-                f"{type(module).__name__} has no forward(). Pass its actor, as in agent.actor."
+                f"{type(self.source).__name__} has no forward(). Pass its actor, as in agent.actor."
             ) from None
         except RuntimeError as error:
             raise ValueError(
@@ -57,9 +112,7 @@ class Module(Function):
                 "The module returned several things, and one may be a memory. Pass a module that "
                 "returns only the logits, or an object whose predict takes and returns a state."
             )
-        if isinstance(output, torch.distributions.Categorical):
-            output = output.logits
-        return output, None
+        return output
 
 
 class Predictor(Function):
@@ -74,14 +127,17 @@ class Predictor(Function):
             parameters = inspect.Signature().parameters
         if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
             self._names = [name for name in self._names if name in parameters]
-        self._network = getattr(source, "policy", source)
+        self.takes_masks = "action_masks" in parameters
 
-    def __call__(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+    @property
+    def network(self) -> Any:
+        return getattr(self.source, "policy", self.source)
+
+    def _call(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        if not self._greedy and (law := self._distribution(shown)) is not None:
+            return law, None
         given = {"state": state, "episode_start": starts, "deterministic": self._greedy}
-        with _evaluating(self._network):
-            if not self._greedy and (law := self._distribution(shown)) is not None:
-                return law, None
-            output = self._source.predict(shown, **{name: given[name] for name in self._names})
+        output = self.source.predict(shown, **{name: given[name] for name in self._names})
         if not isinstance(output, tuple):
             return output, None
         if len(output) != 2 or (output[1] is not None and "state" not in self._names):
@@ -95,7 +151,7 @@ class Predictor(Function):
 
     def _distribution(self, shown: Any) -> Any:
         """The chances of its actions, where they can be read. Else it has to draw them itself."""
-        source, network = self._source, self._network
+        source, network = self.source, self.network
         if hasattr(source, "predict_proba"):  # scikit-learn's convention
             return source.predict_proba(shown)
         if not hasattr(network, "obs_to_tensor") or hasattr(network, "lstm_actor"):
@@ -113,51 +169,17 @@ class Predictor(Function):
             return Gaussian(as_array(mean).ravel(), np.exp(as_array(log_deviation)).ravel(), True)
         if not hasattr(network, "get_distribution"):
             return None
-        law = network.get_distribution(tensor).distribution
-        if hasattr(law, "logits"):
-            return law.logits
-        return Gaussian(as_array(law.mean).ravel(), as_array(law.stddev).ravel(), False)
+        return network.get_distribution(tensor).distribution
 
 
 def caller_of(source: Any, *, greedy: bool) -> Function:
     """The way to call `source`."""
     if hasattr(source, "predict"):
         return Predictor(source, greedy)
+    source = torch_support.runnable(source)
     if not callable(source):
         raise ValueError(
             f"{brief(source)} is not a policy. Give make_policy(name, problem), a function of a "
             "batch of observations, a torch module, or a model with predict()."
         )
-    return (Module if _is_module(source) else Function)(source, greedy)
-
-
-def _is_module(thing: Any) -> bool:
-    return "torch" in sys.modules and isinstance(thing, sys.modules["torch"].nn.Module)
-
-
-@contextmanager
-def _evaluating(network: Any) -> Iterator[None]:
-    """Switch off dropout and gradients, and leave every layer's mode as it was."""
-    if not _is_module(network):
-        yield
-        return
-    modes = [(layer, layer.training) for layer in network.modules()]
-    try:
-        network.eval()
-        with sys.modules["torch"].no_grad():
-            yield
-    finally:
-        for layer, mode in modes:
-            layer.training = mode
-
-
-@contextmanager
-def seeding_torch(generator: np.random.Generator) -> Iterator[None]:
-    """Let a seed fix a model that draws with torch, and leave torch's generator as it was."""
-    if "torch" not in sys.modules:
-        yield
-        return
-    torch = sys.modules["torch"]
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(generator.spawn(1)[0].integers(2**63)))
-        yield
+    return (Module if torch_support.is_module(source) else Function)(source, greedy)

@@ -25,7 +25,7 @@ def arrays(batch: Any) -> list[Any]:
 
 
 def length(batch: Any) -> int:
-    return len(arrays(batch)[0])
+    return len(arrays(batch)[0] if isinstance(batch, dict | tuple) else batch)
 
 
 def take(batch: Any, rows: Any) -> Any:

@@ -51,6 +51,18 @@ def route_of(source: Any, problem: Problem, view: Any) -> Route:
     return route
 
 
+def require_no_masks(source: Any, view: Any) -> None:
+    """For a model that takes masks of its actions. They may depend on anything in a wrapper."""
+    env = view if layers.is_environment(view) else getattr(source, "get_env", lambda: None)()
+    if env is None or layers.offers(env, "action_masks"):
+        raise ValueError(
+            "This model takes action masks, which a score cannot read from an environment. Pass a "
+            "function that works them out, as in lambda seen: model.predict(seen, "
+            "deterministic=True, action_masks=masks_for(seen))[0]. To score play without masks, "
+            "pass view= an environment that has none."
+        )
+
+
 def _check_spaces(source: Any, problem: Problem, route: Route) -> None:
     view = route.view
     expected = {
