@@ -7,12 +7,13 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._distributions import Distribution
-from osud_env._policies import Policy, Segments, require_repeatable
+from osud_env._policies import TWO_ANSWERS, Policy, Segments, require_repeatable
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 
 _BATCH = 2**14  # observations for one call of the policy
 _MAX_CELLS = 4_000_000
+_PROBED = np.linspace(0, 1, 65)[1:] ** 3
 _QUARTERS = np.linspace(0, 1, 5)
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
 # Simpson's rule, as a constant for each quarter: that form serves any measure of the quantile.
@@ -27,6 +28,10 @@ class Scanner:
     problem: Problem
     resolution: int | None = None
     by_stake: bool = True  # under an unknown scale, count episodes in proportion to their belief
+
+    def __post_init__(self) -> None:
+        if self.policy.draws_actions and not self.policy.why_not_markov:
+            raise ValueError(TWO_ANSWERS)
 
     @property
     def must_search(self) -> bool:
@@ -77,6 +82,10 @@ class Scanner:
 
     def _search(self, step: Array, memory: Floats) -> Segments:
         found, unsettled = [], []
+        # Asked before and after the grid, which is the longest play that a policy is put to.
+        some = slice(None, None, len(step) // 16 + 1)
+        probe = step[some], memory[some], np.tile(_PROBED, (len(step[some]), 1))
+        at_first = self._ask(*probe)
         for dist, chosen in self.problem.model.arrivals.by_dist(step):
             states, grid = np.arange(len(step))[chosen], self._grid(dist)
             answers = self._ask(step[states], memory[states], np.tile(grid, (len(states), 1)))
@@ -88,8 +97,7 @@ class Scanner:
             rows, cell = np.nonzero(changes)
             ends = answers[rows, cell], answers[rows, cell + 1]
             unsettled.append((states[rows], grid[cell], grid[cell + 1], *ends))
-        probe = step[:16], memory[:16], np.tile(grid[:: len(grid) // 64 + 1], (len(step[:16]), 1))
-        require_repeatable(self._ask(*probe), self._ask(*probe))
+        require_repeatable(at_first, self._ask(*probe))
         found += self._refine(step, memory, *map(np.concatenate, zip(*unsettled, strict=True)))
         segments = Segments.join(found)
         matters = (segments.probability != 0) & (segments.high > segments.low)

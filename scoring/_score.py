@@ -58,7 +58,8 @@ def score(
         problem: The problem to play.
         method: "exact", "regret" or "simulate". Default: exact where that is possible. Otherwise
             regret, except that your own policy with memory is simulated if the scale is known.
-        episodes: Default 2000 for "regret", and 100,000 for "simulate".
+        episodes: Default 2000 for "regret", and 100,000 for "simulate", or a tenth of that
+            for a policy that has to be called one row at a time.
         seed: For "regret" and "simulate".
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
         resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a memory.
@@ -81,6 +82,8 @@ def score(
         value, counts = exact_figures(Scanner(policy, problem, resolution))
     else:
         sampler, usual = _SAMPLERS[method]
+        if method == "simulate" and isinstance(policy, Foreign) and policy.plays_row_by_row:
+            usual //= 10
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
         value, interval, counts = sampler(policy, problem, episodes, seed)

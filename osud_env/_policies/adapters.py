@@ -9,6 +9,8 @@ from gymnasium import spaces
 
 from osud_env import _observations
 from osud_env._checks import boolean, brief
+from osud_env._policies.check import Verdict, check_by_play
+from osud_env._policies.isolation import RowByRow
 from osud_env._policies.outputs import (
     Gaussian,
     as_array,
@@ -17,9 +19,9 @@ from osud_env._policies.outputs import (
     require_repeatable,
 )
 from osud_env._policies.policy import Policy, Segments
-from osud_env._policies.sources import Function, caller_of
+from osud_env._policies.sources import Function, Predictor, caller_of
 from osud_env._problem import Problem, check_problem
-from osud_env._tracing import Route, route_of
+from osud_env._tracing import Route, require_no_masks, route_of
 from osud_env._types import Array, Floats
 from osud_env._views import View
 
@@ -77,19 +79,33 @@ class Foreign(ViewPolicy):
         """
         frames, own = state or (None, None)
         shown, frames = self._route.see(seen.copy(), frames, starts)  # the source may change it
-        output, own = self._caller(shown, own, starts)
+        output, own = self._verdict.caller(shown, own, starts)
         state = None if frames is None and own is None else (frames, own)
         return self._carried_out(output, seen), state
 
     @cached_property
+    def _verdict(self) -> Verdict:
+        return check_by_play(self._caller, self._model, self._route)
+
+    @cached_property
     def why_not_markov(self) -> str:
+        if self._route.has_memory:
+            return "it sees stacked frames"
+        if self._verdict.memory or self.view.hold == 1:
+            return self._verdict.memory
         step, quantile = np.zeros(2, np.intp), np.ones(2) / 2
         first = _observations.observe_at(self._model, step, np.zeros(2), quantile)
-        output, state = self.advance(self.view.observe(self._model, first), None, np.ones(2, bool))
-        if state is not None:
-            return "it sees stacked frames" if self._route.has_memory else "it returns a state"
-        is_held = isinstance(output, Gaussian) and self.view.hold > 1
-        return "it holds a drawn threshold over several steps" if is_held else ""
+        output, _ = self.advance(self.view.observe(self._model, first), None, np.ones(2, bool))
+        return "it holds a drawn threshold over several steps" * isinstance(output, Gaussian)
+
+    @property
+    def draws_actions(self) -> bool:
+        return self._verdict.draws
+
+    @property
+    def plays_row_by_row(self) -> bool:
+        """Whether it cannot be given a batch, which makes it slow to play."""
+        return isinstance(self._verdict.caller, RowByRow)
 
     def _act(self, seen: Array) -> Any:
         if self.why_not_markov:
@@ -161,6 +177,19 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
     if isinstance(source, Policy):
         if view is not None:
             raise ValueError("This policy carries its own view. Leave the view argument out.")
-        return source if greedy else source.stochastic()
+        return _checked(source if greedy else source.stochastic(), problem)
     caller = caller_of(source, greedy=greedy)
+    if isinstance(caller, Predictor) and caller.takes_masks:
+        require_no_masks(source, view)
     return Foreign(caller, problem, route_of(source, problem, view), greedy=greedy)
+
+
+def _checked(policy: Policy, problem: Problem) -> Policy:
+    """A user's subclass is tried like any other model: what it inherits may be untrue of it."""
+    if type(policy).__module__.startswith("osud_env.") or policy.why_not_markov:
+        return policy
+    has_own_predict = not type(policy).predict.__module__.startswith("osud_env.")
+    caller = (Predictor if has_own_predict else Function)(policy, True)
+    foreign = Foreign(caller, problem, Route(View()), greedy=True)
+    foreign.reads_value = vars(type(policy)).get("reads_value")
+    return foreign

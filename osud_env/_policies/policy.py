@@ -69,6 +69,11 @@ class Policy(ABC):
         """Why its decisions depend on more than the observation; empty if they do not."""
         return ""
 
+    @property
+    def draws_actions(self) -> bool:
+        """Whether it answers with coins of its own, and not with their probabilities."""
+        return False
+
     def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         """(its acceptance probabilities, its next state), for one step of a batch of episodes."""
         return self(seen), None

@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import IDS, assert_mean, variant
+from cases import IDS, assert_covers, assert_mean, variant
 
 jax = pytest.importorskip("jax")
 
@@ -114,3 +114,26 @@ def test_a_jitted_function_is_scored_with_few_compilations():
     expected = score(lambda seen: seen[:, 0] > 1, problem).value
     assert score(logits, problem).value == pytest.approx(expected, rel=1e-6)
     assert len(sizes) <= 8
+
+
+def test_logits_in_bfloat16_are_scored():
+    @jax.jit
+    def logits(seen):
+        return jnp.stack([seen[:, 1], 0 * seen[:, 1] + 0.25], axis=1).astype(jnp.bfloat16)
+
+    expected = score(lambda seen: seen[:, 1] < 0.25, Problem(n=5)).value
+    assert score(logits, Problem(n=5)).value == pytest.approx(expected, rel=5e-3)
+
+
+def test_a_policy_that_keeps_its_key_on_itself_is_scored():
+    class Tossing:
+        key = None
+
+        def predict(self, seen):
+            self.key, now = jax.random.split(self.key)
+            return np.random.default_rng(int(now[0])).random(len(seen)) < 0.5
+
+    policy, problem = Tossing(), Problem(n=5)
+    policy.key = jax.random.PRNGKey(0)
+    found = score(policy, problem, method="regret", seed=0)
+    assert_covers(found, score(make_policy("random", problem), problem).value)

@@ -1,0 +1,79 @@
+"""Episodes on which to try a policy. They are chosen to set off whatever memory it has."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osud_env._model import Model, State
+from osud_env._tracing import Route, join, take
+from osud_env._types import Array, Floats
+
+
+class Length(NamedTuple):
+    episodes: int  # at least
+    rows: int  # at least, in all
+    steps: int  # at most, of an episode; a longer one is shown at even strides
+
+
+class Script(NamedTuple):
+    """What the policy is shown, one episode after another."""
+
+    shown: Any
+    starts: Array  # where an episode begins
+    far_tail: Any  # further rows, of values so large that only the exact method would show them
+
+
+def script_for(model: Model, route: Route, length: Length) -> Script:
+    """In turn: values that are worth taking, ordinary ones, low ones, and a disrupted episode."""
+    generator, view = np.random.default_rng(0), route.view
+    steps = np.arange(0, model.n, max(view.hold, math.ceil(model.n / length.steps)))
+    back = model.step_after_disruption(steps[len(steps) // 2])
+    disrupted = steps[(steps <= steps[len(steps) // 2]) | (steps >= back)]
+    kinds = [(steps, _high), (steps, _ordinary), (steps, _low), (disrupted, _ordinary)]
+    episodes = max(length.episodes, math.ceil(length.rows / len(steps)))
+    states = [
+        state
+        for played, quantiles in itertools.islice(itertools.cycle(kinds), episodes)
+        for state in _episode(model, played, quantiles(model, 1 - generator.random(len(played))))
+    ]
+    states += _episode(model, np.zeros(2, int), np.array([1e-37, 1e-12]))
+    columns = State(*map(np.array, zip(*states, strict=True)))
+    with np.errstate(over="ignore"):
+        seen = view.observe(model, np.nan_to_num(model.observe(columns)))
+    starts = columns.step == 0
+    shown = _stacked(route, seen, starts) if route.has_memory else route.see(seen)[0]
+    return Script(take(shown, slice(-2)), starts[:-2], take(shown, slice(-2, None)))
+
+
+def _high(model: Model, uniform: Floats) -> Floats:
+    return model.picks / model.n * 1e-4**uniform
+
+
+def _ordinary(model: Model, uniform: Floats) -> Floats:
+    return uniform**2
+
+
+def _low(model: Model, uniform: Floats) -> Floats:
+    return 1 - uniform**2 * 0.999
+
+
+def _episode(model: Model, steps: Array, quantiles: Floats) -> list[State]:
+    """The memory and the belief move as they do for a policy that takes the larger values."""
+    memory, belief, states = 0.0, model.arrivals.first_belief, []
+    for step, quantile in zip(steps.tolist(), quantiles.tolist(), strict=True):
+        value = model.arrivals.values(step, quantile, belief)
+        states.append(State(step, memory, value, quantile, belief))
+        belief = min(model.arrivals.learn(step, belief, value), 1e30)
+        if model.memory and quantile < model.picks / model.n:
+            memory = model.memory_after(memory, value)
+    return states
+
+
+def _stacked(route: Route, seen: Array, starts: Array) -> Any:
+    frames, rows = None, []
+    for row in range(len(seen)):
+        shown, frames = route.see(seen[[row]], frames, starts[[row]])
+        rows.append(shown)
+    return join(rows)

@@ -1,0 +1,197 @@
+"""A score is of what a policy does in a user's loop, whatever it keeps and however it batches."""
+
+import threading
+
+import numpy as np
+import pytest
+from cases import UNKNOWN, VARIANTS, assert_covers, variant
+from stateful import Budget, NeedsReset, OneCounter, SizedOnce, impatient, played, secretary
+
+from osud_env import Problem
+from osud_env.baselines import DPPolicy, Policy, as_policy, make_policy
+from osud_env.benchmark import backtest, write_rule
+from osud_env.scoring import compare, diagnose, score, worst_case_ratio
+from osud_env.wrappers import View
+
+PROBLEM = Problem(n=20)
+FIRST_THREE = 0.9 + 0.81 + 0.729
+_COINS = np.random.default_rng(0)
+
+
+def assert_as_played(make, problem, episodes=3000, **options):
+    found = score(make(), problem, episodes=episodes, seed=0, **options)
+    totals = played(make(), problem, episodes)
+    error = np.hypot(totals.std() / episodes**0.5, np.ptp(found.interval) / 4)
+    assert abs(found.value - totals.mean()) <= 4 * error
+
+
+@pytest.mark.parametrize("method", [None, "regret"])
+@pytest.mark.parametrize(
+    ("policy", "value"),
+    [(Budget(1), 0.9), (Budget(3), FIRST_THREE), (SizedOnce(3), FIRST_THREE)],
+)
+def test_a_count_on_self(policy, value, method):
+    found = score(policy, PROBLEM, method=method, episodes=10_000, seed=0)
+    assert found.method == (method or "simulate")
+    assert_covers(found, value)
+    assert policy.taken is None  # copies have played
+
+
+@pytest.mark.parametrize("method", ["simulate", "regret"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Budget(3, floor=1.0),
+        lambda: OneCounter(3),
+        lambda: OneCounter(2, chance=0.3),
+        secretary,
+        impatient,
+    ],
+)
+def test_memory_of_any_form_is_scored_as_it_plays(make, method):
+    assert_as_played(make, Problem(n=12), 1500, method=method)
+    with pytest.raises(ValueError, match="has memory"):
+        score(make(), Problem(n=12), method="exact")
+
+
+@pytest.mark.parametrize("problem", [*map(variant, VARIANTS), *UNKNOWN.values()], ids=str)
+def test_on_every_variant(problem):
+    assert_as_played(lambda: Budget(2, floor=1.0), problem)
+
+
+def test_a_budget_that_only_a_long_episode_spends():
+    assert as_policy(Budget(900), Problem(n=1000, p=0.001)).why_not_markov
+
+
+def test_a_memory_behind_a_held_threshold():
+    class FirstBlock(Budget):
+        def predict(self, x, episode_start):
+            return 2.0 * super().predict(np.abs(x), episode_start) - 1
+
+    found = score(FirstBlock(1), Problem(n=6), view=View("threshold", 3, 20), seed=0)
+    assert_covers(found, FIRST_THREE)
+
+
+def test_whatever_needs_a_function_of_one_observation_refuses(tmp_path):
+    for use in (worst_case_ratio, diagnose, lambda *given: write_rule(*given, tmp_path / "r.csv")):
+        with pytest.raises(ValueError, match="has memory"):
+            use(Budget(1), PROBLEM)
+    assert compare(Problem(n=4), {"mine": Budget(1)}).worst_cases["mine"] is None
+
+
+@pytest.mark.parametrize("make", [Budget, OneCounter])
+def test_a_backtest_carries_the_memory_through_each_window(make):
+    values = np.tile([5.0, 1, 1, 1], 20)
+    found = backtest(values, n=4, agents={"mine": make(1)}).policies["mine"]
+    assert found.value == pytest.approx(0.9 * 5)
+
+
+@pytest.mark.parametrize("method", [None, "regret", "simulate"])
+@pytest.mark.parametrize("spent", [0, 3])
+@pytest.mark.parametrize("chance", [1.0, 0.5])
+def test_a_memory_that_the_scorer_cannot_clear_is_refused(method, spent, chance):
+    policy = NeedsReset(3, chance)
+    policy.taken = spent
+    with pytest.raises(ValueError, match="episode_start"):
+        score(policy, Problem(n=8), method=method)
+    assert policy.taken == spent
+
+
+def test_a_memory_that_copies_would_share_is_refused():
+    policy = OneCounter(3)
+    policy.lock = threading.Lock()
+    with pytest.raises(ValueError, match="played before or beside it"):
+        score(policy, PROBLEM)
+
+
+def test_a_policy_that_changes_only_after_long_play_is_refused():
+    rows = []
+
+    def tiring(seen):
+        rows.append(len(seen))
+        return seen[:, 1] < (0.3 if sum(rows) < 20_000 else 0.1)
+
+    with pytest.raises(ValueError, match="two answers"):
+        score(tiring, PROBLEM)
+
+
+def test_a_log_and_a_reset_that_wipes_the_weights_are_no_memory():
+    class Learner:
+        def __init__(self):
+            self.weights, self.log = np.ones(100_000), []
+
+        def reset(self):
+            self.weights[:] = 0
+
+        def predict(self, x):
+            self.log.append(len(x))
+            return x[:, 0] > self.weights[0]
+
+    learner = Learner()
+    assert score(learner, PROBLEM) == score(lambda seen: seen[:, 0] > 1, PROBLEM)
+    assert learner.weights.all()
+
+
+@pytest.mark.parametrize(
+    ("policy", "alone"),
+    [
+        (lambda seen: seen[:, 0] > seen[:, 0].mean(), lambda seen: seen[:, 0] < 0),
+        (lambda seen: seen[:, 0] > 1 + seen[:, 0].std(), lambda seen: seen[:, 0] > 1),
+        (lambda seen: np.full(len(seen), seen[0, 0] > 1), lambda seen: seen[:, 0] > 1),
+        (
+            lambda seen: (seen[:, 0] > 1) & (seen.max() < 50),
+            lambda seen: abs(seen[:, 0] - 25.5) < 24.5,
+        ),
+    ],
+)
+def test_a_policy_that_depends_on_its_batch_is_asked_one_row_at_a_time(policy, alone):
+    problem = Problem(n=3)
+    found = score(policy, problem, resolution=64)
+    assert found.method == "exact"
+    assert found.value == pytest.approx(score(alone, problem).value, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda seen: (seen[:, 0] > 1).squeeze(),
+        lambda seen: np.column_stack([0 * seen[:, 0] + 1, seen[:, 0]]).squeeze(),
+        lambda seen: seen.squeeze()[:, 0] > 1,
+    ],
+)
+def test_a_function_that_squeezes_a_batch_of_one_is_welcome(policy):
+    assert not as_policy(policy, PROBLEM).plays_row_by_row
+    assert score(policy, PROBLEM) == score(lambda seen: seen[:, 0] > 1, PROBLEM)
+
+
+def tosses_global_coins(seen):
+    return _COINS.random(len(seen)) < 0.5
+
+
+def test_coins_are_no_memory_and_one_coin_does_not_serve_a_batch():
+    coins, problem = np.random.default_rng(1), Problem(n=5)
+    value = score(make_policy("random", problem), problem).value
+    for policy, is_shared in [
+        (tosses_global_coins, False),
+        (lambda seen: coins.random(len(seen)) < 0.5, False),
+        (lambda seen: np.full(len(seen), coins.random() < 0.5), True),
+    ]:
+        checked = as_policy(policy, problem)
+        assert (checked.why_not_markov, checked.plays_row_by_row) == ("", is_shared)
+        assert_covers(score(checked, problem, method="simulate", episodes=3000, seed=0), value)
+
+
+def test_a_users_subclass_is_played_too():
+    class Timid(DPPolicy):
+        def __call__(self, observations):
+            return 0.5 * super().__call__(observations)
+
+    class Once(Policy):
+        def _probabilities(self, observations):
+            self.used = (observations[:, 2] < 1) & getattr(self, "used", False)
+            accept, self.used = ~self.used, np.ones(len(observations), bool)
+            return accept.astype(float)
+
+    optimal = make_policy("dp", PROBLEM)
+    assert score(Timid(PROBLEM), PROBLEM) == score(lambda seen: 0.5 * optimal(seen), PROBLEM)
+    assert_covers(score(Once(PROBLEM), PROBLEM, seed=0), 0.9)
