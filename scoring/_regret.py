@@ -4,11 +4,8 @@ DP − value = E[the sum of an episode's regrets], by the performance-difference
 values and disruptions cancels out of that sum, so it is far less noisy than returns are.
 """
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from osud_env._model import Block, Model, State, UnknownScale
 from osud_env._policies import Actor, Policy, seeding_torch
@@ -16,7 +13,8 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import solve
-from osud_env.scoring._flow import Counts
+from osud_env.scoring._flow import Counts, reach_of
+from osud_env.scoring._rare import TailProposal
 
 _AT_ONCE = 8192  # episodes
 _TILTED = 0.25  # the share of episodes in which one value comes from far in the tail
@@ -27,24 +25,47 @@ def by_regret(
 ) -> tuple[float, tuple[float, float], Counts]:
     """The value, its 95% interval, and the mean counts."""
     solution, (draws, coins) = solve(problem), np.random.default_rng(seed).spawn(2)
-    count, mean, squares, largest, stakes = 0, 0.0, 0.0, 0.0, 0.0
-    tally = np.zeros(2)
+    tail, tally = TailProposal(problem.model, _TILTED), np.zeros((3, problem.n))
+    count, mean, squares, largest = 0, 0.0, 0.0, 0.0
     with seeding_torch(coins):
         while count < episodes:  # Chan's update of the moments
             size = min(_AT_ONCE, episodes - count)
-            batch = _Episodes(policy, problem, size, draws, coins)
+            batch = _Episodes(policy, problem, tail, size, draws, coins)
             totals = batch.play(count / episodes, size / episodes)
             shift, count = float(totals.mean()) - mean, count + size
             squares += size * (float(totals.var()) + shift**2 * (1 - size / count))
             mean += shift * size / count
-            largest, stakes = max(largest, float(totals.max())), max(stakes, batch.usual_stake)
+            largest = max(largest, float(totals.max()))
             tally += batch.tally
     report("Pricing decisions", 1.0)
-    unseen = max(largest - mean, stakes) / count
-    least, most = _gamma_interval(mean, squares / (count - 1) / count, unseen)
+    unseen = max(largest - mean, _costliest_mistake(policy, problem, tail)) / count
+    few_episodes = float(stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)) ** 2
+    least, most = _gamma_interval(mean, few_episodes * squares / (count - 1) / count, unseen)
     slack = solution.accuracy * solution.value
     interval = solution.value - most - slack, solution.value - least + slack
-    return solution.value - mean, interval, (tally.item(0) / count, tally.item(1) / count)
+    return solution.value - mean, interval, _counts(tally, problem.model)
+
+
+def _costliest_mistake(policy: Policy, problem: Problem, tail: TailProposal) -> float:
+    """The most that one wrong decision can add to an episode's weighted regret, in any state.
+
+    With a memory, in the state or in the policy, a rare turn can spoil all the decisions after it.
+    """
+    model = problem.model
+    risk, slopes = float(model.risk.risks.max()), model.payoff.slope(model.risk.risks)
+    has_memory = model.memory or model.has_belief or policy.why_not_markov
+    at_stake = float(solve(problem).values.max()) * (1.0 if has_memory else risk)
+    accepting = (at_stake + risk * model.payoff.penalty) / tail.least_ratio
+    accepting += max(0.0, -slopes.min()) * tail.heaviest
+    return float(max(accepting, slopes.max() * tail.heaviest))
+
+
+def _counts(tally: Floats, model: Model) -> Counts:
+    """From each step's rates. Those are ratios of weighted sums, so the weights' noise cancels."""
+    visits, disrupted, accepted = tally
+    rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
+    totals = rates @ reach_of(rates[0], 1.0, model.aftermath.downtime)
+    return totals.item(0), totals.item(1)
 
 
 def _gamma_interval(mean: float, variance: float, unseen: float) -> tuple[float, float]:
@@ -62,32 +83,6 @@ def _gamma_interval(mean: float, variance: float, unseen: float) -> tuple[float,
     return quantile(mean, variance, 0.025), quantile(mean + unseen, variance + unseen**2, 0.975)
 
 
-@dataclass(frozen=True)
-class _Tail:
-    """Quantiles that are even in their logarithm, from 1/n down to where values stop mattering.
-
-    A policy may reject values so large that no sample of a usable size would hold one. So some
-    episodes get one such value, and every regret is weighted by the likelihood ratio up to then.
-    """
-
-    top: float
-    depth: float  # ln(top/bottom)
-
-    @classmethod
-    def of(cls, model: Model) -> "_Tail":
-        grid = np.geomspace(1 / model.n, 1e-30, 100)
-        sums = np.max([dist.top_sum(grid) for dist in model.arrivals.dists], axis=0)
-        bottom = grid[np.clip(np.count_nonzero(sums > 1e-4 * sums[0]), 1, len(grid) - 1)]
-        return cls(grid[0], math.log(grid[0] / bottom))
-
-    def quantile(self, uniform: Floats) -> Floats:
-        return self.top * np.exp(-self.depth * uniform)
-
-    def density(self, quantile: Floats) -> Floats:
-        is_inside = (quantile <= self.top) & (quantile >= self.top * math.exp(-self.depth))
-        return is_inside / (quantile * self.depth)
-
-
 class _Episodes:
     """One episode for each row, played on the model."""
 
@@ -95,25 +90,21 @@ class _Episodes:
         self,
         policy: Policy,
         problem: Problem,
+        tail: TailProposal,
         size: int,
         draws: np.random.Generator,
         coins: np.random.Generator,
     ) -> None:
         self._model, self._solution = problem.model, solve(problem)
         self._actor, self._needs_every_row = Actor(policy, coins), bool(policy.why_not_markov)
-        self._draws, self._coins, self._tail = draws, coins, _Tail.of(problem.model)
-        is_tilted = draws.random(size) < _TILTED
-        self._tilted_step = np.where(is_tilted, draws.integers(problem.n, size=size), -1)
+        self._draws, self._coins, self._tail = draws, coins, tail
+        self._tilted_step, self._tilted_cell = tail.choose(draws, size)
         self._likelihood = np.ones(size)  # of the draws so far, over that under the true law
-        self._totals, self._stakes, self._decisions = np.zeros(size), 0.0, 0
-        self.tally = np.zeros(2)  # disruptions and acceptances, weighted like the regrets
+        self._totals = np.zeros(size)
+        # Each step's visits, disruptions and acceptances, weighted like the regrets.
+        self.tally = np.zeros((3, problem.n))
         self._state = self._model.start(np.ones(size))
         self._arrive(np.arange(size), self._state)
-
-    @property
-    def usual_stake(self) -> float:
-        """What a wrong decision would cost, on average."""
-        return self._stakes / self._decisions
 
     def play(self, done: float, share: float) -> Floats:
         """Each episode's weighted regret. They are `share` of the work, after `done` of it."""
@@ -143,13 +134,12 @@ class _Episodes:
 
     def _decide(self, rows: Array, chance: Floats) -> None:
         """Price a decision, averaged over the policy's own coin, and then play it."""
-        state = self._rows(rows)
-        advantage = self._solution.advantage(self._model, state) / self._likelihood[rows]
+        state, weight = self._rows(rows), 1 / self._likelihood[rows]
+        advantage = weight * self._solution.advantage(self._model, state)
         self._totals[rows] += np.maximum(advantage, 0) - chance * advantage
-        self._stakes += float(np.abs(advantage).sum())
-        self._decisions += len(rows)
-        taken = chance / self._likelihood[rows]
-        self.tally += np.sum(taken * self._model.risk.at(state.step, state.memory)), taken.sum()
+        risk = self._model.risk.at(state.step, state.memory)
+        for sums, rate in zip(self.tally, (1.0, chance * risk, chance), strict=True):
+            np.add.at(sums, state.step, weight * rate)
         accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
         after = self._model.step(state, accept, np.ones(len(rows)), coin).after
         self._arrive(rows, after)
@@ -162,11 +152,11 @@ class _Episodes:
             # No decision loses more than a multiple of that, which leaves every term bounded.
             quantile = uniform ** (1 + 1 / (arrivals.weight + step))
             self._likelihood[rows] *= arrivals.learn(step, 1, arrivals.values(step, quantile, 1))
+            value = arrivals.values(step, quantile, belief)
         else:
-            is_tilted = step == self._tilted_step[rows]
-            quantile = np.where(is_tilted, self._tail.quantile(uniform), uniform)
-            self._likelihood[rows] += _TILTED / self._model.n * (self._tail.density(quantile) - 1)
-        value = arrivals.values(step, quantile, belief)
+            tilt = step == self._tilted_step[rows], self._tilted_cell[rows]
+            quantile, value, likelier = self._tail.arrive(step, uniform, *tilt)
+            self._likelihood[rows] += likelier
         is_live = step < self._model.n
         arrived = step, memory, value * is_live, np.where(is_live, quantile, 1), belief
         for field, values in zip(self._state, arrived, strict=True):

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from scipy import stats
+from scipy import special, stats
 
 from osud_env._envs import OSUDVectorEnv
-from osud_env._model import Jump, Move
+from osud_env._model import Jump, Move, UnknownScale
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
+from osud_env.baselines import solve
 from osud_env.scoring._flow import Counts
+from osud_env.scoring._rare import RareValues
 from osud_env.wrappers import wrap
 
 _ENVS = 8192
+_UNMET = 3.0  # one run in twenty misses an event that it should meet this many times
 
 
 def simulate(
@@ -31,7 +34,20 @@ def simulate(
         mean += shift * len(totals) / count
         report("Simulating", count / episodes)
     margin = float(stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
-    return mean, (mean - margin, mean + margin), (tally.item(0) / count, tally.item(1) / count)
+    loss, gain = _unmet(problem, _UNMET / count)
+    interval = mean - margin - loss, mean + margin + gain
+    return mean, interval, (tally.item(0) / count, tally.item(1) / count)
+
+
+def _unmet(problem: Problem, chance: float) -> tuple[float, float]:
+    """The most that events of this chance can take from the mean, and add to it."""
+    model = problem.model
+    if isinstance(model.arrivals, UnknownScale):  # the share of all value in the largest scales
+        weight = model.arrivals.weight
+        share = special.gammainc(weight, special.gammaincinv(weight + 1, min(chance, 1.0)))
+        return 0.0, float(share) * solve(problem).value
+    largest = RareValues(model).total_of_largest(chance)
+    return chance * model.payoff.penalty + max(0.0, -model.payoff.salvage) * largest, largest
 
 
 def _episodes(

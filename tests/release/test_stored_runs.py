@@ -30,6 +30,18 @@ def test_a_run_opens_whole_and_scores_the_same(source, scores, osud, tmp_path):
 
     found = osud("evaluate", shutil.copytree(source, tmp_path / source.name), "--json").json
     today = found["policies"]["learned"] | found["run"] | {"folder": source.name}
+    if scores["interval"]:  # an estimate, whose method may improve
+        assert scores["interval"][0] <= today["value"] <= scores["interval"][1]
+        estimates = {
+            "value",
+            "ratio",
+            "of_optimal",
+            "regret",
+            "interval",
+            "disruptions",
+            "accepted",
+        }
+        scores = {key: value for key, value in scores.items() if key not in estimates}
     for key, value in scores.items():  # float32 networks round differently between processors
         assert today[key] == (pytest.approx(value, rel=1e-5) if type(value) is float else value)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import TIES, VARIANTS, assert_covers, variant
+from honesty import HARD, coverage, policies, problem_named
 
 from osud_env import Problem
 from osud_env.agents import load_pretrained
@@ -13,12 +14,6 @@ from osud_env.wrappers import View
 
 def by_regret(policy, problem, episodes=None, seed=0, **options):
     return score(policy, problem, method="regret", episodes=episodes, seed=seed, **options)
-
-
-def coverage(policy, problem, seeds, episodes=200):
-    value = score(policy, problem).value
-    found = (by_regret(policy, problem, episodes, seed).interval for seed in range(seeds))
-    return np.mean([low <= value <= high for low, high in found])
 
 
 @pytest.mark.parametrize("dist", ["gamma:a=2", TIES])
@@ -48,7 +43,51 @@ def test_it_agrees_with_the_exact_score(name, dist):
 )
 def test_the_interval_is_honest_about_rare_mistakes(problem, policy):
     assert score(policy, problem).of_optimal < 1 - 1e-5
-    assert coverage(policy, problem, 100) >= 0.9
+    assert coverage(policy, problem, 100, 200) >= 0.9
+
+
+@pytest.mark.parametrize("name", [*HARD, *range(6)])
+def test_the_interval_on_hard_instances_and_lotteries(name):
+    problem = problem_named(name, 12)
+    assert np.mean([coverage(it, problem, 15, 500) for it in policies(problem).values()]) >= 0.85
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", [*HARD, *range(12)])
+def test_the_interval_covers_on_nine_seeds_in_ten(name):
+    problem = problem_named(name, 100)
+    assert min(coverage(it, problem, 200) for it in policies(problem).values()) >= 0.9
+
+
+def test_the_one_step_whose_tail_holds_the_value_is_tilted():
+    problem = hard_instance("non-iid", 100, 0.1)
+    assert coverage(make_policy("random", problem), problem, 20) >= 0.9
+
+
+@pytest.mark.parametrize("method", ["regret", "simulate"])
+def test_a_tail_beyond_what_float32_shows_is_priced(method):
+    problem = Problem(n=10, p=0.2, dist="pareto:b=1.02")
+    for name in ("random", "reject-all"):
+        assert coverage(policies(problem)[name], problem, 30, 2000, method) >= 0.9
+
+
+@pytest.mark.parametrize("method", ["regret", "simulate"])
+@pytest.mark.parametrize(
+    "risks", [{"p_by_step": [0] * 49 + [1]}, {"p_by_accepts": [0] * 49 + [1]}], ids=["step", "wear"]
+)
+def test_an_unseen_mistake_is_priced_at_what_one_can_cost(risks, method):
+    def slips_once_in_2000(seen):
+        return (seen[:, 2] > 0.03) | (seen[:, 1] > 1 - 5e-4)
+
+    problem = Problem(dist=[1], penalty=10_000, **risks)
+    assert coverage(slips_once_in_2000, problem, 20, 2000, method) >= 0.9
+
+
+@pytest.mark.parametrize("fields", [{"scale_prior": 2}, {"dist": "pareto:b=1.2"}])
+def test_the_weights_leave_no_noise_in_a_sure_count(fields):
+    problem = Problem(n=50, p=0, **fields)
+    found = by_regret(lambda seen: np.ones(len(seen)), problem)
+    assert (found.accepted, found.disruptions) == pytest.approx((50, 0))
 
 
 def test_the_interval_allows_for_a_dp_on_a_grid():
