@@ -20,7 +20,16 @@ from osud_env.baselines._dp import solve_sum
 from osud_env.baselines._intervals import IntervalPolicy
 
 _PROHIBITIVE = 1e150
+_FRONTIER_ERROR = 1e-6  # as a share of the DP's value
 _TASK = "Meeting the cap"
+
+
+class _Point(NamedTuple):
+    """A point of the frontier, without the policy that reaches it."""
+
+    price: float
+    value: float
+    disruptions: float
 
 
 class _Priced(NamedTuple):
@@ -46,20 +55,41 @@ def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
     return IntervalPolicy(problem, np.arange(accepts.shape[2], dtype=np.float64), *accepts)
 
 
-def frontier(problem: Problem, points: int = 60) -> tuple[Floats, Floats]:
-    """Rising caps from 0 to the DP's own disruptions, and the best value under each."""
+def frontier(problem: Problem) -> tuple[Floats, Floats]:
+    """Rising caps from 0 to the DP's own disruptions, and the best value under each.
+
+    The curve is concave, and its slope at each point is that point's price. So between two points
+    it lies above their chord and below their tangents. The widest such gap is split, until all are
+    narrow.
+    """
     model = _model_of(problem)
-    found = [_priced(model, _PROHIBITIVE)[:3], _priced(model, 0.0)[:3]]
-    for _ in track("Tracing the frontier", range(points)):
-        _, values, caps = np.array(found).T
-        if not (gaps := np.diff(caps)).max() > 1e-9:
+    points = [_Point(*_priced(model, price)[:3]) for price in (_PROHIBITIVE, 0.0)]
+    gaps, tolerance = [_gap(*points)], _FRONTIER_ERROR * abs(points[1].value)
+    most_points = max(60, min(1000, 100_000 // model.n))  # each takes a DP
+    for _ in track("Tracing the frontier", range(most_points)):
+        if gaps[widest := int(np.argmax(gaps))] <= tolerance:
             break
-        widest = int(gaps.argmax())  # the slope of its chord is the price of a point between
-        found.insert(widest + 1, _priced(model, max(0, np.diff(values)[widest] / gaps[widest]))[:3])
-        if min(abs(found[widest + 1][2] - caps[widest : widest + 2])) < 1e-12:  # it is straight
-            found[widest + 1] = tuple(np.mean([found[widest], found[widest + 2]], axis=0))
-    _, values, caps = np.array(found).T
+        left, right = points[widest : widest + 2]
+        middle = _Point(*_priced(model, _slope(left, right))[:3])
+        if left.disruptions < middle.disruptions < right.disruptions:
+            points.insert(widest + 1, middle)
+            gaps[widest : widest + 1] = _gap(left, middle), _gap(middle, right)
+        else:  # the chord is itself the best at its own slope
+            gaps[widest] = 0.0
+    _, values, caps = np.array(points).T
     return caps, values
+
+
+def _slope(left: _Point, right: _Point) -> float:
+    return max(0.0, (right.value - left.value) / (right.disruptions - left.disruptions))
+
+
+def _gap(left: _Point, right: _Point) -> float:
+    """How far above the chord the two tangents meet."""
+    if (width := right.disruptions - left.disruptions) < 1e-12:
+        return 0.0
+    steeper, flatter = left.price - _slope(left, right), _slope(left, right) - right.price
+    return width / (1 / steeper + 1 / flatter) if min(steeper, flatter) > 0 else 0.0
 
 
 def _model_of(problem: Problem) -> Model:

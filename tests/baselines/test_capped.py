@@ -56,9 +56,20 @@ def test_the_frontier_is_concave_and_no_policy_lies_above_it(name):
     problem = PROBLEMS[name]
     caps, values = frontier(problem)
     assert (np.diff(np.diff(values) / np.diff(caps)) < 1e-6).all()
-    assert values[7] == pytest.approx(score(capped_policy(problem, caps[7]), problem).value)
+    assert values[3] == pytest.approx(score(capped_policy(problem, caps[3]), problem).value)
     for found in (score(make_policy(each, problem), problem) for each in policy_names(problem)):
         assert found.value <= np.interp(found.disruptions, caps, values) * 1.001
+
+
+@pytest.mark.parametrize(
+    "problem", [Problem(10, dist={1: 0.5, 3: 0.5}), *PROBLEMS.values()], ids=str
+)
+def test_the_frontier_agrees_with_the_capped_policy_at_every_cap(problem):
+    caps, values = frontier(problem)
+    assert (np.diff(caps) >= 0).all()
+    for cap in [0.5, *caps[-1] * np.linspace(0, 1, 7) ** 2]:
+        capped = score(capped_policy(problem, cap), problem).value
+        assert np.interp(cap, caps, values) == pytest.approx(capped, abs=2e-6 * values[-1])
 
 
 def test_refusals():
