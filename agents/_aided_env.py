@@ -16,7 +16,7 @@ from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json
 from osud_env.agents._memories import Frames
-from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipe import GAMMA, Recipe
 from osud_env.agents._tail import TailDraws
 from osud_env.agents._vec_env import OSUDVecEnv
 from osud_env.baselines import expected_steps
@@ -50,7 +50,7 @@ class AidedVecEnv(OSUDVecEnv):
         self._model = model = problem.model
         kept = float(np.max(model.payoff.slope(model.risk.risks)))  # totals shrink with it
         self._unit = model.total_scale * (2 * kept if 0 < kept < 0.5 else 1.0)
-        self._weighs = recipe.survival_weights
+        self._weighs, self._gamma = recipe.survival_weights, recipe.sb3.get("gamma", GAMMA)
         self._tail = TailDraws(self._model, recipe.tail_draws)
         self._generator = np.random.default_rng()
         # An LSTM takes `done` for a reset of its state, and must see each episode from its start.
@@ -155,12 +155,11 @@ class AidedVecEnv(OSUDVecEnv):
         return rewards, np.where(ended, 1.0, dones)
 
     def _worth(self, step: Array, memory: Floats) -> Floats:
-        """What the agent's critic expects from these states on."""
+        """What the agent's critic expects from these states on, discounted by the step to them."""
         assert self.critic
         seen = _observations.observe_at(self._model, step, memory, np.ones(self.num_envs))
-        return np.where(
-            step < self._model.n, self.critic(self.view.observe(self._model, seen)), 0.0
-        )
+        later = self._gamma * self.critic(self.view.observe(self._model, seen))
+        return np.where(step < self._model.n, later, 0.0)
 
     def _block_start_near(self, step: Array) -> Array:
         """The view cannot show a time inside a block, so round it to an end, without bias."""

@@ -53,7 +53,8 @@ class TwoTraceBuffer(RolloutBuffer):
         """Take the settings, before the first rollout."""
         model = env.get_attr("problem", [0])[0].model
         self._env = env if isinstance(env, AidedVecEnv) else None
-        self._lambdas = recipe.critic_lambda or 0.0, self.gae_lambda
+        critic_lambda = self.gae_lambda if recipe.critic_lambda is None else recipe.critic_lambda
+        self._lambdas = critic_lambda, self.gae_lambda
         self._is_centred = recipe.view == "threshold" and not (model.memory or model.has_belief)
         self._is_scaled = bool(self._env) and not (recipe.robust or model.aftermath.resumes)
         is_fated = bool(self._env) and not (model.memory or model.aftermath.resumes)
@@ -75,7 +76,7 @@ class TwoTraceBuffer(RolloutBuffer):
         self.episode_starts, self.returns = starts, returns[0]
         if self._is_fated:
             later = np.vstack([returns[1][1:], last_values.numpy().ravel()])
-            self.advantages = self.rewards - self._dones * (1 - self._ended) * later
+            self.advantages = self.rewards - self._dones * (1 - self._ended) * self.gamma * later
         if self._is_centred:
             self.advantages = self._among_equals().reshape(self.advantages.shape)
 

@@ -81,6 +81,9 @@ def settled(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recip
     if recipe.view == "threshold" and model.has_belief:
         reason = "a block of values that move the belief has no formula"
         recipe = _without(recipe, "survival_weights", reason, given)
+    if recipe.algo not in ON_POLICY and recipe.sb3.get("n_steps", 1) != 1:
+        reason = "SB3's n-step returns take any weight for the end of an episode"
+        recipe = _without(recipe, "survival_weights", reason, given)
     if not recipe.survival_weights:
         recipe = _without(recipe, "tail_draws", "it needs survival_weights", given)
     is_kept = model.memory or model.has_belief or recipe.remembers
@@ -177,8 +180,10 @@ def _for_budget(recipe: Recipe, tuned: Recipe, given: set[str]) -> Json:
         envs = recipe.num_envs if "num_envs" in given else _envs(rollout / length)
         if recipe.algo == "a2c":  # it makes one update of each rollout
             return {"num_envs": envs}
+        least = length if recipe.algo == "recurrent-ppo" else 1  # it learns from whole rollouts
         epochs = 4 if share < 0.3 else recipe.sb3["n_epochs"]
-        return {"num_envs": envs, "batch_size": max(2, envs * length // 2), "n_epochs": epochs}
+        batch = max(2, least, envs * length // 2)
+        return {"num_envs": envs, "batch_size": batch, "n_epochs": epochs}
     waits = tuned.sb3.keys() & {"learning_starts", "target_update_interval"}
     return {
         "num_envs": _envs(tuned.num_envs * share**0.75),

@@ -2,8 +2,6 @@
 
 import functools
 import importlib
-import inspect
-import math
 import os
 import warnings
 from typing import Any
@@ -15,7 +13,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
-from osud_env._checks import brief, integer, known_keys, number
 from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
@@ -25,26 +22,10 @@ from osud_env.agents._adversary import RobustVecEnv
 from osud_env.agents._agent import ON_POLICY
 from osud_env.agents._aided_env import AidedVecEnv
 from osud_env.agents._critic import TwoTraceBuffer, blind_to_arrival, values_by
-from osud_env.agents._recipe import FIELDS, Recipe
+from osud_env.agents._recipe import GAMMA, Recipe
 from osud_env.agents._run import Run, Setup
 from osud_env.agents._vec_env import OSUDVecEnv
 from osud_env.wrappers import View
-
-GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
-
-# Arguments that we set, that are not plain data, or that stored runs could not rebuild.
-_RESERVED = {
-    *("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs"),
-    *(
-        "rollout_buffer_class",
-        "rollout_buffer_kwargs",
-        "replay_buffer_class",
-        "replay_buffer_kwargs",
-    ),
-    *("action_noise", "use_sde", "sde_sample_freq", "use_sde_at_warmup", "optimize_memory_usage"),
-    "_init_setup_model",
-}
-_MAX_BUFFER = 20_000_000
 
 
 class BatchedDQN(DQN):
@@ -63,11 +44,10 @@ class BatchedDQN(DQN):
 def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> BaseAlgorithm:
     """A fresh model with its environment. Each `start` step has its own stream of episodes."""
     recipe, problem = setup.recipe, setup.problem
-    _check_settings(setup)
     env, view = _environment(problem, recipe, standard), recipe.view_for(problem)
     arguments: Json = {"gamma": GAMMA} | _policy(recipe, standard) | recipe.sb3
-    has_own_critic = recipe.critic_lambda is not None and not standard
-    if has_own_critic and recipe.algo != "recurrent-ppo":
+    has_own_buffer = recipe.has_own_buffer and not standard
+    if has_own_buffer and recipe.algo != "recurrent-ppo":
         arguments["rollout_buffer_class"] = TwoTraceBuffer
     algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else algorithm_of(recipe.algo)
     try:
@@ -86,7 +66,7 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
         model.policy.state_dict()["action_net.bias"][1] = np.log(odds)
     if recipe.time_detail:
         _spread_over_time(model.policy.mlp_extractor, view, recipe.time_detail)
-    if has_own_critic:
+    if has_own_buffer:
         _fit_critic(model, env, setup)
     return model
 
@@ -169,38 +149,3 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
     model.num_timesteps = run.steps
     with replacing(path) as file:
         model.save(file)  # type: ignore[arg-type]
-
-
-def _check_settings(setup: Setup) -> None:
-    recipe = setup.recipe
-    if recipe.robust and not setup.problem.model.is_plain:
-        raise ValueError(
-            f"Robust training covers the plain sum objective, not the {setup.problem.variant!r} "
-            "variant, which has no worst-case certificate."
-        )
-    if recipe.robust and setup.problem.model.kept_share == 0:
-        raise ValueError(
-            "With p = 1 and zeta = 0 no ratio exists, so there is none to make robust."
-        )
-    parameters = inspect.signature(algorithm_of(recipe.algo)).parameters
-    known_keys(
-        f"setting for {recipe.algo}:", recipe.sb3, sorted({*FIELDS, *parameters} - _RESERVED)
-    )
-    for key, value in recipe.sb3.items():
-        _check_argument(key, value, parameters[key].default)
-    rollout = recipe.num_envs * recipe.sb3.get("n_steps", 1)
-    if (size := max(rollout, recipe.sb3.get("buffer_size", 0))) > _MAX_BUFFER:
-        raise ValueError(f"A buffer of {size:,} steps is over the limit of {_MAX_BUFFER:,}.")
-
-
-def _check_argument(key: str, value: Any, default: Any) -> None:
-    """SB3 checks few of its arguments, and a bad one would fail only in mid-training."""
-    if isinstance(default, bool):
-        if not isinstance(value, bool):
-            raise ValueError(f"{key} must be true or false, not {brief(value)}.")
-    elif isinstance(default, int):
-        lowest = {"gradient_steps": -1, "learning_starts": 0}.get(key, 1)
-        if integer(key, value, lowest) is not value:
-            raise ValueError(f"{key} must be written as a whole number, not {brief(value)}.")
-    elif isinstance(default, float) or (default is None and value is not None):
-        number(key, value, 0, 1 if key in ("gamma", "gae_lambda", "tau") else math.inf)

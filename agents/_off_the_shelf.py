@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from osud_env.agents._models import GAMMA, algorithm_of
+from osud_env.agents._models import algorithm_of
+from osud_env.agents._recipe import GAMMA
 
 
 def off_the_shelf(algo: str, make_env: Any, seed: int) -> Iterator[Any]:

@@ -17,6 +17,8 @@ from osud_env._types import Json
 from osud_env.agents._agent import ALGORITHMS, ON_POLICY
 from osud_env.wrappers import View
 
+GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -91,6 +93,12 @@ class Recipe:
     def remembers(self) -> bool:
         """Whether its agent has a memory of its own."""
         return self.frames > 1 or self.algo == "recurrent-ppo"
+
+    @property
+    def has_own_buffer(self) -> bool:
+        """Whether it needs our rollout buffer. An LSTM gets its survival weights only from that."""
+        is_weighted_lstm = self.algo == "recurrent-ppo" and self.survival_weights
+        return self.critic_lambda is not None or is_weighted_lstm
 
     def replace(self, **overrides: Any) -> "Recipe":
         """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""

@@ -25,9 +25,10 @@ from osud_env.agents._adversary import AdversaryMoves
 from osud_env.agents._callback import ExactScoreCallback
 from osud_env.agents._fitting import advice_on, fitted_recipe, settled
 from osud_env.agents._models import build_model, weights_of
-from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipe import FIELDS, Recipe
 from osud_env.agents._repeatable import repeatable
 from osud_env.agents._run import Run, Setup
+from osud_env.agents._settings import check_settings
 from osud_env.baselines import solve
 from osud_env.scoring import Score, score, usual_method
 
@@ -54,11 +55,16 @@ def train(
         overrides: Changes to the recipe, such as `steps=500_000`.
     """
     if isinstance(recipe, Recipe):
-        recipe = settled(recipe.replace(**overrides), check_problem(problem), overrides)
+        asked = recipe.replace(**overrides)
+        recipe = settled(asked, check_problem(problem), overrides)
+        lost = [name for name in FIELDS if getattr(asked, name) != getattr(recipe, name)]
+        advice = f"Training without {' or '.join(lost)}, which cannot serve here." * bool(lost)
     else:
         recipe = fitted_recipe(problem, recipe, overrides)
-        if advice := advice_on(recipe, problem):
-            warnings.warn(advice, stacklevel=2)
+        advice = advice_on(recipe, problem)
+    check_settings(recipe, problem)
+    if advice:
+        warnings.warn(advice, stacklevel=2)
     setup = Setup(problem, recipe, integer("seed", seed, 0), command, versions())
     folder = None if out is None else user_path(out)
     if folder and any(
