@@ -101,6 +101,10 @@ class OSUDVecEnv(VecEnv):
                 "terminal_observation": info["final_obs"][index],
                 "episode": {"r": total, "l": length, "t": seconds},
             }
+        if self._view.is_threshold:
+            counts = info["disruptions"] + info.get("final_info", {}).get("disruptions", 0)
+            for own, count in zip(infos, counts.tolist(), strict=True):
+                own["disruptions"] = count
         self._totals[over], self._lengths[over] = 0.0, 0
         return observations, rewards.astype(np.float32), over, infos
 

@@ -1,11 +1,11 @@
 """The environment as pure JAX functions. It needs the `jax` extra."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from gymnasium.experimental.functional import FuncEnv
 
-from osud_env._checks import boolean
+from osud_env._checks import boolean, brief
 from osud_env._envs import resolve_problem
 from osud_env._extras import require
 from osud_env._model import Block, State
@@ -27,7 +27,15 @@ class _Played(NamedTuple):
 
     state: State
     reward: Batch
-    disrupted: Batch
+    disruptions: Batch  # more than one only where a threshold is held over repairs
+
+    @property
+    def at(self) -> NoReturn:
+        raise AttributeError(
+            "Gymnasium's FunctionalJaxVectorEnv takes only states that are one array. Use jax.vmap "
+            "on OSUDFunctional's own functions, which start each new episode by themselves, or "
+            "gym.make_vec for a NumPy environment."
+        )
 
 
 class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
@@ -72,10 +80,12 @@ class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
         return self._view
 
     def initial(self, rng: Any, params: None = None) -> _Played:
+        _refuse_params(params)
         state = self._model.start(_uniform(rng, ()))
-        return _Played(state, jnp.zeros_like(state.value), jnp.zeros((), bool))
+        return _Played(state, jnp.zeros_like(state.value), jnp.zeros((), int))
 
     def transition(self, state: _Played, action: Batch, rng: Any, params: None = None) -> _Played:
+        _refuse_params(params)
         action = jnp.reshape(jnp.asarray(action), ())
         if not self._view.is_threshold:
             return self._step(state.state, action != 0, rng)
@@ -83,19 +93,20 @@ class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
         def play_one(carry: tuple[_Played, Block, Any]) -> tuple[_Played, Block, Any]:
             so_far, block, rng = carry
             rng, now = jax.random.split(rng)
-            after, reward, disrupted = self._step(so_far.state, block.accepts(so_far.state), now)
+            after, reward, disruptions = self._step(so_far.state, block.accepts(so_far.state), now)
             so_far, before = (
-                _Played(after, so_far.reward + reward, so_far.disrupted | disrupted),
+                _Played(after, so_far.reward + reward, so_far.disruptions + disruptions),
                 so_far,
             )
             return so_far, block.after(before.state, after), rng
 
         share = self._view.share(self._model, action.astype(float))
         block = Block.around(self._model, state.state, share, self._view.hold)
-        first = _Played(state.state, jnp.zeros_like(state.reward), jnp.zeros((), bool))
+        first = _Played(state.state, jnp.zeros_like(state.reward), jnp.zeros((), int))
         return jax.lax.while_loop(lambda carry: carry[1].is_open, play_one, (first, block, rng))[0]
 
     def observation(self, state: _Played, rng: Any = None, params: None = None) -> Batch:
+        _refuse_params(params)
         return self._view.observe(self._model, self._model.observe(state.state)[None])[0]
 
     def reward(
@@ -106,25 +117,38 @@ class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
         rng: Any = None,
         params: None = None,
     ) -> Batch:
+        _refuse_params(params)
         return next_state.reward
 
     def terminal(self, state: _Played, rng: Any = None, params: None = None) -> Batch:
+        _refuse_params(params)
         return state.state.step == self._model.n
 
     def state_info(self, state: _Played, params: None = None) -> Json:
-        return {"disrupted": state.disrupted}
+        _refuse_params(params)
+        counted = {"disruptions": state.disruptions} if self._view.is_threshold else {}
+        return {"disrupted": state.disruptions > 0} | counted
 
     def transition_info(
         self, state: _Played, action: Batch, next_state: _Played, params: None = None
     ) -> Json:
-        return {"disrupted": next_state.disrupted}
+        _refuse_params(params)
+        return OSUDFunctional.state_info(self, next_state)  # `transform` may have replaced our own
 
     def _step(self, state: State, accept: Batch, rng: Any) -> _Played:
         move = self._model.step(state, accept, *_uniform(rng, (2,)))
         reward = move.reward
         if self._is_expected:
             reward = move.accept * self._model.expected_reward(*state[:3])
-        return _Played(move.after, reward / self._unit, move.disrupted)
+        return _Played(move.after, reward / self._unit, move.disrupted.astype(int))
+
+
+def _refuse_params(params: Any) -> None:
+    if params is not None:
+        raise ValueError(
+            f"OSUDFunctional takes no params, but got {brief(params)}. Its problem is fixed, so "
+            "make another environment for another problem."
+        )
 
 
 def _uniform(rng: Any, shape: tuple[int, ...]) -> Batch:

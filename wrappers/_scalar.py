@@ -92,7 +92,8 @@ class ThresholdAction(_Viewing):
 
     The observation is the time left and the variant's memory. One action covers a block of `hold`
     arrivals and earns their total; a change of the memory asks for a new action early. Keeps the
-    episode's total. `info["disrupted"]` tells whether any acceptance of the block was disrupted.
+    episode's total. `info["disrupted"]` tells whether any acceptance of the block was disrupted,
+    and `info["disruptions"]` how many were: under repair there can be several.
     """
 
     _kind = "threshold"
@@ -106,14 +107,20 @@ class ThresholdAction(_Viewing):
             raise ValueError(f"{name} is fixed. Wrap the environment in another ThresholdAction.")
         return super().set_wrapper_attr(name, value, force=force)
 
+    def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
+        observation, info = super().reset(seed=seed, options=options)
+        return observation, info | {"disruptions": 0}
+
     def _act(self, action: Any) -> Step:
         core = self._core
         share = self.view.shares(self._model, np.atleast_1d(action), 1)[0]
         block = Block.around(self._model, core.state, share, self.view.hold)
-        total, summed = 0.0, dict[str, Any]()
+        total, summed = 0.0, dict[str, Any](disruptions=0)
         while True:
             before = core.state
-            observation, reward, ended, cut, info = self.env.step(int(block.accepts(before)))
+            with recording(core) as moves:
+                observation, reward, ended, cut, info = self.env.step(int(block.accepts(before)))
+            summed["disruptions"] += int(_shared.disruptions_in(moves))
             total += float(reward)
             for key, add in _shared.OVER_A_BLOCK.items():
                 if key in info:
@@ -160,17 +167,20 @@ class ScaledReward(_Wrapper):
 class RecordClairvoyant(_Wrapper):
     """At an episode's end, put the clairvoyant's payoff on its values in `info["clairvoyant"]`.
 
-    The mean over episodes is OPT. Keeps everything else, the random stream included.
+    The mean over episodes is OPT. Keeps everything else, the random stream included. With
+    `every_step` the key is always there, as Minari needs, and is NaN before the end.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
+    def __init__(self, env: Env, *, every_step: bool = False) -> None:
+        super().__init__(env, every_step=every_step)
+        self._until_the_end = _shared.placeholder("clairvoyant", every_step)
         _shared.require_base_action(self, env.action_space)
         self._hindsight = _shared.Hindsight(self._model, 1)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         self._hindsight.seed(seed)
-        return self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, self._until_the_end | info
 
     def step(self, action: Any) -> Step:
         moves = self._core.moves
@@ -184,7 +194,7 @@ class RecordClairvoyant(_Wrapper):
                     np.array([0]), State(*map(np.atleast_1d, move.before))
                 )
                 info = info | {"clairvoyant": float(payoff[0])}
-        return observation, reward, ended, cut, info
+        return observation, reward, ended, cut, self._until_the_end | info
 
 
 class RecordRegret(_Wrapper):
@@ -192,23 +202,25 @@ class RecordRegret(_Wrapper):
 
     At an episode's end, `info["of_optimal"]` is 1 − (its total regret)/DP. The mean of that is the
     policy's share of the DP's value, with far less noise than returns have. Keeps everything
-    else, the random stream included. It may go inside or outside any other wrapper.
+    else, the random stream included. It may go inside or outside any other wrapper. With
+    `every_step`, "of_optimal" is always there, as Minari needs, and is NaN before the end.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
+    def __init__(self, env: Env, *, every_step: bool = False) -> None:
+        super().__init__(env, every_step=every_step)
+        self._until_the_end = _shared.placeholder("of_optimal", every_step)
         self._ledger = Ledger(self._core.problem, 1)
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._follow_the_problem()
-        return observation, info | {"regret": 0.0}
+        return observation, info | {"regret": 0.0} | self._until_the_end
 
     def step(self, action: Any) -> Step:
         ledger = self._ledger
         with recording(self._core) as journal:
             observation, reward, ended, cut, info = self.env.step(action)
-        info = info | {"regret": ledger.enter(journal).item()}
+        info = info | {"regret": ledger.enter(journal).item()} | self._until_the_end
         if ended:
             info["of_optimal"] = ledger.of_optimal.item()
         self._follow_the_problem()

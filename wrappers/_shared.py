@@ -1,5 +1,6 @@
 """What the scalar and the vector wrappers have in common."""
 
+import math
 import operator
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -8,9 +9,9 @@ import gymnasium as gym
 import numpy as np
 
 from osud_env import _observations
-from osud_env._checks import number
-from osud_env._model import Model, Move, State
-from osud_env._types import Array, Batch, Floats
+from osud_env._checks import boolean, number
+from osud_env._model import Jump, Model, Move, State
+from osud_env._types import Array, Batch, Floats, Json
 
 Core = TypeVar("Core")
 
@@ -66,6 +67,10 @@ def played(wrapper: object, core: Any, moves_before: int) -> Move | None:
     return core.last_move if moves else None
 
 
+def disruptions_in(journal: list[Move | Jump]) -> Batch:
+    return sum(event.disrupted for event in journal if isinstance(event, Move))
+
+
 def expected_instead(model: Model, move: Move, reward: Batch) -> Batch:
     """The move's reward averaged over the disruption, in place of the `reward` that came out."""
     step, memory, value, _, _ = move.before
@@ -75,6 +80,11 @@ def expected_instead(model: Model, move: Move, reward: Batch) -> Batch:
             "around it instead."
         )
     return model.expected_reward(step, memory, value) * move.accept + 0.0  # never −0.0
+
+
+def placeholder(key: str, every_step: bool) -> Json:
+    """What stands in `info` for a figure that only an episode's end gives."""
+    return {key: math.nan} if boolean("every_step", every_step) else {}
 
 
 def reward_scale(scale: float | None, model: Model) -> float:

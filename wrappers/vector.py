@@ -55,8 +55,15 @@ class _Viewing(_Wrapper):
     def step(self, actions: Any) -> VectorStep:
         observations, rewards, ended, cut, info = self._act(actions)
         if "final_obs" in info:
-            info["final_obs"] = self.view.observe(self._model, info["final_obs"])
+            info["final_obs"] = self._final(info["final_obs"], info["_final_obs"])
         return self.view.observe(self._model, observations), rewards, ended, cut, info
+
+    def _final(self, observations: Array, is_used: Array) -> Array:
+        """The unused rows are no observations, so they stay 0."""
+        used = self.view.observe(self._model, observations[is_used])
+        final = np.zeros((self.num_envs, used.shape[1]), used.dtype)
+        final[is_used] = used
+        return final
 
     def _act(self, actions: Any) -> VectorStep:
         return self.env.step(actions)
@@ -102,7 +109,18 @@ class ThresholdAction(_Viewing):
             for inner in _shared.inner_wrappers(env)
         )
 
+    def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
+        observations, info = super().reset(seed=seed, options=options)
+        _report(info, "disruptions", np.zeros(self.num_envs, np.int64))
+        return observations, info
+
     def _act(self, actions: Any) -> VectorStep:
+        with recording(self._core) as journal:
+            observations, rewards, ended, cut, info = self._play_blocks(actions)
+        _report(info, "disruptions", _shared.disruptions_in(journal) + np.zeros(len(ended), int))
+        return observations, rewards, ended, cut, info
+
+    def _play_blocks(self, actions: Any) -> VectorStep:
         core = self._core
         share = self.view.shares(self._model, actions, self.num_envs)
         block = Block.around(self._model, core.state, share, self.view.hold)

@@ -15,6 +15,7 @@ from osud_env import Problem, wrappers
 from osud_env.agents import ExactScoreCallback, OSUDVecEnv
 from osud_env.baselines import make_policy
 from osud_env.scoring import score
+from osud_env.wrappers import View
 
 
 @pytest.mark.filterwarnings("error")
@@ -102,3 +103,10 @@ def test_a_disruption_in_mid_episode_is_reported():
     env.reset()
     _, _, dones, infos = env.step(np.array([1, 0]))
     assert (dones.any(), [info["disrupted"] for info in infos]) == (False, [True, False])
+
+
+def test_a_held_threshold_counts_every_disruption():
+    env = OSUDVecEnv(n=30, p=1, downtime=1, num_envs=2, view=View("threshold", 20, 20))
+    env.reset()
+    counts = [[info["disruptions"] for info in env.step(np.ones((2, 1)))[3]] for _ in range(2)]
+    assert counts == [[10, 10], [5, 5]]

@@ -137,3 +137,40 @@ def test_a_policy_that_keeps_its_key_on_itself_is_scored():
     policy.key = jax.random.PRNGKey(0)
     found = score(policy, problem, method="regret", seed=0)
     assert_covers(found, score(make_policy("random", problem), problem).value)
+
+
+def test_params_are_refused_by_every_function():
+    env, key, params = OSUDFunctional(p=0), jax.random.key(0), {"p": 1.0}
+    state = env.initial(key)
+    calls = {
+        env.initial: [key],
+        env.transition: [state, 1, key],
+        env.observation: [state, key],
+        env.reward: [state, 1, state, key],
+        env.terminal: [state, key],
+        env.state_info: [state],
+        env.transition_info: [state, 1, state],
+    }
+    for function, arguments in calls.items():
+        with pytest.raises(ValueError, match="takes no params"):
+            function(*arguments, params)
+
+
+def test_a_held_threshold_counts_every_disruption():
+    env = OSUDFunctional(n=30, p=0.5, downtime=1, view=View("threshold", hold=30, span=20))
+
+    def count(key):
+        state = env.initial(key)
+        return env.transition_info(state, 1.0, env.transition(state, 1.0, key))["disruptions"]
+
+    assert_mean(np.asarray(jax.vmap(count)(jax.random.split(jax.random.key(0), 4000))), 10.111)
+
+
+def test_gymnasiums_own_vector_env_says_what_to_use():
+    from gymnasium.envs.functional_jax_env import FunctionalJaxVectorEnv
+
+    envs = FunctionalJaxVectorEnv(OSUDFunctional(n=1), 2)
+    envs.reset(seed=0)
+    envs.step(jnp.zeros(2, int))
+    with pytest.raises(AttributeError, match=r"Use jax\.vmap"):
+        envs.step(jnp.zeros(2, int))

@@ -188,3 +188,66 @@ def test_an_inner_wrapper_that_would_falsify_ours_is_refused(outer, inner, cause
     env.reset()
     with pytest.raises(ValueError, match=cause):
         env.step(0)
+
+
+HELD_OVER_REPAIRS = {
+    "n": 30,
+    "p": 0.5,
+    "downtime": 1,
+    "view": View("threshold", hold=10, span=20),
+}
+ALL = np.ones((1, 1), np.float32)
+
+
+def test_a_held_threshold_counts_every_disruption():
+    env, totals = gym.make("OSUD-v0", **HELD_OVER_REPAIRS), np.zeros(1000)
+    for episode in range(len(totals)):
+        totals[episode], ended = env.reset(seed=episode)[1]["disruptions"], False
+        while not ended:
+            _, _, ended, _, info = env.step(ALL[0])
+            totals[episode] += info["disruptions"]
+            assert info["disrupted"] == (info["disruptions"] > 0)
+    assert_mean(totals, 10.111)
+
+
+@pytest.mark.parametrize("hold", [1, 10])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_so_does_the_vector_one(mode, hold):
+    options = HELD_OVER_REPAIRS | {"view": View("threshold", hold, 20), "autoreset_mode": mode}
+    envs, is_first = gym.make_vec("OSUD-v0", 4000, **options), np.ones(4000, bool)
+    totals = envs.reset(seed=0)[1]["disruptions"]
+    while is_first.any():
+        _, _, ended, _, info = envs.step(ALL.repeat(4000, axis=0))
+        counts = info["disruptions"] + info.get("final_info", {}).get("disruptions", 0)
+        totals, is_first = totals + is_first * counts, is_first & ~ended
+    assert_mean(totals, 10.111)
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [("RecordRegret", "of_optimal"), ("RecordClairvoyant", "clairvoyant")]
+)
+def test_every_step_can_have_the_same_keys(name, key):
+    def infos(**options):
+        env = getattr(wrappers, name)(gym.make("OSUD-v0", n=3), **options)
+        env = gym.make(type(env.spec).from_json(env.spec.to_json()))
+        return [env.reset(seed=0)[1], *(env.step(0)[4] for _ in range(3))]
+
+    usual, filled = infos(), infos(every_step=True)
+    assert [key in info for info in usual] == [False, False, False, True]
+    assert [sorted(info) for info in filled] == [sorted(usual[-1])] * 4
+    assert np.isnan([info[key] for info in filled[:-1]]).all()
+    assert filled[-1] == usual[-1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("view", ["features", "quantile", "value", "blind", "threshold"])
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_unused_rows_of_final_obs_are_finite(env_id, view):
+    envs = gym.make_vec(env_id, 500, view=view, autoreset_mode="SameStep")
+    envs.reset(seed=0)
+    info = {}
+    while "final_obs" not in info:
+        info = envs.step(np.ones(envs.action_space.shape, envs.action_space.dtype))[4]
+    assert info["final_obs"].shape == envs.observation_space.shape
+    assert np.isfinite(info["final_obs"]).all()
+    assert 0 < info["_final_obs"].sum() < 500
