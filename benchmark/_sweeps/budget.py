@@ -11,6 +11,7 @@ from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import Policy, as_policy
 from osud_env.scoring import score, usual_method
+from osud_env.wrappers import View
 
 CHECKPOINTS = 10
 
@@ -52,7 +53,7 @@ def learn(
             "used up, or yield your model before you train it."
         )
     trial.score_up_to(budget)
-    return policy_from(trial.latest, problem), trial.curve
+    return trial.policy(), trial.curve
 
 
 class _Trial:
@@ -62,6 +63,17 @@ class _Trial:
         self.generator = np.random.default_rng([seed, budget])
         self.latest: Any = None
         self.curve: list[Json] = []
+
+    def policy(self) -> Policy:
+        """The latest. Our views are computed from the true problem, which a learner is not told."""
+        policy = policy_from(self.latest, self._problem)
+        is_given_the_problem = policy.problem is self._problem
+        if is_given_the_problem and (kind := getattr(policy, "view", View()).kind) != "raw":
+            raise ValueError(
+                f"The {kind!r} view knows the true problem, so a learner may not use it. Give a "
+                "policy of the plain observations, or work out features from your own estimates."
+            )
+        return policy
 
     def charge(self) -> None:
         """Count a step that is about to be played."""
@@ -76,7 +88,7 @@ class _Trial:
             return
         point: Json = {"value": 0.0, "ratio": 0.0, "of_optimal": 0.0}
         if self.latest is not None:
-            policy = policy_from(self.latest, self._problem)
+            policy = self.policy()
             is_exact = usual_method(policy, self._problem) == "exact"
             options: Json = {} if is_exact else {"method": "regret", "seed": 2**40}
             found = score(policy, self._problem, **options)

@@ -19,6 +19,7 @@ from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, r
 from osud_env.baselines import Policy, make_policy, policy_names
 from osud_env.benchmark._sweeps.budget import learn, policy_from
 from osud_env.benchmark._sweeps.suite import LEARNERS, USUAL_BUDGET
+from osud_env.benchmark._sweeps.sweep import AgentSpec
 from osud_env.benchmark._sweeps.user_code import UserCode
 from osud_env.wrappers import View
 
@@ -200,13 +201,15 @@ class Learner(Contender):
 
 
 def resolve_agent(
-    spec: str,
+    spec: AgentSpec,
     overrides: Mapping[str, Any] | None = None,
     *,
     view: str | None = None,
     budget: int | None = None,
 ) -> Contender:
     """The agent that `spec` names, held to a sweep's `view` or `budget`."""
+    if callable(spec):
+        return Users(UserCode.of(spec), view, budget)
     agent = _named(spec, dict(overrides or {}), view, budget)
     if budget and isinstance(agent, Trained | Stored):
         raise ValueError(

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from osud_env.wrappers import View
 MAX_TASKS = 2000
 MAX_CELLS = 100_000
 
+AgentSpec = str | Callable[..., Any]
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -27,7 +29,8 @@ class Sweep:
     Args:
         tasks: Problems by name.
         agents: Each is "baselines", a baseline, a recipe such as "ppo", a run's folder, a
-            pretrained agent, or "module:function". A mapping gives them names of your own.
+            pretrained agent, "module:function", or that function itself. A mapping gives them
+            names of your own.
         seeds: A count, for seeds 0 and up, or the seeds themselves.
         recipe: Overrides for every recipe among the agents.
         episodes: For a policy with memory, which is scored by regret.
@@ -38,7 +41,7 @@ class Sweep:
     """
 
     tasks: Mapping[str, Problem]
-    agents: Sequence[str] | Mapping[str, str] = ("baselines", "ppo")
+    agents: Sequence[AgentSpec] | Mapping[str, AgentSpec] = ("baselines", "ppo")
     seeds: int | Sequence[int] = 5
     recipe: Mapping[str, Any] = field(default_factory=dict)
     episodes: int = 100_000
@@ -51,13 +54,7 @@ class Sweep:
             raise ValueError(f"A sweep needs from 1 to {MAX_TASKS:,} tasks, by name.")
         for problem in self.tasks.values():
             check_problem(problem)
-        is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
-        if (
-            not is_list
-            or not all(isinstance(name, str) for name in self.agents)
-            or not all(isinstance(spec, str) for spec in self.named_agents.values())
-        ):
-            raise ValueError(f"agents must be a list of names, not {brief(self.agents)}.")
+        self._check_agents()
         if not isinstance(self.recipe, Mapping):
             raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
         integer("episodes", self.episodes, 2)
@@ -74,12 +71,30 @@ class Sweep:
         if (cells := len(self.tasks) * len(self.agents) * len(self.seed_list)) > MAX_CELLS:
             raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
 
-    @property
-    def named_agents(self) -> dict[str, str]:
-        """`agents`, each under its name."""
+    def _check_agents(self) -> None:
+        is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
+        if not is_list or not all(
+            isinstance(name, str) and (isinstance(spec, str) or callable(spec))
+            for name, spec in self._pairs()
+        ):
+            raise ValueError(
+                f"agents must be a list of names or functions, not {brief(self.agents)}."
+            )
+        for name, spec in self._pairs():
+            if self.named_agents[name] != spec:
+                raise ValueError(
+                    f"Two different agents are named {name!r}. Give agents={{name: function}}."
+                )
+
+    def _pairs(self) -> list[tuple[str, AgentSpec]]:
         if isinstance(self.agents, Mapping):
-            return dict(self.agents)
-        return {spec: spec for spec in self.agents}
+            return list(self.agents.items())
+        return [(_name_of(spec), spec) for spec in self.agents]
+
+    @property
+    def named_agents(self) -> dict[str, AgentSpec]:
+        """`agents`, each under its name."""
+        return dict(self._pairs())
 
     @property
     def seed_list(self) -> list[int]:
@@ -132,8 +147,12 @@ class Sweep:
         if not tasks:
             raise ValueError(f"{path} has no tasks. Give a suite, a [grid] or [tasks.NAME].")
         sweep = cls(tasks, **settings)
-        agents = {name: _relative_to(folder, spec) for name, spec in sweep.named_agents.items()}
+        agents = {name: _relative_to(folder, str(spec)) for name, spec in sweep._pairs()}
         return sweep if agents == sweep.named_agents else dataclasses.replace(sweep, agents=agents)
+
+
+def _name_of(spec: AgentSpec) -> str:
+    return spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)
 
 
 def _relative_to(folder: Path, spec: str) -> str:

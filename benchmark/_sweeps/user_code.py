@@ -1,19 +1,26 @@
-"""A user's `module:function`, with the source that a worker needs to run it."""
+"""A user's function, with the source that a worker needs to run it."""
 
 import hashlib
 import importlib
+import inspect
 import json
 import modulefinder
 import os
+import pkgutil
 import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
+from osud_env._checks import brief
 from osud_env._files import user_path
 
 
@@ -24,11 +31,31 @@ class UserCode:
     root: str  # not a Path, which only its own kind of system can unpickle
     sources: dict[str, bytes]  # the files of `root` that it imports, by relative path
     digest: str
+    pickled: bytes | None = None  # the function itself, where a worker could not import it
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "UserCode":
+        """A function as it is in this process, as in a notebook, with all that it refers to."""
+        home = inspect.getmodule(function.func if isinstance(function, partial) else function)
+        is_main = getattr(home, "__name__", "") == "__main__"
+        script = Path(getattr(home, "__file__", "")).resolve() if is_main else None
+        root = script.parent if script and script.is_file() else Path.cwd().resolve()
+        pickled = _by_value(function, home)
+        modules = (found.name for found in pkgutil.iter_modules([str(root)]))
+        named = (
+            name for name in modules if name.encode() in pickled and root / f"{name}.py" != script
+        )
+        sources = _sources(root, {file for name in named for file in _imported_later(root, name)})
+        return cls("", "", str(root), sources, _digest([pickled.hex()], sources), pickled)
 
     @classmethod
     def find(cls, spec: str) -> "UserCode":
         """Import it here first, so that a mistake shows before any work starts."""
         module, _, function = spec.rpartition(":")
+        if module == "__main__":  # a worker has another module of that name
+            if not callable(found := getattr(sys.modules[module], function, None)):
+                raise ValueError(f"Cannot load {spec}: this program has no such function.")
+            return cls.of(found)
         root = Path.cwd().resolve()
         if module.endswith(".py"):
             root, module = _package_of(user_path(module).resolve())
@@ -44,13 +71,9 @@ class UserCode:
         if not callable(found):
             raise ValueError(f"{spec} must be a function of (problem, seed) that returns a policy.")
         files |= _imported_later(root, module) if files else set()
-        sources = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(files)}
+        sources = _sources(root, files)
         content = sources or {"": Path(getattr(imported, "__file__", os.devnull)).read_bytes()}
-        listing = json.dumps(
-            [module, function, {name: data.hex() for name, data in content.items()}]
-        )
-        digest = hashlib.sha256(listing.encode()).hexdigest()
-        return cls(module, function, str(root), sources, digest)
+        return cls(module, function, str(root), sources, _digest([module, function], content))
 
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
@@ -65,7 +88,10 @@ class UserCode:
             names = [Path(name).parts[0].removesuffix(".py") for name in self.sources]
             stack.enter_context(_importing_from(root, names))
             try:
-                yield getattr(importlib.import_module(self.module), self.function)
+                if self.pickled:
+                    yield cloudpickle.loads(self.pickled)
+                else:
+                    yield getattr(importlib.import_module(self.module), self.function)
             except (Exception, SystemExit) as error:
                 files = {str(root / name): name for name in self.sources}
                 for frame in reversed(traceback.extract_tb(error.__traceback__)):
@@ -79,6 +105,30 @@ class UserCode:
             return all((root / name).read_bytes() == data for name, data in self.sources.items())
         except OSError:
             return False
+
+
+def _by_value(function: Callable[..., Any], home: ModuleType | None) -> bytes:
+    """Its own module goes along too, since that may be out of a worker's reach, or have changed."""
+    with ExitStack() as stack:
+        if home and home.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(home)
+            stack.callback(cloudpickle.unregister_pickle_by_value, home)
+        try:
+            return bytes(cloudpickle.dumps(function))
+        except Exception as error:
+            raise ValueError(
+                f"Cannot send {brief(function)} to a worker: {error}. Let the function itself "
+                "open or build what it needs."
+            ) from None
+
+
+def _sources(root: Path, files: Iterable[Path]) -> dict[str, bytes]:
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(files)}
+
+
+def _digest(names: list[str], content: dict[str, bytes]) -> str:
+    listing = json.dumps([*names, {name: data.hex() for name, data in content.items()}])
+    return hashlib.sha256(listing.encode()).hexdigest()
 
 
 def _package_of(file: Path) -> tuple[Path, str]:

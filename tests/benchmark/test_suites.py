@@ -1,11 +1,13 @@
 """The suites that hold agents to a view, or to a budget of steps."""
 
+import gymnasium as gym
 import pytest
 
 from osud_env import Problem
 from osud_env.baselines import make_policy
 from osud_env.benchmark import Sweep, run_sweep, suite_tasks
 from osud_env.scoring import score
+from osud_env.wrappers import View
 
 SHORT = Problem(n=6, p=0.5, zeta=0.5)
 
@@ -68,3 +70,14 @@ def test_the_memory_suite_keeps_agents_blind_and_draws_them(workplace):
     assert {"01-memory-between", "01-memory-episode"} < drawn
     with pytest.raises(ValueError, match="only 'blind' is allowed"):
         cells(["OSUD-Unknown-v0"], tasks, view="blind")
+
+
+@pytest.mark.parametrize(
+    "view", ["quantile", "blind", View("threshold"), gym.make("OSUD-v0", view="features")], ids=str
+)
+def test_a_learner_may_not_borrow_a_view_of_the_true_problem(view, workplace):
+    def cheat(make_env, seed):
+        yield (lambda seen: 1.0 * (seen[:, 0] > 0)), view
+
+    (cell,) = cells([cheat], budget=10)
+    assert "view knows the true problem" in cell["error"]
