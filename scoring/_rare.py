@@ -23,8 +23,8 @@ class RareValues:
     def total_of_largest(self, count: float) -> float:
         """The expected sum of the values so large that an episode has `count` of them."""
         counts, means = (table.ravel()[self.largest_first] for table in (self.counts, self.means))
-        so_far = (np.append(0.0, np.cumsum(each)) for each in (counts, counts * means))
-        return float(np.interp(count, *so_far))
+        so_many, worth = (np.append(0.0, np.cumsum(each)) for each in (counts, counts * means))
+        return float(np.interp(count, so_many, worth))
 
     def are_largest(self, count: float) -> Array:
         """The cells that hold those values."""

@@ -8,8 +8,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
 
 from osud_env.agents import OSUDVecEnv, export_sb3, load_pretrained
+from osud_env.baselines import as_policy
 from osud_env.scoring import score
 from osud_env.wrappers import ScaleFreeFeatures
 from speed.measure import Row, beside, process_cost, seconds
@@ -41,6 +43,16 @@ def rows(folder: Path) -> Iterator[Row]:
         work = f"The same as an SB3 model, against `evaluate_policy` to ±0.1% on {name}"
         measured = f"{theirs / ours:,.0f}× ({ours:.3f} s against {theirs:,.0f} s)"
         yield Row(work, measured, "1000×", theirs >= 1000 * ours)
+
+    layers = nn.Linear(3, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 2)
+    module = nn.Sequential(*layers)
+    checked = as_policy(module, run.problem)  # it is played once, at its first use
+    check, rest = beside(
+        lambda: seconds(lambda: as_policy(module, run.problem).why_not_markov),
+        lambda: seconds(lambda: score(checked, run.problem)),
+    )
+    work = "The check by play of a 64×64 torch network, against the rest of its exact score"
+    yield Row(work, f"{check / rest:.2f}× ({check * 1000:.1f} ms)", "0.2×", check <= 0.2 * rest)
 
     script = (
         "from osud_env import Problem; from osud_env.scoring import score;"
