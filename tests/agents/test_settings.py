@@ -20,8 +20,10 @@ DO_NEITHER = {
     "evaluations": "Scoring along the way must leave the training as it is.",
     "stats_window_size": "It sizes SB3's list of recent episodes, which nothing learns from.",
 }
-ON_POLICY = {"steps": 48, "num_envs": 4, "hidden": [4], "evaluations": 0, "n_steps": 4}
-OFF_POLICY = ON_POLICY | {"n_steps": 1, "learning_starts": 8, "batch_size": 8, "buffer_size": 64}
+SMALL = {"steps": 48, "num_envs": 4, "hidden": [4], "evaluations": 0}
+# Without a trace of its own the critic takes the actor's, so the two must differ at the start.
+ON_POLICY = SMALL | {"n_steps": 4, "gae_lambda": 0.6}
+OFF_POLICY = SMALL | {"n_steps": 1, "learning_starts": 8, "batch_size": 8, "buffer_size": 64}
 STARTS = {
     "ppo": ON_POLICY | {"batch_size": 8},
     "ppo-long": ON_POLICY | {"batch_size": 8},
