@@ -96,7 +96,10 @@ class _Episodes:
         coins: np.random.Generator,
     ) -> None:
         self._model, self._solution = problem.model, solve(problem)
-        self._actor, self._needs_every_row = Actor(policy, coins), bool(policy.why_not_markov)
+        self._actor, self._needs_every_row = (
+            Actor(policy, problem, coins),
+            bool(policy.why_not_markov),
+        )
         self._draws, self._coins, self._tail = draws, coins, tail
         self._tilted_step, self._tilted_cell = tail.choose(draws, size)
         self._likelihood = np.ones(size)  # of the draws so far, over that under the true law

@@ -60,7 +60,7 @@ def _episodes(
     size = min(episodes, _ENVS)
     envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
     envs.np_random, coins = np.random.default_rng(seed).spawn(2)
-    actor = Actor(policy, coins)
+    actor = Actor(policy, problem, coins)
     journal: list[Move | Jump] = []
     envs.journals.append(journal)
     envs = wrap(envs, actor.view)

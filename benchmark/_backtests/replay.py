@@ -62,7 +62,7 @@ class _Decisions:
     def __init__(self, policy: Policy, problem: Problem, windows: Floats) -> None:
         self._policy, self._problem, self._model = policy, problem, problem.model
         self._windows, self._coins = windows, np.random.default_rng(0)
-        self._actor = Actor(policy, self._coins)
+        self._actor = Actor(policy, problem, self._coins)
         if policy.why_not_markov and (self._model.memory or self._actor.view.is_threshold):
             raise ValueError(
                 f"A backtest cannot average over what this policy does ({policy.why_not_markov}), "

@@ -22,7 +22,7 @@ def thresholds_in_an_episode(policy: Policy, problem: Problem) -> Json:
     in the episode itself, so that every policy meets the same states.
     """
     model, generator = problem.model, np.random.default_rng(3)
-    arrivals, actor = model.arrivals, Actor(policy, generator.spawn(1)[0])
+    arrivals, actor = model.arrivals, Actor(policy, problem, generator.spawn(1)[0])
     assert isinstance(arrivals, UnknownScale)
     values = generator.exponential(_SCALE * arrivals.first_belief, model.n)
     steps = np.unique(np.linspace(0, model.n - 1, _MOST_STEPS).round().astype(np.intp))

@@ -40,7 +40,10 @@ class ViewPolicy(Policy):
         """Actions, or acceptance probabilities, for a batch of the view's observations."""
 
     def _probabilities(self, observations: Array) -> Floats:
-        output = self._act(self.view.observe(self._model, observations))
+        return self._read(self._act(self.view.observe(self._model, observations)), observations)
+
+    def _read(self, output: Any, observations: Array) -> Floats:
+        """The acceptance probabilities that an output stands for."""
         if not self.view.is_threshold:
             return checked_probabilities(output, observations)
         quantile = observations[:, _observations.QUANTILE]
@@ -82,6 +85,17 @@ class Foreign(ViewPolicy):
         output, own = self._verdict.caller(shown, own, starts)
         state = None if frames is None and own is None else (frames, own)
         return self._carried_out(output, seen), state
+
+    def advance_elsewhere(self, seen: Array, state: Any, starts: Array) -> tuple[Floats, Any]:
+        """`advance` for base observations of another problem. The view keeps its own constants."""
+        if self.view.hold > 1 and (self.why_not_markov or self.draws_actions):
+            raise ValueError(
+                "This policy holds thresholds that it draws or works out from a memory, so it can "
+                "play only the problem that it was made for. Call as_policy with this problem."
+            )
+        seen = self._batch(seen)
+        output, state = self.advance(self.view.observe(self._model, seen), state, starts)
+        return self._read(output, seen), state
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -143,14 +157,18 @@ class Foreign(ViewPolicy):
 class Actor:
     """Plays episodes through `view`, and carries the state of a policy that has memory."""
 
-    def __init__(self, policy: Policy, coins: np.random.Generator) -> None:
-        self._policy, self._coins, self._state = policy, coins, None
-        self.view = policy.view if isinstance(policy, Foreign) else View()
+    def __init__(self, policy: Policy, problem: Problem, coins: np.random.Generator) -> None:
+        self._advance, self._coins, self._state = policy.advance, coins, None
+        self.view = View()
+        if isinstance(policy, Foreign) and policy.problem == problem:
+            self.view = policy.view
+        elif isinstance(policy, Foreign):
+            self._advance = policy.advance_elsewhere
 
     def intend(self, seen: Array, starts: Array) -> Any:
         """Threshold actions, or else acceptance probabilities."""
-        output, self._state = self._policy.advance(seen, self._state, starts)
-        if not isinstance(self._policy, Foreign):
+        output, self._state = self._advance(seen, self._state, starts)
+        if not self.view.is_threshold:
             return checked_probabilities(output, seen)
         return output.draw(self._coins) if isinstance(output, Gaussian) else output
 
