@@ -41,13 +41,15 @@ def simulate(
 
 def _unmet(problem: Problem, chance: float) -> tuple[float, float]:
     """The most that events of this chance can take from the mean, and add to it."""
-    model = problem.model
+    model, solution = problem.model, solve(problem)
+    # A rare turn, such as a disruption, can decide the whole rest of an episode.
+    turn = chance * (float(solution.values.max()) + model.payoff.penalty)
     if isinstance(model.arrivals, UnknownScale):  # the share of all value in the largest scales
         weight = model.arrivals.weight
         share = special.gammainc(weight, special.gammaincinv(weight + 1, min(chance, 1.0)))
-        return 0.0, float(share) * solve(problem).value
+        return turn, turn + float(share) * solution.value
     largest = RareValues(model).total_of_largest(chance)
-    return chance * model.payoff.penalty + max(0.0, -model.payoff.salvage) * largest, largest
+    return turn + max(0.0, -model.payoff.salvage) * largest, turn + largest
 
 
 def _episodes(

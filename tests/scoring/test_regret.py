@@ -7,7 +7,7 @@ from honesty import HARD, coverage, policies, problem_named
 
 from osud_env import Problem
 from osud_env.agents import load_pretrained
-from osud_env.baselines import hard_instance, make_policy, policy_names
+from osud_env.baselines import as_policy, hard_instance, make_policy, policy_names
 from osud_env.scoring import score
 from osud_env.wrappers import View
 
@@ -128,3 +128,40 @@ def test_memory_and_noise():
 def test_a_problem_that_is_worth_nothing():
     problem = Problem(p=1)
     assert by_regret(make_policy("random", problem), problem).interval == (0, 0)
+
+
+@pytest.mark.parametrize("method", ["regret", "simulate"])
+@pytest.mark.parametrize(
+    ("view", "act"),
+    [
+        (View("threshold"), lambda seen: seen[:, :1] - 0.5),
+        (View("threshold", hold=3), lambda seen: seen[:, :1] - 0.5),
+        (View("quantile"), lambda seen: seen[:, 0] < 0),
+        (View("value"), lambda seen: seen[:, 0] > 0.5),
+    ],
+)
+def test_on_another_problem_a_view_keeps_its_own_constants(view, act, method):
+    policy, other = as_policy(act, Problem(n=20, p=0.9), view), Problem(n=20, dist="uniform")
+    found = score(policy, other, method=method, episodes=5000, seed=0)
+    assert_covers(found, score(policy, other).value)
+
+
+def test_a_memory_on_another_problem():
+    own, other = Problem(n=5, p=0.9), Problem(n=5)
+    policy = as_policy(FirstBlockOnly(1.0, -1.0), own, View("threshold", span=20))
+    assert_covers(by_regret(policy, other, 20_000), 0.9)
+    with pytest.raises(ValueError, match="only the problem that it was made for"):
+        by_regret(as_policy(FirstBlockOnly(1.0, -1.0), own, View("threshold", 2)), other)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"n": 50, "p": 1e-5, "dist": "uniform:loc=100,scale=1"},
+        {"n": 5, "p": 0, "dist": {0: 1, 1: 9999}},
+        {"n": 20, "p_by_accepts": [1 - 5e-4, 0], "dist": [1]},
+    ],
+    ids=["disruption", "low value", "survival"],
+)
+def test_a_simulation_allows_for_a_turn_that_it_never_met(fields):
+    assert coverage(lambda seen: np.ones(len(seen)), Problem(**fields), 20, 1000, "simulate") >= 0.9
