@@ -86,7 +86,7 @@ def _slope(left: _Point, right: _Point) -> float:
 
 def _gap(left: _Point, right: _Point) -> float:
     """How far above the chord the two tangents meet."""
-    if (width := right.disruptions - left.disruptions) < 1e-12:
+    if (width := right.disruptions - left.disruptions) <= 1e-12 * right.disruptions:
         return 0.0
     steeper, flatter = left.price - _slope(left, right), _slope(left, right) - right.price
     return width / (1 / steeper + 1 / flatter) if min(steeper, flatter) > 0 else 0.0

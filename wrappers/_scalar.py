@@ -171,6 +171,8 @@ class RecordClairvoyant(_Wrapper):
     `every_step` the key is always there, as Minari needs, and is NaN before the end.
     """
 
+    _until_the_end: Json = {}  # noqa: RUF012  # for one that 0.2.0 pickled
+
     def __init__(self, env: Env, *, every_step: bool = False) -> None:
         super().__init__(env, every_step=every_step)
         self._until_the_end = _shared.placeholder("clairvoyant", every_step)
@@ -205,6 +207,8 @@ class RecordRegret(_Wrapper):
     else, the random stream included. It may go inside or outside any other wrapper. With
     `every_step`, "of_optimal" is always there, as Minari needs, and is NaN before the end.
     """
+
+    _until_the_end: Json = {}  # noqa: RUF012  # for one that 0.2.0 pickled
 
     def __init__(self, env: Env, *, every_step: bool = False) -> None:
         super().__init__(env, every_step=every_step)
