@@ -1,8 +1,8 @@
 """Keep a copy of a user's wrapper from changing their files.
 
 Python's own `open` writes to nowhere, so that a wrapper that keeps a log can still be tried. An
-audit hook stops every other change that Python sees. It does not see what compiled libraries such
-as HDF5 do, so a copy also holds dead ends in place of its paths.
+audit hook stops every other change that Python sees. It does not see what compiled libraries do,
+so the best-known of those are stopped by name, and a copy holds dead ends in place of its paths.
 """
 
 import builtins
@@ -10,10 +10,11 @@ import functools
 import io
 import logging
 import os
+import pkgutil
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os.path import abspath, dirname, exists, isabs, isdir, splitext
 from pathlib import PurePath
 from typing import Any
@@ -24,6 +25,13 @@ _CHANGES = {
     *("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.truncate", "os.link", "os.symlink"),
     *("os.chmod", "os.chown", "os.utime", "sqlite3.connect"),
     *("os.system", "os.exec", "os.posix_spawn", "os.spawn", "subprocess.Popen"),
+}
+# What would write out of the hook's sight, by the module that must be loaded for it.
+_UNSEEN_WRITERS = {
+    "threading": "threading.Thread.start",
+    "torch": "torch._C.PyTorchFileWriter",
+    "pyarrow.parquet": "pyarrow.parquet.ParquetWriter.__init__",
+    "h5py": "h5py.File.__init__",
 }
 _OPEN = io.open
 
@@ -47,7 +55,11 @@ def read_only() -> Iterator[None]:
         patch.object(os, "mkdir", _unless_guarded(os.mkdir, _nothing)),
         patch.object(logging.Logger, "handle", _unless_guarded(logging.Logger.handle, _nothing)),
         patch.object(sys, "dont_write_bytecode", True),
+        ExitStack() as stack,
     ):
+        for writer in (name for module, name in _UNSEEN_WRITERS.items() if module in sys.modules):
+            stop = functools.partial(_stop, writer)
+            stack.enter_context(patch(writer, _unless_guarded(pkgutil.resolve_name(writer), stop)))
         _guarded.add(threading.get_ident())
         try:
             yield
@@ -82,6 +94,10 @@ def _nothing(*_: Any, **__: Any) -> None:
     pass
 
 
+def _stop(call: str, /, *_: Any, **__: Any) -> None:
+    raise PermissionError(f"scoring changes no files, so it stopped a call of {call}")
+
+
 def _open_nowhere(file: Any, mode: str = "r", *given: Any, **named: Any) -> Any:
     if set(mode) & set("wax+"):
         return _OPEN(os.devnull, mode.replace("x", "w"), *given, **named)
@@ -99,6 +115,6 @@ def _install_hook() -> None:
             return
         writes = event == "open" and arguments[2] & _WRITING and arguments[0] != os.devnull
         if writes or event in _CHANGES:
-            raise PermissionError(f"scoring changes no files, so it stopped a call of {event}")
+            _stop(event)
 
     sys.addaudithook(hook)

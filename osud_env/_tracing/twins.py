@@ -1,5 +1,6 @@
 """Copy an environment with all its wrappers, so that trying one leaves the user's own alone."""
 
+import dis
 import inspect
 import logging
 import sys
@@ -70,7 +71,11 @@ class Twins:
             return part
         if isinstance(part, logging.Logger):  # one of its own, with no handler
             return logging.Logger(part.name, logging.CRITICAL + 1)
-        return self._shared[id(part)] if id(part) in self._shared else dead_end_for(part)
+        if id(part) in self._shared:
+            return self._shared[id(part)]
+        if _has_a_finaliser(type(part)):
+            raise TypeError("A copy of it might close or save something when it is thrown away.")
+        return dead_end_for(part)
 
     def _require_nothing_live_outside(self, kind: type) -> None:
         """A twin shares its class's variables, and no guard sees a write to a file that is open."""
@@ -91,15 +96,25 @@ def _outer_variables(kind: type) -> dict[str, Any]:
         for name, member in vars(owner).items():
             if inspect.isfunction(member) and name != "__init__":
                 with suppress(ValueError):  # a variable that is not yet set
-                    variables = inspect.getclosurevars(member)
-                    found |= {**variables.globals, **variables.nonlocals}
+                    found |= {**_globals_of(member), **inspect.getclosurevars(member).nonlocals}
             elif not name.startswith(("__", "_abc")) and not hasattr(member, "__get__"):
                 found[name] = member
     return {name: value for name, value in found.items() if not callable(value)}
 
 
+def _globals_of(function: Any) -> dict[str, Any]:
+    """Not by `getclosurevars`, which may take `self.env` for the script's own `env`."""
+    names = {it.argval for it in dis.get_instructions(function) if it.opname == "LOAD_GLOBAL"}
+    return {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+
+
 def _without_finaliser(kind: type) -> type:
     """A twin that is thrown away must not close or save anything."""
-    if not hasattr(kind, "__del__") or kind.__module__.startswith("osud_env."):
+    if not _has_a_finaliser(kind):
         return kind
     return type(kind.__name__, (kind,), {"__del__": lambda _: None, "__module__": kind.__module__})
+
+
+def _has_a_finaliser(kind: type) -> bool:
+    is_ours = kind.__module__.startswith("osud_env.")
+    return inspect.isfunction(getattr(kind, "__del__", None)) and not is_ours

@@ -8,13 +8,17 @@ import sqlite3
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from osud_env import OSUDEnv, Problem
+from osud_env._tracing.read_only import read_only
 from osud_env.scoring import score
 
 PROBLEM = Problem(n=4)
@@ -54,9 +58,6 @@ def append_a_line(path):
 
 
 def write_parquet(path):
-    import pyarrow as pa
-    from pyarrow import parquet
-
     parquet.write_table(pa.table({"reward": [1.0]}), str(path))
 
 
@@ -87,6 +88,8 @@ def test_a_wrapper_that_keeps_a_log_is_scored_and_writes_nothing(save, folder):
     "save",
     [
         write_parquet,
+        lambda _: write_parquet("episodes.parquet"),
+        lambda _: threading.Thread(target=np.save, args=("episode.npy", 1)).start(),
         lambda _: Path("log.txt").unlink(),
         lambda _: shutil.move("log.txt", "old.txt"),
         lambda _: os.close(os.open("new.txt", os.O_CREAT | os.O_WRONLY)),
@@ -128,14 +131,31 @@ def test_nor_does_a_copy_write_while_it_is_applied_or_when_it_is_thrown_away(fol
     assert contents(folder) == before
 
 
-def test_other_threads_go_on_writing(folder):
-    def elsewhere(_):
-        thread = threading.Thread(target=lambda: Path("other.txt").write_text("kept"))
-        thread.start()
-        thread.join()
+def test_nor_does_a_helper_that_saves_when_it_is_thrown_away(folder):
+    class Recorder:
+        def __del__(self):
+            (folder / "recorded.txt").touch()
 
-    score(above_1, PROBLEM, view=Saving(elsewhere, None))
-    assert Path("other.txt").read_text() == "kept"
+    env, before = Saving(lambda _: None, Recorder()), contents(folder)
+    assert (score(above_1, PROBLEM, view=env), contents(folder)) == (
+        score(above_1, PROBLEM),
+        before,
+    )
+
+
+def test_the_scripts_own_env_is_not_taken_for_the_wrappers(folder, monkeypatch):
+    with Path("log.txt").open("a") as log:
+        monkeypatch.setitem(globals(), "env", log)  # the name that `self.env` has too
+        assert score(above_1, PROBLEM, view=Saving(str, None)) == score(above_1, PROBLEM)
+
+
+def test_other_threads_go_on_writing(folder):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(str).result()  # so that its thread is running
+        with read_only():
+            pool.submit(Path("other.txt").write_text, "kept").result()
+            Path("mine.txt").write_text("lost")
+    assert (Path("other.txt").read_text(), Path("mine.txt").exists()) == ("kept", False)
 
 
 def test_minaris_collector_is_passed_over_even_inside_an_unknown_wrapper(folder):
