@@ -88,8 +88,11 @@ class Scanner:
         at_first = self._ask(*probe)
         for dist, chosen in self.problem.model.arrivals.by_dist(step):
             states, grid = np.arange(len(step))[chosen], self._grid(dist)
-            answers = self._ask(step[states], memory[states], np.tile(grid, (len(states), 1)))
+            asked = step[states], memory[states], np.tile(grid, (len(states), 1))
+            answers = self._ask(*asked)
             changes = answers[:, 1:] != answers[:, :-1]
+            if (changes[:, 1:] & (answers[:, 2:] == answers[:, :-2])).any():
+                require_repeatable(answers, self._ask(*asked))  # a lone answer may be a rare coin
             rows, first = np.nonzero(np.pad(changes, ((0, 0), (1, 0)), constant_values=True))
             last = np.nonzero(np.pad(changes, ((0, 0), (0, 1)), constant_values=True))[1]
             low = np.where(first > 0, grid[first], 0.0)

@@ -14,11 +14,12 @@ import numpy as np
 
 from osud_env._model import Model
 from osud_env._policies.comparing import FEWEST_DRAWS, are_alike, are_equal
-from osud_env._policies.isolation import Caller, OnACopy, RowByRow, copy_of, snapshot_of
+from osud_env._policies.isolation import Caller, OnACopy, RowByRow, copy_of
 from osud_env._policies.outputs import Gaussian
 from osud_env._policies.script import Length, Script, script_for
 from osud_env._policies.sources import Function
 from osud_env._policies.torch_support import is_module, seeding_torch
+from osud_env._policies.watching import Watched, keeps_an_episodes_past
 from osud_env._tracing import Route, join, length, take
 from osud_env._types import Array, Floats
 
@@ -28,6 +29,7 @@ _FIRST = Length(episodes=3, rows=48, steps=300)
 _FIRST_OF_A_MODULE = Length(episodes=3, rows=12, steps=4)
 _THOROUGH = Length(episodes=8, rows=400, steps=2000)
 _DRAWN_ROWS = 10_000  # for a model that draws its actions
+_LONG_RUN = 8, 16_000  # batches and their rows, about as in an exact score
 
 _CLEAR_IT = (
     "Give it a method predict(observations, episode_start) that keeps its memory on self, and "
@@ -52,14 +54,12 @@ class _UnreadableError(Exception):
 def check_by_play(caller: Function, model: Model, route: Route) -> Verdict:
     """Copies play, if the model can be copied. One that no way of calling suits is refused."""
     with seeding_torch(np.random.default_rng(0)):
+        first = _FIRST_OF_A_MODULE if is_module(caller.network) else _FIRST
+        script, verdict = script_for(model, route, first), Verdict(caller)
         try:
-            script = script_for(
-                model, route, _FIRST_OF_A_MODULE if is_module(caller.network) else _FIRST
-            )
-            if _is_plainly_a_function(caller, script):
-                verdict = Verdict(caller)
-            else:
-                verdict = _examine(caller, script := script_for(model, route, _THOROUGH))
+            if not _is_plainly_a_function(caller, script):
+                script = script_for(model, route, _THOROUGH)
+                verdict = _examine(caller, script)
         except _UnreadableError:
             return Verdict(caller)
         if not (verdict.memory or verdict.draws) and _reset_wakes_a_memory(caller, script):
@@ -71,20 +71,23 @@ def _is_plainly_a_function(caller: Function, script: Script) -> bool:
     """The usual case: play leaves it as it was, and one shuffled batch gets the same answers."""
     player = copy_of(caller)
     with player.ready():
-        alone = _Loop.of([player], script)
-        return not (alone.has_state or alone.has_changed) and alone.holds_in_any_order(
-            player, script
-        )
+        alone = _Loop.of([player], caller, script)
+        if alone.has_state or alone.has_changed:
+            return False
+        return alone.holds_in_any_order(player, script)
 
 
 def _examine(caller: Function, script: Script) -> Verdict:
     """First as a model that is sure of its answers, and then as one that draws them."""
     for plays in (2, max(FEWEST_DRAWS, _DRAWN_ROWS // len(script.starts))):
-        alone = _Loop.of([copy_of(caller) for _ in range(plays)], script)
+        alone = _Loop.of([copy_of(caller) for _ in range(plays)], caller, script)
         if alone.draws and plays < FEWEST_DRAWS:
             continue
+        if alone.has_changed and not alone.draws and _drifts(caller, script, alone):
+            break
         # Coins can hide a memory from the test, so one that may be there is taken to be.
-        if not (alone.has_state or (alone.draws and alone.has_changed)):
+        may_remember = alone.has_changed and (alone.draws or keeps_an_episodes_past(caller, script))
+        if not (alone.has_state or may_remember):
             if alone.holds_in_any_order(copy_of(caller), script):
                 return Verdict(caller, "", alone.draws)
             if alone.agrees(_ask, RowByRow(copy_of(caller)), script):
@@ -97,7 +100,8 @@ def _examine(caller: Function, script: Script) -> Verdict:
     raise ValueError(
         "This policy plays one episode differently, depending on which episodes it played before "
         f"or beside it, so no score can be trusted. {_CLEAR_IT} If it has no memory, make its "
-        "answer for a row depend on that row alone: batch norm, say, needs running statistics."
+        "answer for a row depend on that row alone: stop its learning and exploration, and give "
+        "any normaliser or batch norm fixed statistics."
     )
 
 
@@ -109,11 +113,12 @@ class _Loop(NamedTuple):
     has_changed: bool  # whether play changed anything in it but its random generators
 
     @classmethod
-    def of(cls, players: list[Function], script: Script) -> "_Loop":
-        before = snapshot_of(players[0])
+    def of(cls, copies: list[Function], original: Function, script: Script) -> "_Loop":
+        watched = Watched(copies[0], len(script.starts))
+        is_a_copy = copies[0].source is not original.source  # else no change could be seen
+        players = [watched if is_a_copy else copies[0], *copies[1:]]
         answers, states = zip(*(_play_alone(player, script) for player in players), strict=True)
-        has_changed = before != snapshot_of(players[0])
-        return cls(np.concatenate(answers), states[0] is not None, has_changed)
+        return cls(np.concatenate(answers), states[0] is not None, watched.has_changed)
 
     @property
     def draws(self) -> bool:
@@ -130,6 +135,18 @@ class _Loop(NamedTuple):
         if answers.shape[1:] != self.answers.shape[1:]:
             return False
         return are_equal(self.answers, answers) or (self.draws and are_alike(self.answers, answers))
+
+
+def _drifts(caller: Function, script: Script, alone: _Loop) -> bool:
+    """A normaliser that has seen much, or a long warm-up, moves too slowly for a script to show."""
+    player, (batches, rows) = copy_of(caller), _LONG_RUN
+    halves = [take(it, np.arange(rows // 2) % length(it)) for it in (script.shown, script.far_tail)]
+    later = np.cumsum(script.starts) > 1  # a memory may be cleared only as an episode ends
+    with suppress(Exception), np.errstate(all="ignore"):  # a memory may be sized for one batch
+        for _ in range(batches):
+            player(join(halves), None, np.ones(rows, bool))
+        return not are_equal(alone.answers[:, later], _play_alone(player, script)[0][:, later])
+    return False
 
 
 def _require_a_row_for_each(player: Function, script: Script) -> None:

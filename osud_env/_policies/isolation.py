@@ -18,7 +18,7 @@ from osud_env._types import Array
 
 _ALWAYS_SHARED = (type, ModuleType, Problem, Model)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-# Their objects are costly to copy, and keep nothing from one prediction to the next.
+# Their objects are costly to copy, and few keep anything from one prediction to the next.
 _LIBRARIES = {"torch", "jax", "jaxlib", "keras", "stable_baselines3", "sb3_contrib", "gymnasium"}
 _LARGE = 2**16  # bytes of an array, which is then taken for weights and not for a memory
 
@@ -61,10 +61,10 @@ class OnACopy:
         return output, (player, own)
 
 
-def snapshot_of(caller: Function) -> bytes | None:
-    """All that the model keeps. None if it cannot be copied, as when it holds a lock."""
+def snapshot_of(kept: Any) -> bytes | None:
+    """All that a model, or a part of it, keeps. None if it cannot be copied, as a lock cannot."""
     try:
-        return Snapshot(caller.source, _stand_in).data
+        return Snapshot(kept, _stand_in).data
     except Exception:
         return None
 
@@ -85,17 +85,21 @@ def _stand_in(part: Any) -> Any:
     if isinstance(part, (*_ALWAYS_SHARED, *_GENERATORS)):
         return part
     if torch_support.is_module(part):
-        return part if all(map(_is_from_a_library, part.modules())) else None
+        return part if all(map(_is_fixed, part.modules())) else None
     if _is_jax_key(part):
         return sys.modules["jax"].random.fold_in(part, np.random.default_rng().integers(2**31))
     if kind is np.ndarray or kind.__name__ == "Tensor":
         return part if part.nbytes > _LARGE else None
     # The copy of a file or a connection would close the original's.
-    return part if _is_from_a_library(part) or hasattr(kind, "__del__") else None
+    return part if _is_fixed(part) or hasattr(kind, "__del__") else None
 
 
-def _is_from_a_library(part: Any) -> bool:
-    return type(part).__module__.partition(".")[0] in _LIBRARIES
+def _is_fixed(part: Any) -> bool:
+    """Whether it is a library's object that predictions leave as it is."""
+    is_a_normaliser = type(part).__name__ == "RunningMeanStd" or (
+        "BatchNorm" in type(part).__name__ and getattr(part, "training", False)
+    )
+    return type(part).__module__.partition(".")[0] in _LIBRARIES and not is_a_normaliser
 
 
 def _is_jax_key(part: Any) -> bool:

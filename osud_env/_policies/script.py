@@ -26,12 +26,11 @@ class Script(NamedTuple):
 
 
 def script_for(model: Model, route: Route, length: Length) -> Script:
-    """In turn: values that are worth taking, ordinary ones, low ones, and a disrupted episode."""
+    """In turn: values that are worth taking, ordinary ones, low ones, and disrupted episodes."""
     generator, view = np.random.default_rng(0), route.view
     steps = np.arange(0, model.n, max(view.hold, math.ceil(model.n / length.steps)))
-    back = model.step_after_disruption(steps[len(steps) // 2])
-    disrupted = steps[(steps <= steps[len(steps) // 2]) | (steps >= back)]
-    kinds = [(steps, _high), (steps, _ordinary), (steps, _low), (disrupted, _ordinary)]
+    late, often = (_disrupted(model, steps, every) for every in (len(steps) // 2 + 1, 2))
+    kinds = [(steps, _high), (steps, _ordinary), (steps, _low), (late, _ordinary), (often, _high)]
     episodes = max(length.episodes, math.ceil(length.rows / len(steps)))
     states = [
         state
@@ -45,6 +44,16 @@ def script_for(model: Model, route: Route, length: Length) -> Script:
     starts = columns.step == 0
     shown = _stacked(route, seen, starts) if route.has_memory else route.see(seen)[0]
     return Script(take(shown, slice(-2)), starts[:-2], take(shown, slice(-2, None)))
+
+
+def _disrupted(model: Model, steps: Array, every: int) -> Array:
+    """The steps that are played if a disruption follows each run of `every` of them."""
+    played, back = list[int](), 0
+    for step in steps.tolist():
+        if step >= back:
+            played.append(step)
+            back = 0 if len(played) % every else model.step_after_disruption(step)
+    return np.array(played)
 
 
 def _high(model: Model, uniform: Floats) -> Floats:

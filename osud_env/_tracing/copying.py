@@ -2,7 +2,9 @@
 
 import io
 import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
@@ -37,6 +39,13 @@ class _Writer(cloudpickle.Pickler):  # type: ignore[misc]
             return None
         self.stand_ins.append(found)
         return len(self.stand_ins) - 1
+
+    def reducer_override(self, part: Any) -> Any:
+        """torch pickles a tensor with its address, so that equal ones would look different."""
+        if type(part).__name__ == "Tensor":
+            with suppress(Exception):  # one that NumPy cannot hold
+                return sys.modules["torch"].tensor, (part.numpy(),)
+        return super().reducer_override(part)
 
 
 class _Reader(pickle.Unpickler):

@@ -49,7 +49,7 @@ def test_a_quantised_network_is_scored_as_it_plays():
 
 def test_batch_norm_needs_running_statistics():
     assert score(nn.Sequential(linear(), nn.BatchNorm1d(2)), PROBLEM).value == pytest.approx(GREEDY)
-    with pytest.raises(ValueError, match="running statistics"):
+    with pytest.raises(ValueError, match="fixed statistics"):
         score(nn.Sequential(nn.BatchNorm1d(3, track_running_stats=False), linear()), PROBLEM)
 
 
@@ -138,6 +138,39 @@ def test_a_recurrent_module_that_hides_its_state_is_refused():
 
     with pytest.raises(ValueError, match="episode_start"):
         score(Recurrent(), Problem(n=5))
+
+
+def test_a_modules_counter_is_seen_though_it_ends_each_episode_as_it_began():
+    class Impatient(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.register_buffer("waited", torch.zeros(1))
+
+        def forward(self, seen):
+            accept = (seen[:, 1] < 0.05) | (self.waited >= 8)
+            self.waited = (self.waited + 1) * ~(accept | (seen[:, 2] < 0.03))
+            return accept.float()
+
+    assert as_policy(Impatient(), Problem(n=50, p=0.02)).why_not_markov
+
+
+def test_batch_norm_that_a_function_leaves_in_training_mode_keeps_its_statistics():
+    module = nn.Sequential(nn.BatchNorm1d(3), linear())
+    with pytest.raises(ValueError, match="fixed statistics"):
+        score(lambda seen: module(torch.from_numpy(seen)), PROBLEM)
+    assert module[0].num_batches_tracked == 0
+
+
+def test_a_wrapper_that_saves_tensors_is_stopped(tmp_path, monkeypatch):
+    class Saving(gym.Wrapper):
+        def reset(self, **options):
+            torch.save(torch.ones(1), "last.pt")
+            return self.env.reset(**options)
+
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="Cannot score through Saving"):
+        score(linear(), PROBLEM, view=Saving(gym.make("OSUD-v0", problem=PROBLEM)))
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_model_is_never_scored_without_its_masks():

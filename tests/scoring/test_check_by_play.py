@@ -5,7 +5,18 @@ import threading
 import numpy as np
 import pytest
 from cases import UNKNOWN, VARIANTS, assert_covers, variant
-from stateful import Budget, NeedsReset, OneCounter, SizedOnce, impatient, played, secretary
+from gymnasium.wrappers.utils import RunningMeanStd
+from stateful import (
+    Budget,
+    Careful,
+    NeedsReset,
+    OneCounter,
+    SizedOnce,
+    Watcher,
+    impatient,
+    played,
+    secretary,
+)
 
 from osud_env import Problem
 from osud_env.baselines import DPPolicy, Policy, as_policy, make_policy
@@ -63,6 +74,14 @@ def test_a_budget_that_only_a_long_episode_spends():
     assert as_policy(Budget(900), Problem(n=1000, p=0.001)).why_not_markov
 
 
+def test_a_memory_of_several_disruptions():
+    assert_as_played(lambda: Careful(50), Problem(n=50, p=0.2, downtime=3), 1000)
+
+
+def test_a_memory_that_has_no_effect_in_the_episodes_played_is_still_seen():
+    assert as_policy(Watcher(2200), Problem(n=6000, p=0.5)).why_not_markov
+
+
 def test_a_memory_behind_a_held_threshold():
     class FirstBlock(Budget):
         def predict(self, x, episode_start):
@@ -104,15 +123,46 @@ def test_a_memory_that_copies_would_share_is_refused():
         score(policy, PROBLEM)
 
 
-def test_a_policy_that_changes_only_after_long_play_is_refused():
+@pytest.mark.parametrize(("limit", "cause"), [(20_000, "played before"), (200_000, "two answers")])
+def test_a_policy_that_changes_only_after_long_play_is_refused(limit, cause):
     rows = []
 
     def tiring(seen):
         rows.append(len(seen))
-        return seen[:, 1] < (0.3 if sum(rows) < 20_000 else 0.1)
+        return seen[:, 1] < (0.3 if sum(rows) < limit else 0.1)
 
-    with pytest.raises(ValueError, match="two answers"):
-        score(tiring, PROBLEM)
+    with pytest.raises(ValueError, match=cause):
+        score(tiring, Problem(n=200))
+
+
+@pytest.mark.parametrize("seen_before", [10, 1_000_000])
+def test_a_normaliser_that_goes_on_learning_is_refused_and_left_as_it_was(seen_before):
+    statistics = RunningMeanStd(shape=(3,))
+    statistics.count = seen_before
+
+    def normalising(seen):
+        statistics.update(seen)
+        return (seen - statistics.mean)[:, 0] > np.sqrt(statistics.var[0])
+
+    with pytest.raises(ValueError, match="fixed statistics"):
+        score(normalising, PROBLEM)
+    assert (statistics.count, statistics.mean.any()) == (seen_before, False)
+
+
+@pytest.mark.parametrize("epsilon", [1e-2, 1e-3])
+def test_rare_exploration_gets_no_exact_score(epsilon):
+    coins = np.random.default_rng(0)
+    with pytest.raises(ValueError, match=r"draws its actions|two answers"):
+        score(lambda seen: (seen[:, 0] > 1) ^ (coins.random(len(seen)) < epsilon), Problem(n=50))
+
+
+def test_a_copy_of_the_last_observation_is_no_memory():
+    class Caching:
+        def predict(self, x):
+            self.last = x.copy()
+            return x[:, 0] > 1
+
+    assert score(Caching(), PROBLEM) == score(lambda seen: seen[:, 0] > 1, PROBLEM)
 
 
 def test_a_log_and_a_reset_that_wipes_the_weights_are_no_memory():

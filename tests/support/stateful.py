@@ -53,6 +53,36 @@ class NeedsReset(OneCounter):
         return self.decide(x)
 
 
+class Careful:
+    """Accepts everything until two repairs have each taken some steps away."""
+
+    def __init__(self, n):
+        self.n, self.left, self.repairs = n, None, None
+
+    def predict(self, x, episode_start):
+        left = np.round(x[:, 2] * self.n)
+        if episode_start.all():
+            self.left, self.repairs = left, np.zeros(len(x))
+        self.repairs = np.where(episode_start, 0, self.repairs + (self.left - left > 1))
+        self.left = left
+        return self.repairs < 2
+
+
+class Watcher:
+    """Watches `wait` values, and then accepts each record."""
+
+    def __init__(self, wait):
+        self.wait, self.seen, self.best = wait, None, None
+
+    def predict(self, x, episode_start):
+        if episode_start.all():
+            self.seen, self.best = np.zeros(len(x)), np.zeros(len(x))
+        self.seen[episode_start] = self.best[episode_start] = 0
+        accept = (self.seen >= self.wait) & (x[:, 0] > self.best)
+        self.seen, self.best = self.seen + 1, np.maximum(self.best, x[:, 0])
+        return accept
+
+
 def secretary():
     """A closure that watches three values, and then accepts each record."""
     seen = []

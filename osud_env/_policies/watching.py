@@ -1,0 +1,65 @@
+"""Watch what play leaves behind in a user's model. A memory shows there before it has an effect."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from osud_env._policies.isolation import copy_of, snapshot_of
+from osud_env._policies.script import Script
+from osud_env._policies.sources import Function
+from osud_env._tracing import take
+from osud_env._types import Array
+
+_LOOKS = 12
+_EPISODES = 5  # one of each kind that a script has
+
+
+class Watched:
+    """Calls a model, and looks at it now and then: a counter may be back at 0 by the end."""
+
+    def __init__(self, caller: Function, calls: int) -> None:
+        self._caller, self.ready = caller, caller.ready
+        self._calls, self._every = 0, math.ceil(calls / _LOOKS)
+        self._at_first: bytes | None = None
+        self.has_changed = False  # in anything but its random generators
+
+    def __call__(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        if self._calls == 0:
+            self._at_first = snapshot_of(self._caller.source)
+        result = self._caller(shown, state, starts)
+        self._calls += 1
+        if self._calls % self._every == 0 and not self.has_changed:
+            self.has_changed = snapshot_of(self._caller.source) != self._at_first
+        return result
+
+
+def keeps_an_episodes_past(caller: Function, script: Script) -> bool:
+    """Whether a part of it depends on the earlier steps, and is cleared when an episode starts.
+
+    A log is never cleared, and a copy of the last observation does not depend on earlier ones.
+    """
+    episodes = np.split(np.arange(len(script.starts)), np.flatnonzero(script.starts)[1:])
+    try:
+        fresh = _parts_after(caller, script, [0])
+        for rows in episodes[:_EPISODES]:
+            whole = _parts_after(caller, script, [*rows])
+            without_the_middle = _parts_after(caller, script, [rows[0], rows[-1]])
+            begun_again = _parts_after(caller, script, [*rows, 0])
+            for name, part in whole.items():
+                is_cleared = begun_again.get(name) == fresh.get(name)
+                if is_cleared and part != without_the_middle.get(name):
+                    return True
+    except Exception:  # it takes no batch of one, or no skipped steps; its answers must tell
+        return False
+    return False
+
+
+def _parts_after(caller: Function, script: Script, rows: list[int]) -> dict[str, bytes | None]:
+    """Each attribute of a copy that has played these rows. A function is all one part."""
+    player = copy_of(caller)
+    with player.ready():
+        for row in rows:
+            player(take(script.shown, [row]), None, script.starts[[row]])
+    parts = getattr(player.source, "__dict__", None) or {"": player.source}
+    return {name: snapshot_of(part) for name, part in parts.items()}
