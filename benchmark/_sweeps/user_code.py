@@ -15,13 +15,12 @@ from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-from osud_env._checks import brief
 from osud_env._files import user_path
+from osud_env.benchmark._sweeps.packing import pack
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,13 @@ class UserCode:
         is_main = getattr(home, "__name__", "") == "__main__"
         script = Path(getattr(home, "__file__", "")).resolve() if is_main else None
         root = script.parent if script and script.is_file() else Path.cwd().resolve()
-        pickled = _by_value(function, home)
+        pickled, digest = pack(function, home)
         modules = (found.name for found in pkgutil.iter_modules([str(root)]))
         named = (
             name for name in modules if name.encode() in pickled and root / f"{name}.py" != script
         )
         sources = _sources(root, {file for name in named for file in _imported_later(root, name)})
-        return cls("", "", str(root), sources, _digest([pickled.hex()], sources), pickled)
+        return cls("", "", str(root), sources, _digest([digest], sources), pickled)
 
     @classmethod
     def find(cls, spec: str) -> "UserCode":
@@ -105,21 +104,6 @@ class UserCode:
             return all((root / name).read_bytes() == data for name, data in self.sources.items())
         except OSError:
             return False
-
-
-def _by_value(function: Callable[..., Any], home: ModuleType | None) -> bytes:
-    """Its own module goes along too, since that may be out of a worker's reach, or have changed."""
-    with ExitStack() as stack:
-        if home and home.__name__ not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(home)
-            stack.callback(cloudpickle.unregister_pickle_by_value, home)
-        try:
-            return bytes(cloudpickle.dumps(function))
-        except Exception as error:
-            raise ValueError(
-                f"Cannot send {brief(function)} to a worker: {error}. Let the function itself "
-                "open or build what it needs."
-            ) from None
 
 
 def _sources(root: Path, files: Iterable[Path]) -> dict[str, bytes]:
