@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
@@ -102,7 +103,17 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
 
 
 def _learn_afresh(setup: Setup, folder: Path | None) -> Run:
-    return _learn(setup, build_model(setup), {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+    at_first = weights_of(model := build_model(setup))
+    run = _learn(setup, model, {"steps": 0, "seconds": 0.0, "curve": []}, folder)
+    learned = {name: it for name, it in weights_of(model).items() if "_target." not in name}
+    if all(np.array_equal(weights, at_first[name]) for name, weights in learned.items()):
+        warnings.warn(
+            "No weight has changed, so this agent is untrained. The learning rate falls to 0 at "
+            f"step {setup.recipe.steps:,}, and an update must come before that. Raise steps, or "
+            "lower n_steps, learning_starts or train_freq; and keep max_grad_norm above 0.",
+            stacklevel=3,
+        )
+    return run
 
 
 def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run:

@@ -184,3 +184,17 @@ def test_an_lstm_meets_the_risk_without_a_trace_for_its_critic():
     settings = {"critic_lambda": None, "steps": 60_000, "evaluations": 0}
     agent = train(problem, "recurrent-ppo", **settings).agent
     assert score(agent, problem, seed=0).of_optimal > 0.95
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("ppo", {"n_steps": 12}),
+        ("a2c", {"max_grad_norm": 0}),
+        ("dqn", {"learning_starts": 48}),
+        ("sac", {"train_freq": 100}),
+    ],
+)
+def test_a_run_that_never_updates_says_so(name, change):
+    with pytest.warns(UserWarning, match="No weight has changed"):
+        train(PROBLEM, name, **STARTS[name] | change)

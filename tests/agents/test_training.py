@@ -77,10 +77,12 @@ def test_the_robust_agent_beats_the_single_threshold_guarantee():
     )
 
 
+@pytest.mark.filterwarnings("ignore:No weight has changed")
 def test_a_recipe_can_be_renamed():
     assert train(SHORT, "ppo", name="mine", steps=1, evaluations=0).recipe.name == "mine"
 
 
+@pytest.mark.filterwarnings("ignore:No weight has changed")
 def test_dqn_explores_in_each_env_on_its_own():
     from osud_env.agents._models import build_model
 

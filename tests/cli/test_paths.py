@@ -20,6 +20,7 @@ def home(tmp_path, tmp_path_factory, monkeypatch):
     assert not (tmp_path / "~").exists()
 
 
+@pytest.mark.filterwarnings("ignore:No weight has changed")
 def test_runs(home, osud):
     pytest.importorskip("stable_baselines3")
     from osud_env.agents import export_sb3, resume, train
