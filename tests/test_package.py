@@ -99,7 +99,7 @@ def test_every_public_module_imports_once_installed(sources, kind, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
+@pytest.mark.parametrize("kind", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_training_works_once_installed(sources, kind, tmp_path):
     pytest.importorskip("stable_baselines3")
     osud = installed_command(sources[kind], tmp_path)

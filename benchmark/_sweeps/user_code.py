@@ -126,9 +126,10 @@ def _package_of(file: Path) -> tuple[Path, str]:
 def _loaded_from(root: Path) -> dict[str, Path]:
     """The loaded modules that `root` provides, other than this library and the main script."""
     found = {}
+    tops = {entry.name.removesuffix(".py") for entry in root.glob("*")} - {"osud_env", "__main__"}
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and name.split(".")[0] not in ("osud_env", "__main__"):
+        if isinstance(file, str) and name.split(".")[0] in tops:
             stem = root.joinpath(*name.split("."))
             if Path(file) in (stem.parent / f"{stem.name}.py", stem / "__init__.py"):
                 found[name] = Path(file)
