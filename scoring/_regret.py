@@ -141,7 +141,8 @@ class _Episodes:
         advantage = weight * self._solution.advantage(self._model, state)
         self._totals[rows] += np.maximum(advantage, 0) - chance * advantage
         risk = self._model.risk.at(state.step, state.memory)
-        for sums, rate in zip(self.tally, (1.0, chance * risk, chance), strict=True):
+        rates: list[Floats] = [np.ones(len(rows)), chance * risk, chance]
+        for sums, rate in zip(self.tally, rates, strict=True):
             np.add.at(sums, state.step, weight * rate)
         accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
         after = self._model.step(state, accept, np.ones(len(rows)), coin).after
