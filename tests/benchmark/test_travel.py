@@ -86,7 +86,7 @@ def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monk
         PROBLEMS,
         ["baselines", "stored", "mine:seeded", "mine:recurrent", *recipes],
         seeds=[1],
-        recipe={"steps": 512, "num_envs": 64, "evaluations": 0} if recipes else {},
+        recipe={"steps": 512, "num_envs": 64, "n_steps": 4, "evaluations": 0} if recipes else {},
         episodes=2000,
     )
     serial = run_sweep(sweep, "serial", workers=0)
