@@ -69,9 +69,13 @@ def legend(axes: Any, entries: dict[str, Any]) -> None:
     columns = 3 if max(len(line) for name in names for line in name.split("\n")) <= 14 else 2
     lines = sum(name.count("\n") + 1 for name in names)
     axes.figure.set_figheight(axes.figure.get_figheight() + 0.17 * (lines / columns - 1))
-    axes.figure.legend(
-        entries.values(), names, loc="outside lower center", ncols=columns, handlelength=2.6
+    # The names go in afterwards: Matplotlib 3.9 leaves out one that starts with an underscore.
+    blanks = [" "] * len(names)
+    drawn = axes.figure.legend(
+        entries.values(), blanks, loc="outside lower center", ncols=columns, handlelength=2.6
     )
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def picture(figure: Any, kind: str) -> bytes:

@@ -3,6 +3,7 @@ import json
 import re
 
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.textpath import TextPath
 
 from osud_env.benchmark._paper import claims
@@ -74,3 +75,9 @@ def test_a_changed_suite_says_so_and_recipes_are_tables(osud, tmp_path):
     assert "survival weights" in page
     osud("evaluate", "OSUD-v0", "--out", "run")
     assert '<td class="text">num_envs</td>' in (tmp_path / "run/report.html").read_text()
+
+
+def test_a_legend_lists_a_name_that_starts_with_an_underscore():
+    axes = Figure(layout="constrained").add_subplot()
+    style.legend(axes, {name: axes.plot([0, 1])[0] for name in ["_mine", "dp"]})
+    assert [text.get_text() for text in axes.figure.legends[0].get_texts()] == ["_mine", "dp"]
