@@ -9,6 +9,8 @@ from osud_env._checks import brief
 
 ORDERS = ("dmy", "mdy", "ymd")
 _NUMERIC = re.compile(r"(\d{1,4})[-/.年 ] ?(\d{1,2})[-/.月 ] ?(\d{1,4})[.日]?")
+_PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+_MONTH_AND_YEAR = re.compile(r"([a-z]{3,9})\.?[-/ ']+(\d\d)|(\d\d)[-/ ]([a-z]{3,9})\.?", re.I)
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 
@@ -18,6 +20,7 @@ _Readings = dict[str, dict[str, str]]  # for each possible order, the digits of 
 def read_dates(texts: Iterable[str], order: str | None) -> tuple[dict[str, int | None], str]:
     """The days since 1970 of each text, or None if it is no date. Also a note on the order."""
     readings = {text: _readings(text) for text in texts}
+    readings |= (months := _months(list(readings)))
     unsettled = {text: found for text, found in readings.items() if set(found) - {""}}
     if unsettled:
         order = order or _only_order(unsettled)
@@ -25,12 +28,33 @@ def read_dates(texts: Iterable[str], order: str | None) -> tuple[dict[str, int |
     first_year = _first_year({int(at["y"]) for at in chosen.values() if at and len(at["y"]) == 2})
     days = {text: parts and _day(parts, first_year) for text, parts in chosen.items()}
     note = f"dates read {_NAMES[order]}" if order and unsettled else ""
+    note = note or (f"{brief(next(iter(months)))} read as a month and a year" if months else "")
     return {text: day if isinstance(day, int) else None for text, day in days.items()}, note
+
+
+def month_of(name: str) -> int:
+    """The number of an English month, or 0."""
+    from dateutil import parser
+
+    return parser.parserinfo().month(name.rstrip(".")) or 0 if name[:3].isalpha() else 0
+
+
+def _months(texts: list[str]) -> dict[str, _Readings]:
+    """Texts such as Jul-16 could be days without a year, so the column must show otherwise."""
+    matches = filter(None, map(_MONTH_AND_YEAR.fullmatch, texts))
+    found = {at[0]: (at[2] or at[3], m) for at in matches if (m := month_of(at[1] or at[4]))}
+    if len(found) <= len(texts) / 2:
+        return {}
+    pairs, first = list(found.values()), next(iter(found))
+    is_in_order = len(pairs) > 2 and sorted(pairs) in (pairs, pairs[::-1]) and first[0].isalpha()
+    if not is_in_order and all("01" <= year <= "31" for year, _ in pairs):
+        raise ValueError(f"{brief(first)} could be a day or a month. Write years in four digits.")
+    return {text: {"": {"d": "1", "m": str(m), "y": year}} for text, (year, m) in found.items()}
 
 
 def _readings(text: str) -> _Readings:
     """A date that has only one reading, whatever the column's order, has it under the key ""."""
-    if match := _NUMERIC.fullmatch(text):
+    if match := _NUMERIC.fullmatch(text) or _PACKED.fullmatch(text):
         orders = {order: order for order in (ORDERS[:2] if len(match[3]) == 4 else ORDERS)}
         orders = {"": "ymd"} if len(match[1]) == 4 else orders
         found = {key: dict(zip(it, match.groups(), strict=True)) for key, it in orders.items()}

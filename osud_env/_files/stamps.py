@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from osud_env._types import Array, Floats
 
 _DAY = 86_400
 _EXCEL_DAYS = 25_569  # from Excel's day 0 to 1970
-_UNIX = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_UNIX = ("seconds", "milliseconds", "microseconds", "nanoseconds")
 _D, _M, _Y = r"(0?[1-9]|[12]\d|3[01])", r"(0?[1-9]|1[0-2])", r"(19|20)\d\d"
 _DD, _MM = (pattern.replace("0?", "0") for pattern in (_D, _M))
 # Dates whose order is not that of the numbers which they look like.
@@ -23,8 +24,15 @@ _UNSORTABLE = [
 ]
 
 
-def read_stamps(cells: Sequence[Cell]) -> tuple[Floats, Array, bool, str]:
-    """(keys, which cells are missing, whether the keys are seconds since 1970, a note)."""
+class Times(NamedTuple):
+    keys: Floats  # NaN where the cell is missing or unreadable
+    is_missing: Array
+    kind: str  # "date" (seconds since 1970), "clock" (since midnight), "month" or "number"
+    note: str = ""
+
+
+def read_stamps(cells: Sequence[Cell]) -> Times:
+    """Packed dates, Excel's days, Unix times, or else plain numbers."""
     parts = [read_cells(cells[start : start + 5000]) for start in range(0, len(cells), 5000)]
     point, comma, is_missing = (np.concatenate([part[i] for part in parts]) for i in range(3))
     keys = comma if np.isnan(comma).sum() < np.isnan(point).sum() else point
@@ -32,7 +40,7 @@ def read_stamps(cells: Sequence[Cell]) -> tuple[Floats, Array, bool, str]:
     known = keys[rows]
     if (seconds := _packed(known)) is not None:
         keys[rows] = seconds
-        return keys, is_missing, True, ""
+        return Times(keys, is_missing, "date")
     sample = [as_text(cells[row]) for row in rows[:: len(rows) // 1000 + 1]]
     is_dated = any(all(re.fullmatch(form, text) for text in sample) for form in _UNSORTABLE)
     if is_dated and (np.diff(known) < 0).any():
@@ -41,19 +49,24 @@ def read_stamps(cells: Sequence[Cell]) -> tuple[Floats, Array, bool, str]:
             "dates as 2016-07-02. If the rows are in order already, leave out --order-by."
         )
     if known.min() > 20_000 and known.max() < 60_000:
-        return (keys - _EXCEL_DAYS) * _DAY, is_missing, True, "times read as Excel's days"
-    for unit, size in _UNIX.items():
-        if known.min() > 1e8 * size and known.max() < 5e9 * size:
-            return keys / size, is_missing, True, f"times read as Unix {unit}"
-    return keys, is_missing, False, "times sorted as plain numbers"
+        return Times((keys - _EXCEL_DAYS) * _DAY, is_missing, "date", "times read as Excel's days")
+    units = np.searchsorted([5e9, 5e12, 5e15], known)  # each number's size tells its own
+    if ((seconds := known / 1e3**units) > 1e8).all() and seconds.max() < 5e9:
+        keys[rows], names = seconds, " and ".join(_UNIX[unit] for unit in np.unique(units))
+        return Times(keys, is_missing, "date", f"times read as Unix {names}")
+    large = np.sort(known[known > 20_000])
+    if len(leaps := np.flatnonzero(large[1:] > 90 * large[:-1])) and (np.diff(known) < 0).any():
+        low, high = large[leaps[0] : leaps[0] + 2]
+        raise ValueError(f"{low:.0f} and {high:.0f} look like times in two units. Use one.")
+    return Times(keys, is_missing, "number", "times sorted as plain numbers")
 
 
 def _packed(numbers: Floats) -> Array | None:
     """The seconds of dates such as 20160702, which may go on with hours, minutes and seconds."""
-    size = len(f"{numbers[0]:.0f}")
-    if size not in (8, 10, 12, 14) or (numbers % 1).any() or np.abs(numbers).max() >= 10**size:
+    sizes = np.searchsorted(10.0 ** np.arange(16), numbers, "right")
+    if not np.isin(sizes, (8, 10, 12, 14)).all() or (numbers % 1).any():
         return None
-    whole = numbers.astype(np.int64) * 10 ** (14 - size)
+    whole = numbers.astype(np.int64) * 10 ** (14 - sizes)
     year, (month, day, hour, minute, second) = (
         whole // 10**10,
         (whole // 10**power % 100 for power in (8, 6, 4, 2, 0)),

@@ -168,7 +168,7 @@ def _sorted(values: Values, times: Times, order_by: str) -> Values:
         note=", ".join(filter(None, [values.note, times.note])),
         order_by=order_by,
         times=np.rint(1e3 * times.keys[order]).astype("datetime64[ms]")
-        if times.are_seconds
+        if times.kind == "date"
         else None,
     )
 

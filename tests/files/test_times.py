@@ -35,6 +35,9 @@ LAYOUTS = [
     *("%Y-%m-%d %H:%M:%S.%fZ", "%Y-%m-%d %H:%M UTC", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M"),
     *("%d.%m.%Y, %H:%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %H:%M", "%d-%b-%y %H:%M"),
     *("%B %d, %Y at %I:%M%p", "%A %d %B %Y %H:%M", "%a %b %d %H:%M:%S CET %Y"),
+    *("%Y-%m-%d %X +0000 UTC", "%Y%m%d %X US/Eastern", "%Y-%m-%d %X America/Port-au-Prince"),
+    *("%a %b %d %Y %X GMT+0000 (Greenwich Mean Time)", "%Y-%m-%dT%XZ[UTC]", "%d.%m.%Y %X (CET)"),
+    *("%d.%m.%Y %H:%M - %d.%m.%Y 23:59", "%Y-%m-%d %X – 23:59:59", "%Y-%m-%d %I:%M%p to 11:59PM"),
 ]
 WRITERS |= {layout: lambda m, layout=layout: m.strftime(layout) for layout in LAYOUTS}
 
@@ -118,7 +121,15 @@ def test_rows_without_a_time_or_a_value_are_skipped_and_counted(read, tmp_path):
             )
         ),
         (["15-Nov-01", "15-Nov-02", "15-Nov-03"], "--date-order ymd"),
-        (["2020-01-01 13:00-14:00", "2020-01-01 14:00-18:00"], "keep only the start"),
+        (["2020-01-01T13:00-14:00", "2020-01-01T14:00-18:00"], "keep only the start"),
+        (["09:00-12:00 CET", "09:30-10:00 CET"], "is no date"),
+        (["1:00 - 2:00 PM", "11:00 - 11:30 AM"], "is no date"),
+        (["20240102 09:30 US/Eastern", "20240102 09:00 US/Pacific"], "time zones"),
+        (["1700000000000", "0", "1700007200"], "two units"),
+        (["20240302", "45352", "20240301"], "two units"),
+        (["Jan-30", "Jan-31", "Feb-01"], "a day or a month"),
+        (["Dec-30", "Dec-31", "Jan-01"], "a day or a month"),
+        (["15-Jul", "16-Jul", "17-Jul"], "a day or a month"),
     ],
 )
 def test_refusals(times, cause, read):
@@ -150,3 +161,37 @@ def test_centuries_ranges_and_whole_hours(times, first, read):
     found = read(times[::-1])
     assert found.values.tolist() == [10 + index for index in SAVED[: len(times)]][::-1]
     assert str(found.times[0]).startswith(first)
+
+
+@pytest.mark.parametrize(
+    "rising",
+    [
+        ["1700000000000", "1700003600000", "1700007200"],
+        ["20240301", "202403011200", "20240302"],
+        ["09:00-12:00", "09:30-10:00"],
+        ["06:00-12:00", "09:00-10:00", "22:00-06:00"],
+        ["2024-03-01 09:00-12:00", "2024-03-01 09:30-10:00"],
+        ["2024-03-01 09:00-11:00", "2024-03-01 09:30-10:00"],
+        ["2020-01-01 13:00-18:00", "2020-01-01 14:00-15:00"],
+        ["2024-11-03 01:30-04:00", "2024-11-03 01:15-05:00"],  # offsets, as summer time ends
+        ["2024-03-01 15:30-05:00", "2024-03-01 13:00-08:00"],
+        ["2024-03-01T02:30-05:00", "2024-03-01T01:00-08:00"],
+        ["2021-03-02 10:30:00 +0100 CET", "2021-03-02 10:00:00 +0000 UTC"],
+        ["2020-03-13 12-AM", "2020-03-13 11-AM", "2020-03-13 12-PM", "2020-03-13 01-PM"],
+        ["12 AM", "9AM", "1 pm"],
+        ["Jul-99", "Jan-00", "Jul-16"],
+        ["99-Jul", "00-Jan", "16-Jul"],
+        ["Nov-15", "Dec-15", "Jan-16"],
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("drop_invalid", [False, True])
+def test_units_ranges_zones_and_months(rising, drop_invalid, read):
+    expected = [10 + index for index in SAVED[: len(rising)]]
+    assert read(rising, drop_invalid=drop_invalid).values.tolist() == expected
+    assert read(rising[::-1], drop_invalid=drop_invalid).values.tolist() == expected[::-1]
+
+
+def test_an_empty_time_of_day_is_not_midnight(read):
+    found = read(["09:00", "", "N/A", "00:00"])
+    assert (found.values.tolist(), found.skipped) == ([11, 13], 2)
