@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,13 @@ def brief(value: Any, width: int = 60) -> str:
     """The value's repr, cut to fit in a message."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def some(items: Iterable[Any], most: int) -> str:
+    """The first few of them, to list in a message."""
+    every = list(items)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(brief, every[:most])) + rest
 
 
 def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
@@ -40,6 +48,15 @@ def boolean(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, not {brief(value)}.")
     return bool(value)
+
+
+def one_or_more(name: str, value: Any) -> list[str]:
+    """One name or label, or a list of them, as texts."""
+    is_one = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
+    items = [value] if is_one else list(value)
+    if not items or not all(isinstance(x, str | numbers.Real | np.bool_ | date) for x in items):
+        raise ValueError(f"{name} takes a text or a number, or a list of them, not {brief(value)}.")
+    return [item.isoformat() if isinstance(item, date) else str(item) for item in items]
 
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> ValueError:

@@ -18,7 +18,7 @@ from osud_env._distributions.continuous import Law, tabulate_continuous
 from osud_env._distributions.discrete import integer_atoms
 from osud_env._distributions.distribution import Distribution, Exponential
 from osud_env._distributions.samples import as_numbers, refuse_tallies, weighted_values
-from osud_env._files import Values, is_file, read_values, user_path
+from osud_env._files import READING_OPTIONS, Values, is_file, read_values, user_path
 from osud_env._types import Floats, Json
 
 
@@ -182,7 +182,7 @@ def _upper_quantile(dist: Any) -> Callable[[Floats], Floats]:
 def _from_json(spec: Json, folder: Path) -> Distribution:
     kind = "distribution key"
     if "file" in spec:
-        known_keys(kind, spec, ["file", "column", "sheet", "decimal", "encoding", "drop_invalid"])
+        known_keys(kind, spec, ["file", *READING_OPTIONS])
         return as_distribution(read_values(user_path(str(spec.pop("file")), folder), **spec))
     if "edges" in spec:
         known_keys(kind, spec, ["label", "edges", "coefficients"])

@@ -2,10 +2,11 @@
 
 from osud_env._files.paths import command_line, is_file, user_path
 from osud_env._files.settings import read_settings
-from osud_env._files.values import Values, read_values
+from osud_env._files.values import READING_OPTIONS, Values, read_values
 from osud_env._files.writing import make_folder, replacing, write_json
 
 __all__ = [
+    "READING_OPTIONS",
     "Values",
     "command_line",
     "is_file",

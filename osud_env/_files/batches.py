@@ -23,13 +23,14 @@ class Readings(NamedTuple):
     comma: Floats
     is_empty: NDArray[np.bool_]
     currencies: list[str]
-    scales: list[str]  # only those that occur
+    scales: list[str]
 
 
 def read_cells(cells: Sequence[Cell]) -> Readings:
+    blank = [""] * len(cells)
     if str not in map(type, cells) and all(isinstance(cell, float) for cell in cells):
         numbers = np.array(cells)
-        return Readings(numbers, numbers.copy(), np.isnan(numbers), [""] * len(cells), [])
+        return Readings(numbers, numbers.copy(), np.isnan(numbers), blank.copy(), blank)
     texts = [cell if type(cell) is str and "\n" not in cell else "" for cell in cells]
     joined = "\n".join(texts).encode(errors="replace")
     shapes, bare = joined.translate(SHAPE).split(b"\n"), joined.translate(None, _DRESSING)
@@ -39,14 +40,12 @@ def read_cells(cells: Sequence[Cell]) -> Readings:
     has_point, has_comma, signs = zip(*map(_plain_form, shapes), strict=True)
     point = _floats(bare.replace(b",", b""), has_point)
     comma = _floats(bare.replace(b".", b"").replace(b",", b"."), has_comma)
-    found = Readings(point, comma, np.zeros(len(cells), bool), list(signs), [])
+    found = Readings(point, comma, np.zeros(len(cells), bool), list(signs), blank)
     for index in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
         if (reading := read_cell(cells[index])) is None:
             found.is_empty[index] = True
             continue
-        point[index], comma[index], found.currencies[index], scale = reading
-        if scale:
-            found.scales.append(scale)
+        point[index], comma[index], found.currencies[index], found.scales[index] = reading
     return found
 
 

@@ -10,8 +10,10 @@ from osud_env._files.batches import read_cells
 from osud_env._files.columns import Column
 from osud_env._files.disk import check_rows
 from osud_env._files.faults import Faults
+from osud_env._files.filters import Filter
 from osud_env._files.labels import standing_out
 from osud_env._files.marks import MarkEvidence
+from osud_env._files.mixtures import Mixtures
 from osud_env._files.stacks import SecondTables
 from osud_env._files.tables import Cell, Row, is_filled
 from osud_env._types import Floats
@@ -24,22 +26,27 @@ _MAX_KEPT = 100_000
 class Cells:
     """The column's cells that are not empty, each known by its index among them."""
 
-    def __init__(self, column: Column, where: str, time_position: int | None = None) -> None:
-        self._column, self._time_position = column, time_position
-        self.times: list[Cell] = []  # beside each cell, if a column of times was asked for
+    def __init__(
+        self, column: Column, where: str, wanted: Filter, order_by: list[int], lowest: float
+    ) -> None:
+        """`order_by` has the positions of the times. A value below `lowest` is invalid."""
+        self._column, self._filter, self.lowest = column, wanted, lowest
+        self.times: dict[int, list[Cell]] = {position: [] for position in order_by}
         self.row_numbers: list[int] = []
         self._readings: dict[str, list[Floats]] = {".": [np.zeros(0)], ",": [np.zeros(0)]}
         self._last: deque[tuple[int, Row]] = deque(maxlen=100)
-        self._count = self.skipped = self.short = 0
+        self._count = self.skipped = self.filtered = self.short = 0
         self.kept: dict[int, Row] = {}  # the first and last rows, and those that may be totals
         self.scales: dict[str, None] = {}
         self.marks = MarkEvidence(column, where)
-        self.faults = {mark: Faults(column) for mark in ".,"}
+        self.faults = {mark: Faults(column, lowest) for mark in ".,"}
         self.second_tables = SecondTables(column, where)
+        self.mixtures = Mixtures(column, [*wanted.keys, *order_by])
         rows = column.table.rows_from(column.first_row)
         while chunk := list(islice(rows, _CHUNK)):
             self._add(chunk)
-            check_rows(self._count + self.skipped, where)
+            check_rows(self._count + self.skipped + self.filtered, where)
+        wanted.check()
         self.kept |= self._last
 
     def values(self, mark: str) -> Floats:
@@ -52,28 +59,33 @@ class Cells:
         point, comma, is_empty, currencies, scales = found
         self.second_tables.watch(chunk, (~(np.isnan(point) & np.isnan(comma))).tolist())
         misshapen = self._misshapen(chunk)
-        for index in misshapen:
+        is_wanted = self._filter.matches(chunk)
+        for index in misshapen:  # any of its cells may have slipped, so no filter can judge it
+            is_wanted[index] = True
             point[index], comma[index], is_empty[index], currencies[index] = nan, nan, False, ""
         shapes = {chunk[index].number: fault for index, fault in misshapen.items()}
-        is_kept = (~is_empty).tolist()
-        rows, point, comma = list(compress(chunk, is_kept)), point[~is_empty], comma[~is_empty]
-        self.skipped += len(chunk) - len(rows)
+        self.marks.add_left_out(point[~is_wanted], comma[~is_wanted])
+        is_kept = is_wanted & ~is_empty
+        rows, point, comma = list(compress(chunk, is_kept)), point[is_kept], comma[is_kept]
+        self.skipped += int((is_wanted & is_empty).sum())
+        self.filtered += int((~is_wanted).sum())
         if not rows:
             return
         self.marks.add(rows, point, comma, list(compress(currencies, is_kept)))
-        self.scales |= dict.fromkeys(scales)
+        self.scales |= dict.fromkeys(filter(None, compress(scales, is_kept)))
         for mark, values, other in ((".", point, comma), (",", comma, point)):
             self._readings[mark].append(values)
             self.faults[mark].add(self._count, rows, values, other, shapes)
         self._keep(rows)
-        if self._time_position is not None:
-            self.times += [row.at(self._time_position) for row in rows]
-            self.row_numbers += [row.number for row in rows]
+        self.mixtures.add(rows)
+        self.row_numbers += [row.number for row in rows] if self.times else []
+        for position, times in self.times.items():
+            times += [row.at(position) for row in rows]
 
     def _misshapen(self, chunk: list[Row]) -> dict[int, str]:
         """What is wrong with each row whose cells may have slipped into other columns."""
         delimiter, width = self._column.table.delimiter, self._column.width
-        faults = {}
+        faults, mark = {}, "comma" if delimiter == "," else repr(delimiter)
         for index in [i for i, row in enumerate(chunk) if delimiter and len(row.cells) != width]:
             cells = chunk[index].cells
             count = f"has {len(cells)} cells, not {width}"
@@ -82,7 +94,7 @@ class Cells:
             elif len(cells) < width and delimiter in cells:
                 faults[index] = f"{count} (two ditto marks, which act as quotes?)"
             elif any(map(is_filled, cells[width:])):
-                faults[index] = f"{count} (an unquoted comma?)"
+                faults[index] = f"{count} (an unquoted {mark}, or too few names in the header?)"
         return faults
 
     def _keep(self, rows: list[Row]) -> None:

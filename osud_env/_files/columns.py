@@ -8,7 +8,7 @@ from osud_env._checks import brief
 from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.headers import find_header, further_header_rows
 from osud_env._files.numbers import has_unit, is_number, read_cell
-from osud_env._files.tables import INDEX, Table, Uncalculated, as_text, is_filled
+from osud_env._files.tables import INDEX, Hints, Table, Uncalculated, as_text, is_filled
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,16 @@ class Column:
     def names(self) -> list[str]:
         """Those of all the table's columns."""
         cells = self.table.names if self.header is None else self.table.head[self.header].cells
-        return list(map(as_text, cells or ()))
+        return [] if self.is_under_title else list(map(as_text, cells or ()))
+
+    @cached_property
+    def is_under_title(self) -> bool:
+        """Whether the header is a lone word above wider rows, and so names no column."""
+        if self.header is None or not self.position:
+            return False
+        first, *others = self.table.head[self.header].cells
+        is_lone = is_filled(first) and not any(map(is_filled, others))
+        return is_lone and self._usual_width > 1 + len(others)
 
     @property
     def name(self) -> str:
@@ -42,7 +51,7 @@ class Column:
         """The most cells that a row may have."""
         if self.table.names is not None:
             return len(self.table.names)
-        if self.header is not None:
+        if self.header is not None and not self.is_under_title:
             cells = self.table.head[self.header].cells
             is_last = not any(map(is_filled, cells[self.position + 1 :]))
             # Under a header that ends in a comma, 1,250 would spill into the unnamed column.
@@ -56,22 +65,26 @@ class Column:
                 )
             )
             return self.position + 1 if spills else len(cells)
-        return Counter(len(row.cells) for row in self.table.head).most_common(1)[0][0]
+        return self._usual_width
+
+    @property
+    def _usual_width(self) -> int:
+        rows = self.table.head[self.first_row :] or self.table.head
+        return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
     def __str__(self) -> str:
         text = f"{brief(self.name)} ({self.position + 1})" if self.name else str(self.position + 1)
         return f"{text} in sheet {brief(self.table.sheet)}" if self.table.sheet else text
 
 
-def find_column(
-    tables: list[Table], wanted: str | None, where: str, order_by: str | None = None
-) -> Column:
-    """The column named or numbered `wanted`, or else the only one that holds numbers."""
+def find_column(tables: list[Table], hints: Hints, where: str) -> Column:
+    """The column that the user named or numbered, or else the only one that holds numbers."""
+    wanted = hints.column
     found = [] if wanted is None else [c for table in tables for c in _matches(table, wanted)]
     if len(found) == 1:
         return found[0]
     numeric = [column for table in tables for column in _numeric_columns(table)]
-    numeric = [column for column in numeric if column.position not in _named(column, order_by)]
+    numeric = [c for c in numeric if all(c.position not in _named(c, n) for n in hints.others)]
     if wanted is None and len(numeric) == 1:
         return numeric[0]
     is_garbled = any(table.is_encoding_guessed for table in tables)
@@ -88,23 +101,18 @@ def find_column(
     )
 
 
-def find_times(values: Column, wanted: str, where: str) -> int:
-    """The position of the column of times, in the table that holds `values`."""
-    found = _named(values, wanted)
-    if len(found) == 1 and found[0] != values.position:
+def find_beside(values: Column, wanted: str, flag: str, where: str) -> int:
+    """The position of the column that `flag` names, in the table that holds `values`."""
+    if len(found := _named(values, wanted)) == 1:
         return found[0]
-    if found == [values.position]:
-        raise ValueError(f"{where}: --order-by names the column of values. Give that of the times.")
     names = ["index" if name == INDEX else name for name in values.names] or [""] * values.width
     listed = ", ".join(f"{brief(name)} ({place})" for place, name in enumerate(names[:30], 1))
     problem = "several columns" if found else "no column"
-    raise ValueError(f"{where} has {problem} {brief(wanted)}. Choose with --order-by: {listed}.")
+    raise ValueError(f"{where} has {problem} {brief(wanted)}. Choose with {flag}: {listed}.")
 
 
-def _named(beside: Column, wanted: str | None) -> list[int]:
+def _named(beside: Column, wanted: str) -> list[int]:
     """The positions, in that column's table, of a name or a number."""
-    if wanted is None:
-        return []
     name = as_text(wanted).casefold()
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= beside.width:
         return [int(name) - 1]

@@ -15,6 +15,7 @@ from osud_env._files.tables import Row, Uncalculated
 from osud_env._types import Floats
 
 DROP = "--drop-invalid (drop_invalid=True)"
+ZERO = '--negatives zero (negatives="zero")'
 
 _DITTOS = {'"', "〃", "''", "”", "„", "ditto"}
 _WITH_UNIT = re.compile(r"\D{0,8}\d[\d.,' ]*+\D{0,20}[23]?")
@@ -27,14 +28,18 @@ _ADVICE = {
     "unit": "Remove the % sign, unit or other text from such cells, with all values in one unit.",
     "shape": "Give every row a cell for each column, and put a cell such as 1,250 in quotes.",
 }
+_NEGATIVE = (
+    f"To keep them as arrivals worth nothing, give {ZERO}. Only if they are no arrivals, as "
+    f"refunds are, leave them out with {DROP}."
+)
 _MAX_SORTED = 100_000
 
 
 class Faults:
     """The invalid cells under one decimal mark."""
 
-    def __init__(self, column: Column) -> None:
-        self._column = column
+    def __init__(self, column: Column, lowest: float) -> None:
+        self._column, self._lowest = column, lowest
         self._counts: Counter[str] = Counter()
         self._first: dict[str, tuple[int, str]] = {}  # by kind: the cell's index, and the fault
         self._has_plain_unit = False
@@ -47,7 +52,7 @@ class Faults:
         if self._counts.total() - self._counts["mark"] > _MAX_SORTED:
             return
         self._seen += len(rows)
-        is_invalid = ~(np.isfinite(values) & (values >= 0))
+        is_invalid = ~(np.isfinite(values) & (values >= self._lowest))
         if "mark" in self._first:  # under the wrong mark that is every cell, so count them at once
             fits_other = np.isnan(values) & np.isfinite(other)
             self._counts["mark"] += int(fits_other.sum())
@@ -80,11 +85,14 @@ class Faults:
         if hiding == ["unit"] and counts["unit"] < self._seen / (2 if is_slip else 100):
             hiding = []
         kind = hiding[0] if hiding else min(self._first, key=lambda kind: self._first[kind])
+        kind = "negative" if counts["negative"] and not hiding else kind
         fault = self._first[kind][1]
         if hiding:
             advice = _ADVICE[kind]
         elif not valid:
             advice = "No row is valid. Choose another --column, or write values of 0 or more."
+        elif kind == "negative":
+            advice = _NEGATIVE
         elif kind == "total":
             advice = f"Leave them out with {DROP}. If it is a value, save the column alone."
         else:
@@ -99,7 +107,7 @@ class Faults:
         if isinstance(cell, Uncalculated):
             is_total = word_in(row) >= Word.TOTAL or _SUMMARY.fullmatch(cell)
             return "text" if is_total else "formula", "is a formula that was never calculated"
-        if value < 0:
+        if -np.inf < value < 0:
             return "negative", "is negative"
         if np.isfinite(other):
             return "mark", "is not a number with this decimal mark"

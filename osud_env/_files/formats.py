@@ -82,7 +82,8 @@ def _tables(member: Member, where: str, hints: Hints) -> list[Table]:
         if hints.encoding:
             raise ValueError(f"{where} is not a text file, so it takes no --encoding.")
         return tables
-    text, is_guess = decode(member.data, where, hints.encoding, hints.column or "")
+    name = next((name for name in (hints.column or "", *hints.others) if not name.isascii()), "")
+    text, is_guess = decode(member.data, where, hints.encoding, name)
     if is_json(text):
         tables = json_tables(text, where, hints.column)
     else:

@@ -24,6 +24,7 @@ class MarkEvidence:
         self._first_in: dict[str, str] = {}  # by currency
         self._ambiguous: Row | None = None
         self._has_hundreds = False
+        self._unfit: set[str] = set()  # marks that do not fit a row which the filter left out
 
     def add(self, rows: list[Row], point: Floats, comma: Floats, currencies: Sequence[str]) -> None:
         def example(index: int) -> str:
@@ -38,9 +39,14 @@ class MarkEvidence:
         if self._ambiguous is None and (differs := (point < comma) | (point > comma)).any():
             self._ambiguous = rows[int(differs.argmax())]
 
+    def add_left_out(self, point: Floats, comma: Floats) -> None:
+        for mark, values, other in ((".", point, comma), (",", comma, point)):
+            self._unfit |= {mark} if (np.isnan(values) & ~np.isnan(other)).any() else set()
+
     def check_currency(self) -> None:
         if len(self._first_in) > 1:
-            raise ValueError(f"{self._where} mixes currencies: {_both(self._first_in)}. Use one.")
+            advice = "Use one. If a column names them, choose with --where."
+            raise ValueError(f"{self._where} mixes currencies: {_both(self._first_in)}. {advice}")
 
     def decimal_mark(self) -> tuple[str, str]:
         """The mark, and a note unless the column's own cells prove it."""
@@ -54,7 +60,7 @@ class MarkEvidence:
         cell = str(self._ambiguous.at(self._column.position)).strip()
         elsewhere = self._marks_elsewhere()
         mark = self._likely_mark(cell, set(elsewhere))
-        if mark is None:
+        if mark is None or mark in self._unfit:
             raise ValueError(
                 f"{self._where}, row {self._ambiguous.number}: {brief(cell)} could be read two "
                 f"ways. {_SETTLE}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from osud_env._extras import require
 from osud_env._files.disk import check_rows, check_size, reading_as
+from osud_env._files.mixtures import TELLING_NAME
 from osud_env._files.tables import INDEX, Cell, Hints, Table, as_text
 
 _BATCH_CELLS = 200_000
@@ -41,12 +42,12 @@ def _columns_to_read(schema: Any, rows: int, hints: Hints) -> list[str]:
     asked = {
         field.name
         for position, field in enumerate(schema, 1)
-        for wanted in (hints.column, hints.column and hints.order_by)
-        if as_text(wanted or "").casefold() in (as_text(field.name).casefold(), str(position))
+        for wanted in ((hints.column, *hints.others) if hints.column else ())
+        if as_text(wanted).casefold() in (as_text(field.name).casefold(), str(position))
     }
     if asked and rows * len(flat) > _MANY_CELLS:
         asked.update([field.name for field in flat if not _is_numeric(field.type)][:_LABELS])
-        return [field.name for field in flat if field.name in asked]
+        return [f.name for f in flat if f.name in asked or TELLING_NAME.search(f.name)]
     return [field.name for field in flat]
 
 

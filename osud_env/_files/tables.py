@@ -39,7 +39,7 @@ class Hints:
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    order_by: str | None = None
+    others: tuple[str, ...] = ()  # the columns to sort and to filter by
 
 
 @dataclass

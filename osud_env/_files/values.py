@@ -1,27 +1,29 @@
 """Read a column of values from a user's file."""
 
-import dataclasses
 import gc
+import inspect
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from osud_env._checks import brief, choice
+from osud_env._checks import boolean, brief, choice, integer, one_or_more
 from osud_env._files.cells import Cells
-from osud_env._files.columns import Column, find_column, find_times
+from osud_env._files.columns import Column, find_beside, find_column
 from osud_env._files.dates import ORDERS
 from osud_env._files.decoding import check_encoding
 from osud_env._files.delimited import long_cells
-from osud_env._files.faults import DROP
+from osud_env._files.faults import ZERO
+from osud_env._files.filters import Filter
 from osud_env._files.formats import read_tables
 from osud_env._files.numbers import power_of
+from osud_env._files.ordering import Order, in_order, read_column
 from osud_env._files.tables import Hints, as_text
-from osud_env._files.times import Times, read_times
 from osud_env._files.totals import Totals
 from osud_env._types import Array, Floats
 
@@ -35,13 +37,17 @@ class Values:
     skipped: int  # empty and N/A cells
     dropped: int  # invalid rows, under drop_invalid
     note: str = ""  # what the reader assumed or noticed
-    order_by: str | None = None  # the column that they are sorted by; else they are as in the file
-    times: Array | None = None  # of each value, as datetime64, where that column holds dates
+    order_by: str | list[str] | None = None  # the columns that they are sorted by, if any
+    times: Array | None = None  # of each value, as datetime64, where they are sorted by dates
+    filtered: int = 0  # rows left out by `where`
+    earlier: int = 0  # values left out by `last`
 
     def __str__(self) -> str:
         parts = [f"{len(self.values):,} values"]
+        parts += [f"{self.filtered:,} rows filtered out"] if self.filtered else []
         parts += [f"{self.skipped:,} empty skipped"] if self.skipped else []
         parts += [f"{self.dropped:,} invalid dropped"] if self.dropped else []
+        parts += [f"{self.earlier:,} earlier left out"] if self.earlier else []
         parts += [self.note] if self.note else []
         return f"{self.source} ({', '.join(parts)})"
 
@@ -54,8 +60,11 @@ def read_values(
     decimal: str | None = None,
     drop_invalid: bool = False,
     encoding: str | None = None,
-    order_by: str | int | None = None,
+    order_by: str | int | Sequence[str | int] | None = None,
     date_order: str | None = None,
+    where: Mapping[str, Any] | Mapping[int, Any] | None = None,
+    negatives: str | None = None,
+    last: int | None = None,
 ) -> Values:
     """Read non-negative values from delimited text, a workbook, Parquet, JSON or NumPy's files.
 
@@ -66,35 +75,66 @@ def read_values(
         decimal: "." or ",", for a column that could be read both ways.
         drop_invalid: Leave out totals, negative values and other text, instead of refusing.
         encoding: That of a text file, such as "gbk", where it cannot be detected.
-        order_by: A column of dates, times or numbers to sort by. Equal times keep the file's
-            order, and rows without one are skipped.
+        order_by: A column of dates, times or numbers to sort by, or several, as ["date", "time"].
+            Equal times keep the file's order, and rows without one are skipped.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+        where: Keep only the rows with these labels, as {"currency": "USD"}, in any letter case.
+            Of a list of labels, any one will do.
+        negatives: "zero" reads a negative value as an arrival that is worth nothing.
+        last: Keep only this many values, from the end.
     """
     path = Path(path)
     if decimal is not None:
         choice("decimal mark", decimal, [".", ","])
     if encoding is not None:
         check_encoding(encoding)
-    if not isinstance(drop_invalid, bool):
-        raise ValueError(f"drop_invalid must be true or false, not {brief(drop_invalid)}.")
+    if negatives is not None:
+        choice("value of negatives", negatives, ["zero"])
     if date_order is not None:
         choice("date order", date_order, ORDERS)
         if order_by is None:
             raise ValueError("date_order has no effect without order_by (--order-by).")
-    column, order_by = (None if name is None else str(name) for name in (column, order_by))
-    hints = Hints(column, sheet, decimal, encoding, order_by)
+    if not isinstance(where, Mapping | None):
+        raise ValueError(f"where must map columns to labels, not be {brief(where)}.")
+    drop_invalid = boolean("drop_invalid", drop_invalid)
+    latest = slice(None if last is None else -integer("last", last), None)
+    wanted = {str(name): one_or_more("where", labels) for name, labels in (where or {}).items()}
+    names = [] if order_by is None else one_or_more("order_by", order_by)
+    column = None if column is None else str(column)
+    hints, file = Hints(column, sheet, decimal, encoding, (*names, *wanted)), str(path)
     with suppress(MemoryError), long_cells(), _without_collection():
-        found = find_column(read_tables(path, hints), column, str(path), order_by)
-        position = None if order_by is None else find_times(found, order_by, str(path))
-        cells = Cells(found, str(path), position)
-        values, valid = _read_column(found, cells, path, decimal, drop_invalid)
-        if order_by is None:
-            return values
-        where = f"{path}, column {brief(order_by)}"
-        return _sorted(values, _read_order(cells, valid, where, date_order, drop_invalid), order_by)
+        found = find_column(read_tables(path, hints), hints, file)
+        positions = {find_beside(found, name, "--order-by", file): name for name in names}
+        if found.position in positions:
+            raise ValueError(f"{path}: --order-by names the column of values, not of times.")
+        lowest = -np.inf if negatives else 0.0
+        cells = Cells(found, file, Filter(found, wanted, file), list(positions), lowest)
+        numbers, valid, notes = _read_numbers(found, cells, path, decimal, drop_invalid)
+        order = _read_order(cells, valid, positions, path, date_order, drop_invalid)
+        used = np.flatnonzero(valid)[order.rows[latest]]
+        values = np.maximum(numbers[used], 0.0) + 0.0
+        if below := int((numbers[used if negatives else ...] < 0).sum()):
+            fate = "read as 0" if negatives else f"among them, which {ZERO} would keep"
+            notes.insert(0, f"{below:,} negative {fate}")
+        notes += ["the last in the file's order"] * bool(last and not names)
+        notes += [*order.notes, *cells.mixtures.notes(values, used)]
+        return Values(
+            values,
+            source=f"{path.name}#{found.name}" if found.name else path.name,
+            skipped=cells.skipped + order.missing,
+            dropped=len(numbers) - len(order.rows) - order.missing,
+            note=", ".join(filter(None, dict.fromkeys(notes))),
+            order_by=names[0] if len(names) == 1 else names or None,
+            times=None if order.times is None else order.times[latest],
+            filtered=cells.filtered,
+            earlier=len(order.rows) - len(used),
+        )
     raise ValueError(
         f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."
     )
+
+
+READING_OPTIONS = tuple(inspect.signature(read_values).parameters)[1:]  # also flags and keys
 
 
 @contextmanager
@@ -109,17 +149,17 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _read_column(
+def _read_numbers(
     column: Column, cells: Cells, path: Path, decimal: str | None, drop_invalid: bool
-) -> tuple[Values, Array]:
-    """The values, and which of the cells they are."""
+) -> tuple[Floats, Array, list[str]]:
+    """Each cell's number, whether it is valid, and the notes."""
     tables_note = cells.second_tables.note(drop_invalid)
     cells.marks.check_currency()
     mark, mark_note = (decimal, "") if decimal else cells.marks.decimal_mark()
     values = cells.values(mark)
     totals = Totals(values, cells.kept, column.position, mark)
     values[list(totals.found)] = np.nan
-    valid = np.isfinite(values) & (values >= 0)
+    valid = np.isfinite(values) & (values >= cells.lowest)
     dropped = int((~valid).sum())
     cells.faults[mark].add_totals(totals.found)
     if refusal := cells.faults[mark].refusal(dropped, int(valid.sum()), drop_invalid):
@@ -127,50 +167,19 @@ def _read_column(
     if not valid.any():
         raise ValueError(f"{path} has no usable value in column {column}.")
     notes = [column.table.note, mark_note, *_layout_notes(column, cells), tables_note, totals.note]
-    source = f"{path.name}#{column.name}" if column.name else path.name
-    note = ", ".join(filter(None, notes))
-    return Values(values[valid] + 0.0, source, cells.skipped, dropped, note), valid
+    return values, valid, notes
 
 
 def _read_order(
-    cells: Cells, valid: Array, where: str, date_order: str | None, may_drop: bool
-) -> Times:
-    texts = list(compress(cells.times, valid.tolist()))
-    try:
-        times = read_times(texts, date_order)
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
-    is_known = np.isfinite(times.keys)
-    unread = np.flatnonzero(~is_known & ~times.is_missing)
-    if len(unread) and not (may_drop and len(unread) < is_known.sum()):
-        row = np.array(cells.row_numbers)[valid][unread[0]]
-        advice = f"Mend them, or leave them out with {DROP}."
-        if len(unread) >= is_known.sum():
-            advice = "Choose another column, or write the dates as 2016-07-02."
-        raise ValueError(
-            f"{where}, row {row}: {brief(texts[unread[0]])} is no date or time that can be read"
-            f"{f' in the order {date_order}' * bool(date_order)}. Such rows in all: "
-            f"{len(unread):,}. {advice}"
-        )
-    if not is_known.any():
-        raise ValueError(f"{where} is empty wherever there is a value.")
-    return times
-
-
-def _sorted(values: Values, times: Times, order_by: str) -> Values:
-    known, missing = int(np.isfinite(times.keys).sum()), int(times.is_missing.sum())
-    order = np.argsort(np.where(np.isfinite(times.keys), times.keys, np.nan), kind="stable")[:known]
-    return dataclasses.replace(
-        values,
-        values=values.values[order],
-        skipped=values.skipped + missing,
-        dropped=values.dropped + len(times.keys) - known - missing,
-        note=", ".join(filter(None, [values.note, times.note])),
-        order_by=order_by,
-        times=np.rint(1e3 * times.keys[order]).astype("datetime64[ms]")
-        if times.kind == "date"
-        else None,
-    )
+    cells: Cells, valid: Array, names: dict[int, str], path: Path, dates: str | None, may_drop: bool
+) -> Order:
+    if not names:
+        return Order(np.arange(valid.sum()), None, 0, [])
+    columns, row_numbers = {}, np.array(cells.row_numbers)[valid]
+    for position, name in names.items():
+        texts, where = list(compress(cells.times[position], valid)), f"{path}, column {brief(name)}"
+        columns[name] = read_column(texts, row_numbers, where, dates, may_drop)
+    return in_order(columns)
 
 
 def _starts_with_0(column: Column) -> bool:
@@ -180,9 +189,10 @@ def _starts_with_0(column: Column) -> bool:
 
 
 def _layout_notes(column: Column, cells: Cells) -> list[str]:
-    is_unnamed = column.header is None and column.table.names is None
+    is_unnamed = not column.names and column.table.names is None
+    titles = (column.header or 0) + column.is_under_title
     notes = {
-        f"{column.header} title rows passed over": bool(column.header),
+        f"{titles} title rows passed over": titles > 0,
         f"{column.further_headers} more header rows passed over": column.further_headers > 0,
         "no header": is_unnamed and column.width > 1,
         "a first value of 0, which may be pandas' header": is_unnamed and _starts_with_0(column),
