@@ -13,7 +13,7 @@ from osud_env._files.json_tables import json_tables
 from osud_env._files.json_text import is_json
 from osud_env._files.parquet import parquet_table
 from osud_env._files.tables import Hints, Table
-from osud_env._files.workbooks import ods_tables, xls_tables
+from osud_env._files.workbooks import calamine_tables
 from osud_env._files.xlsx import xlsx_tables
 
 _UNREAD = {
@@ -100,11 +100,11 @@ def _binary_tables(member: Member, where: str, hints: Hints) -> list[Table] | No
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
         return [parquet_table(data, where, hints)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return xls_tables(data, where)
+        return calamine_tables(data, where, "xls")
     if (kind := workbook_kind(data, where)) == "xlsb":
         raise ValueError(f"{where} is an xlsb workbook. Save it as xlsx or CSV.")
     if kind:
-        return xlsx_tables(data, where) if kind == "xlsx" else ods_tables(data, where)
+        return xlsx_tables(data, where) if kind == "xlsx" else calamine_tables(data, where, kind)
     for start, advice in _UNREAD.items():
         if re.match(start, data):
             raise ValueError(f"{where} is {advice}.")

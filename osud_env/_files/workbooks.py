@@ -1,7 +1,7 @@
 """Read xls and ods workbooks with calamine, once a survey shows that they fit in memory."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from osud_env._files.disk import reading_as
@@ -9,22 +9,14 @@ from osud_env._files.surveys import Survey, survey_ods
 from osud_env._files.tables import Row, Table, as_cell
 from osud_env._files.xls_survey import survey_xls
 
-
-def xls_tables(data: bytes, where: str) -> list[Table]:
-    return _tables(data, where, "an xls workbook", survey_xls)
+_SURVEYS = {"xls": survey_xls, "ods": survey_ods}
 
 
-def ods_tables(data: bytes, where: str) -> list[Table]:
-    return _tables(data, where, "an ods workbook", survey_ods)
-
-
-def _tables(
-    data: bytes, where: str, kind: str, take_survey: Callable[[bytes, Survey], None]
-) -> list[Table]:
+def calamine_tables(data: bytes, where: str, kind: str) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
-    with reading_as(kind, where):
-        take_survey(data, survey := Survey(where))
+    with reading_as(f"an {kind} workbook", where):
+        _SURVEYS[kind](data, survey := Survey(where))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
         grids = [sheet.to_python(skip_empty_area=False) for sheet in sheets]

@@ -1,7 +1,8 @@
 """Walk the records of an xls workbook, for its sheets' sizes, errors and bare formulas."""
 
+import io
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from osud_env._files.surveys import Survey
 from osud_env._files.tables import Uncalculated
@@ -10,7 +11,6 @@ _FORMULA, _END, _PASSWORD, _SHEET, _NUMBERS = 0x06, 0x0A, 0x2F, 0x85, 0xBD
 _CALCULATED_BY, _DIMENSIONS, _BOOLEAN_OR_ERROR = 0x1C1, 0x200, 0x205
 _CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, 0xD6, 0xFD, 0x203, 0x204, 0x27E}
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
-_LAST_SECTOR = 0xFFFFFFFA  # a higher number ends a chain
 
 
 def survey_xls(data: bytes, survey: Survey) -> None:
@@ -55,39 +55,13 @@ def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
 
 
 def _workbook_stream(data: bytes) -> bytes:
-    """The workbook's own bytes, which lie in a chain of sectors as on a FAT disk."""
-    size = 1 << struct.unpack_from("<H", data, 30)[0]
-    directory, _, small_below, small_links, _, more, _ = struct.unpack_from("<7I", data, 48)
-    if size not in (512, 4096):
-        raise ValueError("its header is damaged.")
-    sectors = [data[start : start + size] for start in range(size, len(data), size)]
-    link_sectors = list(_numbers(data[76:512]))
-    while more < _LAST_SECTOR and len(link_sectors) <= len(sectors):
-        *numbers, more = _numbers(sectors[more])
-        link_sectors += numbers
-    links = _numbers(b"".join(sectors[n] for n in link_sectors if n < len(sectors)))
-    entries = _chain(sectors, links, directory)
-    for offset in range(0, len(entries), 128):
-        name = entries[offset : offset + 64].decode("utf-16-le", "replace").partition("\0")[0]
-        if name.lower() in ("workbook", "book"):
-            first, length = struct.unpack_from("<II", entries, offset + 116)
-            if length < small_below:  # a short stream lies in small sectors inside the first entry
-                store = _chain(sectors, links, struct.unpack_from("<I", entries, 116)[0])
-                links = _numbers(_chain(sectors, links, small_links))
-                sectors = [store[start : start + 64] for start in range(0, len(store), 64)]
-            return _chain(sectors, links, first)[:length]
+    """The workbook's own bytes, among the other streams of an OLE file."""
+    from olefile import OleFileIO
+
+    file = OleFileIO(io.BytesIO(data))
+    for name in filter(file.exists, ("workbook", "book")):
+        # Sectors that form a loop would be read again and again, up to the declared size.
+        if max(file.get_size(name), file.root.size, 512 * file.num_mini_fat_sectors) > len(data):
+            raise ValueError("it is damaged.")
+        return bytes(file.openstream(name).read())
     raise ValueError("it has a password, or is another kind of document. Save the table as CSV.")
-
-
-def _numbers(data: bytes) -> Sequence[int]:
-    return struct.unpack_from(f"<{len(data) // 4}I", data)
-
-
-def _chain(sectors: list[bytes], links: Sequence[int], number: int) -> bytes:
-    parts: list[bytes] = []
-    while number < _LAST_SECTOR:
-        if len(parts) > len(sectors):
-            raise ValueError("its sectors form a loop.")
-        parts.append(sectors[number])
-        number = links[number]
-    return b"".join(parts)
