@@ -1,19 +1,12 @@
 """Read users' files as they really come, and write ours whole or not at all."""
 
-from osud_env._files.paths import command_line, is_file, user_path
-from osud_env._files.settings import read_settings
-from osud_env._files.values import READING_OPTIONS, Values, read_values
-from osud_env._files.writing import make_folder, replacing, write_json
-
-__all__ = [
-    "READING_OPTIONS",
-    "Values",
-    "command_line",
-    "is_file",
-    "make_folder",
-    "read_settings",
-    "read_values",
-    "replacing",
-    "user_path",
-    "write_json",
-]
+from osud_env._files.paths import command_line as command_line
+from osud_env._files.paths import is_file as is_file
+from osud_env._files.paths import user_path as user_path
+from osud_env._files.settings import read_settings as read_settings
+from osud_env._files.values import READING_OPTIONS as READING_OPTIONS
+from osud_env._files.values import Values as Values
+from osud_env._files.values import read_values as read_values
+from osud_env._files.writing import make_folder as make_folder
+from osud_env._files.writing import replacing as replacing
+from osud_env._files.writing import write_json as write_json

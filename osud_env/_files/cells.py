@@ -1,21 +1,20 @@
 """Read a column once, under both decimal marks, and keep what later judgements need."""
 
 from collections import deque
-from itertools import compress, islice
+from itertools import chain, compress, islice
 from math import nan
 
 import numpy as np
 
 from osud_env._files.batches import read_cells
-from osud_env._files.columns import Column
+from osud_env._files.categories import Filter, Mixtures
+from osud_env._files.columns import Column, find_beside
 from osud_env._files.disk import check_rows
 from osud_env._files.faults import Faults
-from osud_env._files.filters import Filter
 from osud_env._files.labels import standing_out
 from osud_env._files.marks import MarkEvidence
-from osud_env._files.mixtures import Mixtures
 from osud_env._files.stacks import SecondTables
-from osud_env._files.tables import Cell, Row, is_filled
+from osud_env._files.tables import Cell, Options, Row, is_filled
 from osud_env._types import Floats
 
 _CHUNK = 500  # rows at a time: few enough that the garbage collector never has many to walk
@@ -26,32 +25,29 @@ _MAX_KEPT = 100_000
 class Cells:
     """The column's cells that are not empty, each known by its index among them."""
 
-    def __init__(
-        self, column: Column, where: str, wanted: Filter, order_by: list[int], lowest: float
-    ) -> None:
-        """`order_by` has the positions of the times. A value below `lowest` is invalid."""
-        self._column, self._filter, self.lowest = column, wanted, lowest
-        self.times: dict[int, list[Cell]] = {position: [] for position in order_by}
+    def __init__(self, column: Column, where: str, options: Options) -> None:
+        self._column, self._filter = column, Filter(column, options.where, where)
+        self._order_by = {find_beside(column, n, "--order-by", where): n for n in options.order_by}
+        if column.position in self._order_by:
+            raise ValueError(f"{where}: --order-by names the column of values, not one of times.")
+        self.times: dict[str, list[Cell]] = {name: [] for name in self._order_by.values()}
         self.row_numbers: list[int] = []
-        self._readings: dict[str, list[Floats]] = {".": [np.zeros(0)], ",": [np.zeros(0)]}
+        # By decimal mark, in chunks. NaN where a cell is no number under that mark.
+        self.readings: dict[str, list[Floats]] = {".": [np.zeros(0)], ",": [np.zeros(0)]}
         self._last: deque[tuple[int, Row]] = deque(maxlen=100)
         self._count = self.skipped = self.filtered = self.short = 0
         self.kept: dict[int, Row] = {}  # the first and last rows, and those that may be totals
         self.scales: dict[str, None] = {}
         self.marks = MarkEvidence(column, where)
-        self.faults = {mark: Faults(column, lowest) for mark in ".,"}
+        self.faults = {mark: Faults(column, options.lowest) for mark in ".,"}
         self.second_tables = SecondTables(column, where)
-        self.mixtures = Mixtures(column, [*wanted.keys, *order_by])
-        rows = column.table.rows_from(column.first_row)
+        self.mixtures = Mixtures(column, [*self._filter.keys, *self._order_by])
+        rows = chain(column.table.head[column.first_row :], column.table.rest)
         while chunk := list(islice(rows, _CHUNK)):
             self._add(chunk)
             check_rows(self._count + self.skipped + self.filtered, where)
-        wanted.check()
+        self._filter.check()
         self.kept |= self._last
-
-    def values(self, mark: str) -> Floats:
-        """NaN where a cell is no number under this mark."""
-        return np.concatenate(self._readings[mark])
 
     def _add(self, chunk: list[Row]) -> None:
         position = self._column.position
@@ -74,13 +70,13 @@ class Cells:
         self.marks.add(rows, point, comma, list(compress(currencies, is_kept)))
         self.scales |= dict.fromkeys(filter(None, compress(scales, is_kept)))
         for mark, values, other in ((".", point, comma), (",", comma, point)):
-            self._readings[mark].append(values)
+            self.readings[mark].append(values)
             self.faults[mark].add(self._count, rows, values, other, shapes)
         self._keep(rows)
         self.mixtures.add(rows)
         self.row_numbers += [row.number for row in rows] if self.times else []
-        for position, times in self.times.items():
-            times += [row.at(position) for row in rows]
+        for position, name in self._order_by.items():
+            self.times[name] += [row.at(position) for row in rows]
 
     def _misshapen(self, chunk: list[Row]) -> dict[int, str]:
         """What is wrong with each row whose cells may have slipped into other columns."""
@@ -98,9 +94,8 @@ class Cells:
         return faults
 
     def _keep(self, rows: list[Row]) -> None:
-        if self._column.table.delimiter:
-            width = self._column.width
-            self.short += sum([len(row.cells) < width for row in rows])
+        width = self._column.width if self._column.table.delimiter else 0
+        self.short += sum([len(row.cells) < width for row in rows])
         if self._count < _KEPT_AT_TOP:
             self.kept.update(enumerate(rows, self._count))
         elif len(self.kept) < _MAX_KEPT:

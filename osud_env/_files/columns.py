@@ -8,7 +8,7 @@ from osud_env._checks import brief
 from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.headers import find_header, further_header_rows
 from osud_env._files.numbers import has_unit, is_number, read_cell
-from osud_env._files.tables import INDEX, Hints, Table, Uncalculated, as_text, is_filled
+from osud_env._files.tables import INDEX, Options, Table, Uncalculated, as_text, is_filled
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,14 @@ class Column:
         return f"{text} in sheet {brief(self.table.sheet)}" if self.table.sheet else text
 
 
-def find_column(tables: list[Table], hints: Hints, where: str) -> Column:
+def find_column(tables: list[Table], options: Options, where: str) -> Column:
     """The column that the user named or numbered, or else the only one that holds numbers."""
-    wanted = hints.column
+    wanted, others = options.column, [*options.order_by, *options.where]
     found = [] if wanted is None else [c for table in tables for c in _matches(table, wanted)]
     if len(found) == 1:
         return found[0]
     numeric = [column for table in tables for column in _numeric_columns(table)]
-    numeric = [c for c in numeric if all(c.position not in _named(c, n) for n in hints.others)]
+    numeric = [c for c in numeric if all(c.position not in _named(c, n) for n in others)]
     if wanted is None and len(numeric) == 1:
         return numeric[0]
     is_garbled = any(table.is_encoding_guessed for table in tables)

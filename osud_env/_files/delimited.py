@@ -4,39 +4,28 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from itertools import chain
 from pathlib import PurePath
 
 from osud_env._files.delimiters import ALIGNED, ONE_COLUMN, choose_delimiter
 from osud_env._files.disk import MAX_ROWS, LimitError, check_rows
 from osud_env._files.numbers import is_number
-from osud_env._files.tables import HEAD, Hints, Row, Table, as_row
+from osud_env._files.tables import HEAD, Options, Row, Table, as_row
 from osud_env._progress import report
 
-_LONGEST = 2**24  # characters in a line or a cell
+LONGEST = 2**24  # characters in a line or a cell
 _BLOCK = 2**21
 _QUOTE_ADVICE = 'Delete it, or put the cell in quotes and double the mark, as in "55"" TV".'
 
 
-@contextmanager
-def long_cells() -> Iterator[None]:
-    """Lift the csv module's limit on a cell, which is one for the whole process."""
-    before = csv.field_size_limit(_LONGEST)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
-
-
-def delimited_table(text: str, where: str, hints: Hints) -> Table:
+def delimited_table(text: str, where: str, options: Options) -> Table:
     _check_length(text, where)
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text):  # Excel's hint
         text, delimiter = text[declared.end() :], declared[1]
     else:
         first_lines = re.match(r"(?:.*\n?){0,20}", text[:_BLOCK])
         sample = text[: max(200_000, first_lines.end() if first_lines else 0)]
-        delimiter = choose_delimiter(sample, where, hints)
+        delimiter = choose_delimiter(sample, where, options)
     return Table.of(_rows(text, delimiter, where), delimiter=delimiter)
 
 
@@ -58,8 +47,8 @@ def _blocks(text: str, delimiter: str, where: str) -> Iterator[io.StringIO]:
     try:
         while start < len(text):
             end = text.find("\n", start + _BLOCK) + 1 or len(text)
-            if end - start > _BLOCK + _LONGEST:
-                raise LimitError(f"{where} has a line of over {_LONGEST:,} characters. Split it.")
+            if end - start > _BLOCK + LONGEST:
+                raise LimitError(f"{where} has a line of over {LONGEST:,} characters. Split it.")
             block = text[start:end]
             if delimiter in (" ", ALIGNED):
                 block = "\n".join(map(str.strip, block.split("\n")))

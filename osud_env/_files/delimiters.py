@@ -8,23 +8,25 @@ from itertools import islice
 
 from osud_env._checks import brief
 from osud_env._files.numbers import has_unit, is_number
-from osud_env._files.tables import HEAD, Hints, as_text, is_filled
+from osud_env._files.tables import HEAD, Options, as_text, is_filled
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 ALIGNED = "  "  # two spaces or more, so that a cell may hold single ones
 
 
-def choose_delimiter(sample: str, where: str, hints: Hints) -> str:
+def choose_delimiter(sample: str, where: str, options: Options) -> str:
     """The delimiter that gives a regular table with numbers, and with a header if any does."""
     merits = {delimiter: _merit(sample, delimiter) for delimiter in "\t;|,"}
     best = max(merits, key=lambda delimiter: merits[delimiter])
     lines = [line for line in sample.split("\n")[:HEAD] if line.strip()]
-    if spaces := _observations(lines, best if merits[best][0] else None, hints.column):
+    if spaces := _observations(lines, best if merits[best][0] else None, options.column):
         return spaces
     if not merits[best][0]:
-        is_named = as_text(lines[0] if lines else "").casefold() == (hints.column or "").casefold()
+        is_named = (
+            as_text(lines[0] if lines else "").casefold() == (options.column or "").casefold()
+        )
         is_spaced = all(re.search(r"\S +\S", line) for line in lines) and len(lines) > 1
-        is_settled = hints.decimal or is_named
+        is_settled = options.decimal or is_named
         if is_spaced and not is_settled and all(re.search(r"\d +\d", line) for line in lines[1:]):
             raise ValueError(
                 f"{where}: the line {brief(lines[-1])} could be one number or several columns. For "
@@ -39,9 +41,9 @@ def choose_delimiter(sample: str, where: str, hints: Hints) -> str:
         return best
     if first:
         return best if "," in re.sub(r'"[^"]*"', "", lines[first - 1]) else ONE_COLUMN
-    if len(with_comma) < len(lines) or (hints.decimal and hints.column is None):
+    if len(with_comma) < len(lines) or (options.decimal and options.column is None):
         return ONE_COLUMN
-    if hints.column is None:
+    if options.column is None:
         raise ValueError(
             f"{where}: the line {brief(lines[0])} could be one number or several columns. For "
             "one number give --decimal , or --decimal . and for columns give --column NUMBER."

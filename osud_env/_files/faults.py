@@ -12,10 +12,9 @@ from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.labels import Word, word_in
 from osud_env._files.numbers import has_unit
 from osud_env._files.tables import Row, Uncalculated
-from osud_env._types import Floats
+from osud_env._types import Array, Floats
 
 DROP = "--drop-invalid (drop_invalid=True)"
-ZERO = '--negatives zero (negatives="zero")'
 
 _DITTOS = {'"', "〃", "''", "”", "„", "ditto"}
 _WITH_UNIT = re.compile(r"\D{0,8}\d[\d.,' ]*+\D{0,20}[23]?")
@@ -29,8 +28,8 @@ _ADVICE = {
     "shape": "Give every row a cell for each column, and put a cell such as 1,250 in quotes.",
 }
 _NEGATIVE = (
-    f"To keep them as arrivals worth nothing, give {ZERO}. Only if they are no arrivals, as "
-    f"refunds are, leave them out with {DROP}."
+    'To keep them as arrivals worth nothing, give --negatives zero (negatives="zero"). Only if '
+    f"they are refunds or the like, and no arrivals, leave them out with {DROP}."
 )
 _MAX_SORTED = 100_000
 
@@ -68,12 +67,10 @@ class Faults:
                 shown = row.cells if kind == "shape" else row.at(self._column.position)
                 self._first[kind] = start + index, f"row {row.number}: {brief(shown)} {fault}"
 
-    def add_totals(self, totals: Mapping[int, str]) -> None:
-        if totals:
-            self._first["total"] = min(totals.items())
-
-    def refusal(self, invalid: int, valid: int, may_drop: bool) -> str | None:
+    def refusal(self, is_valid: Array, totals: Mapping[int, str], may_drop: bool) -> str | None:
         """Why the column cannot be read and how to go on, or None if it can."""
+        invalid, valid = int((~is_valid).sum()), is_valid.any()
+        self._first |= {"total": min(totals.items())} if totals else {}
         counts = self._counts
         is_common = {k for k in _ADVICE if counts[k] > 1 and counts[k] >= self._seen / 2}
         always = {kind for kind in ("formula", "ditto") if counts[kind]}

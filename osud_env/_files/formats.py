@@ -12,7 +12,7 @@ from osud_env._files.disk import LimitError, read_bytes
 from osud_env._files.json_tables import json_tables
 from osud_env._files.json_text import is_json
 from osud_env._files.parquet import parquet_table
-from osud_env._files.tables import Hints, Table
+from osud_env._files.tables import Options, Table
 from osud_env._files.workbooks import calamine_tables
 from osud_env._files.xlsx import xlsx_tables
 
@@ -30,21 +30,21 @@ _UNREAD = {
 _TABLE_NAME = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|parquet|(nd)?jsonl?|npy)(\.\w+)?$", re.I)
 
 
-def read_tables(path: Path, hints: Hints) -> list[Table]:
+def read_tables(path: Path, options: Options) -> list[Table]:
     """Each sheet of a workbook or each table of an archive, or only the one that was chosen."""
     members = unpack(read_bytes(path), str(path))
     if len(members) == 1:
-        tables = _tables(members[0], str(path), hints)
+        tables = _tables(members[0], str(path), options)
         for table in tables:
             table.sheet = table.sheet or _label(members[0])
     else:
-        tables = _archived_tables(members, path, hints)
-    if hints.sheet is None:
+        tables = _archived_tables(members, path, options)
+    if options.sheet is None:
         return tables
     if not any(table.sheet for table in tables):
-        raise ValueError(f"{path} is not a workbook, so it has no sheet {brief(hints.sheet)}.")
-    choice("sheet", hints.sheet, [table.sheet for table in tables])
-    return [table for table in tables if table.sheet == hints.sheet]
+        raise ValueError(f"{path} is not a workbook, so it has no sheet {brief(options.sheet)}.")
+    choice("sheet", options.sheet, [table.sheet for table in tables])
+    return [table for table in tables if table.sheet == options.sheet]
 
 
 def _label(member: Member) -> str:
@@ -52,18 +52,18 @@ def _label(member: Member) -> str:
     return member.name.removesuffix(".npy")
 
 
-def _archived_tables(members: list[Member], path: Path, hints: Hints) -> list[Table]:
+def _archived_tables(members: list[Member], path: Path, options: Options) -> list[Table]:
     labels = list(map(_label, members))
-    if hints.sheet is not None:
-        members = [m for m in members if f"{hints.sheet}/".startswith(f"{_label(m)}/")]
+    if options.sheet is not None:
+        members = [m for m in members if f"{options.sheet}/".startswith(f"{_label(m)}/")]
         if not members:
-            choice("sheet", hints.sheet, labels)
+            choice("sheet", options.sheet, labels)
     tables = []
     for member in members:
         try:
-            found = _tables(member, f"{member.name} in {path}", hints)
+            found = _tables(member, f"{member.name} in {path}", options)
         except ValueError as error:
-            if isinstance(error, LimitError) or hints.sheet is not None:
+            if isinstance(error, LimitError) or options.sheet is not None:
                 raise
             if _TABLE_NAME.search(member.name):  # it may be the table that is meant
                 raise ValueError(
@@ -77,28 +77,29 @@ def _archived_tables(members: list[Member], path: Path, hints: Hints) -> list[Ta
     return tables
 
 
-def _tables(member: Member, where: str, hints: Hints) -> list[Table]:
-    if (tables := _binary_tables(member, where, hints)) is not None:
-        if hints.encoding:
+def _tables(member: Member, where: str, options: Options) -> list[Table]:
+    if (tables := _binary_tables(member, where, options)) is not None:
+        if options.encoding:
             raise ValueError(f"{where} is not a text file, so it takes no --encoding.")
         return tables
-    name = next((name for name in (hints.column or "", *hints.others) if not name.isascii()), "")
-    text, is_guess = decode(member.data, where, hints.encoding, name)
+    names = (options.column or "", *options.order_by, *options.where)
+    name = min(names, key=str.isascii)  # only one beyond ASCII can tell the encoding
+    text, is_guess = decode(member.data, where, options.encoding, name)
     if is_json(text):
-        tables = json_tables(text, where, hints.column)
+        tables = json_tables(text, where, options.column)
     else:
-        tables = [delimited_table(text, where, hints)]
+        tables = [delimited_table(text, where, options)]
     for table in tables:
         table.is_encoding_guessed = is_guess
     return tables
 
 
-def _binary_tables(member: Member, where: str, hints: Hints) -> list[Table] | None:
+def _binary_tables(member: Member, where: str, options: Options) -> list[Table] | None:
     data = member.data
     if data.startswith(b"\x93NUMPY"):
         return [array_table(data, where, _label(member))]
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
-        return [parquet_table(data, where, hints)]
+        return [parquet_table(data, where, options)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return calamine_tables(data, where, "xls")
     if (kind := workbook_kind(data, where)) == "xlsb":

@@ -16,30 +16,24 @@ _TOTALS = """total totals subtotal subtotals sum sums summe gesamt gesamtsumme z
     σύνολο المجموع الإجمالي कुल รวม"""
 _MEANS = """average averages mean means avg median mittelwert durchschnitt moyenne promedio média
     gemiddelde średnia среднее"""
-_UNSPACED_TOTALS = "合計 合计 総計 总计 總計 小計 小计 总和 합계 총계 소계"
-_UNSPACED_MEANS = "平均 평균"
+_UNSPACED_TOTALS = "合計|合计|総計|总计|總計|小計|小计|总和|합계|총계|소계"
+_UNSPACED_MEANS = "平均|평균"
 # These are common in names too, so they count only as a whole label.
 _WHOLE_TOTALS = (
     "all|alle|overall|combined|tous|todos|suma|soma|somma|som|i alt|tổng|計|全部|전체|σ|∑"
 )
 _STATISTICS = r"min|max|minimum|maximum|count|n|std|sd|st\.? ?dev|standard deviation|variance|media"
-
-
-def _either(words: str) -> str:
-    return "|".join(words.split())
-
-
-_TOTAL = f"{_either(_TOTALS)}|{_either(_UNSPACED_TOTALS)}"
-_MEAN = rf"\b({_either(_MEANS)})\b|{_either(_UNSPACED_MEANS)}"
+_TOTAL, _MEAN = ("|".join(words.split()) for words in (_TOTALS, _MEANS))
 _PATTERNS = {
-    "TOTAL": rf"^\W*((grand|sub|sous|gran)\W?)?({_TOTAL}|{_WHOLE_TOTALS})( g[eé]n[eé]rale?)?\W*$",
-    "MEAN": _MEAN,
-    "MENTION": rf"\b({_either(_TOTALS)})\b|{_either(_UNSPACED_TOTALS)}",
+    "TOTAL": rf"^\W*((grand|sub|sous|gran)\W?)?({_TOTAL}|{_UNSPACED_TOTALS}|{_WHOLE_TOTALS})"
+    r"( g[eé]n[eé]rale?)?\W*$",
+    "MEAN": rf"\b({_MEAN})\b|{_UNSPACED_MEANS}",
+    "MENTION": rf"\b({_TOTAL})\b|{_UNSPACED_TOTALS}",
     "STATISTIC": rf"^\W*({_STATISTICS})\W*$",
 }
 _PLAIN_TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt):?\s*", re.I)
 _SPACED = {word.encode() for word in (*f"{_TOTALS} {_MEANS}".split(), *_WHOLE_TOTALS.split("|"))}
-_UNSPACED = f"{_UNSPACED_TOTALS} {_UNSPACED_MEANS}".split()
+_UNSPACED = f"{_UNSPACED_TOTALS}|{_UNSPACED_MEANS}".split("|")
 _NOT_LETTERS = (string.punctuation + string.digits).encode()
 _TO_SPACES = bytes.maketrans(_NOT_LETTERS, b" " * len(_NOT_LETTERS))
 

@@ -9,7 +9,7 @@ _MISSING = {
     *("", "-", "--", "–", "—", ".", "..", "...", "…", "?", ":", r"\n"),
     *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"),
 }
-_POWERS = {  # of ten, for a suffix
+POWERS = {  # of ten, for a suffix
     **dict.fromkeys(("k", "K", "thousand"), 3),
     **dict.fromkeys(("万", "萬"), 4),
     **dict.fromkeys(("M", "m", "MM", "mn", "Mn", "mln", "Mio", "Mio.", "million"), 6),
@@ -18,17 +18,17 @@ _POWERS = {  # of ten, for a suffix
     **dict.fromkeys(("T", "tn", "trillion"), 12),
 }
 _ONLY_OF_MONEY = ("m", "b", "MM")  # without a currency these may be metres, bits or millimetres
-_CURRENCY = (
+CURRENCY = (
     r"[A-Z]{0,3}[$£¥¢\u20a0-\u20c0]|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|円|元|원|￥|￦|руб\.?|грн\.?"
     r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|HKD|SGD"
 )
 _DRESSED = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{CURRENCY})? ?(?P<inner>[-+(])? ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
-    rf"(?: ?(?P<scale>{'|'.join(map(re.escape, _POWERS))}))?"
-    rf"(?P<close>\))? ?(?P<after>{_CURRENCY})?(?P<end>[-)])?"
+    rf"(?: ?(?P<scale>{'|'.join(map(re.escape, POWERS))}))?"
+    rf"(?P<close>\))? ?(?P<after>{CURRENCY})?(?P<end>[-)])?"
 )
-_ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
+_ACCOUNTING_ZERO = re.compile(rf"({CURRENCY}) ?-|- ?({CURRENCY})")
 _QUANTITY = re.compile(r"[-+]?\d[\d.,]*+( ?[%‰°].?| [^\d\s]{1,12}|[kcm]?[gml]|[kKMG][BW]h?|G)")
 _SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "￥": "¥"}
 _PUNCTUATION = str.maketrans({"−": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""})
@@ -86,7 +86,7 @@ def read_cell(cell: str | float) -> Reading | None:
     span, sign, has_point, has_comma, currency, scale = form
     digits, point, comma = text[span].replace("'", "").replace(" ", ""), math.nan, math.nan
     if scale:  # as an exponent, since 1.1 * 1000 is not 1100 in floating point
-        digits += f"e{_POWERS[scale]}"
+        digits += f"e{POWERS[scale]}"
     if has_point:
         point = sign * float(digits.replace(",", ""))
     if has_comma:
@@ -127,7 +127,3 @@ def is_number(cell: str | float) -> bool:
 def has_unit(cell: str | float) -> bool:
     """Whether it is a quantity such as 5%, 12 kg or 1.5G, and no slip of the hand such as 12x."""
     return isinstance(cell, str) and bool(_QUANTITY.fullmatch(cell.strip())) and not is_number(cell)
-
-
-def power_of(scale: str) -> int:
-    return _POWERS[scale]

@@ -1,14 +1,16 @@
 """Put the rows in the order of time, which one column gives, or several."""
 
-from collections.abc import Sequence
+from itertools import compress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from osud_env._checks import brief, some
+from osud_env._files.cells import Cells
 from osud_env._files.faults import DROP
 from osud_env._files.stamps import Times
-from osud_env._files.tables import Cell
+from osud_env._files.tables import Options
 from osud_env._files.times import read_times
 from osud_env._types import Array
 
@@ -20,54 +22,49 @@ class Order(NamedTuple):
     notes: list[str]
 
 
-def read_column(
-    cells: Sequence[Cell], row_numbers: Array, where: str, date_order: str | None, may_drop: bool
-) -> Times:
-    try:
-        times = read_times(cells, date_order)
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
-    is_known = np.isfinite(times.keys)
-    unread = np.flatnonzero(~is_known & ~times.is_missing)
-    if len(unread) and not (may_drop and len(unread) < is_known.sum()):
-        advice = f"Mend them, or leave them out with {DROP}."
-        if len(unread) >= is_known.sum():
-            advice = "Choose another column, or write the dates as 2016-07-02."
-        raise ValueError(
-            f"{where}, row {row_numbers[unread[0]]}: {brief(cells[unread[0]])} is no date or time "
-            f"that can be read{f' in the order {date_order}' * bool(date_order)}. Such rows in "
-            f"all: {len(unread):,}. {advice}"
-        )
-    if not is_known.any():
-        raise ValueError(f"{where} is empty wherever there is a value.")
-    return times
-
-
-def in_order(columns: dict[str, Times]) -> Order:
-    """Each column parts the rows that tie in those before it. Other ties stay as they are."""
+def sort_rows(cells: Cells, valid: Array, path: Path, options: Options) -> Order:
+    """Each column parts the valid rows that tie in those before it. Other ties stay in order."""
+    if not options.order_by:
+        return Order(np.arange(valid.sum()), None, 0, [])
+    columns = {name: _read_column(cells, valid, name, path, options) for name in cells.times}
     (name, first), *later = columns.items()
     for other in (other for other, times in later if _has_years(times) and not _has_years(first)):
         raise ValueError(f"Sort by the largest unit first: {brief(other)} before {brief(name)}.")
-    keys = np.array([times.keys for times in columns.values()])
-    if [times.kind for times in columns.values()][:2] == ["date", "clock"] and _are_days(first):
+    keys, kinds = np.array([t.keys for t in columns.values()]), [t.kind for t in columns.values()]
+    if kinds[:2] == ["date", "clock"] and not np.nansum(keys[0] % 86_400):
         keys = np.vstack([keys[0] + keys[1], keys[2:]])
-    rows = np.flatnonzero(np.isfinite(keys).all(axis=0))
-    if not len(rows):
-        raise ValueError(f"No row has a time in each of the columns {some(columns, 9)}.")
+    if not len(rows := np.flatnonzero(np.isfinite(keys).all(axis=0))):
+        raise ValueError(f"{path} has no row with both a value and {some(columns, 9)}.")
     rows = rows[np.lexsort(keys[::-1, rows])]
     notes = [times.note for times in columns.values() if times is first or times.kind != "number"]
     notes += [f"{brief(name)} has no year"] * (first.kind in ("clock", "month"))
     if ties := int((np.diff(keys[:, rows]) == 0).all(axis=0).sum()):
-        notes.append(f"{ties:,} rows tie in time with the row before, and keep their order")
+        notes.append(f"{ties:,} rows tie in time with the one before and keep the file's order")
     moments = np.rint(1e3 * keys[0, rows]).astype("M8[ms]") if first.kind == "date" else None
     missing = int(np.any([times.is_missing for times in columns.values()], axis=0).sum())
     return Order(rows, moments, missing, notes)
 
 
-def _are_days(times: Times) -> bool:
-    return not np.nansum(times.keys % 86_400)
+def _read_column(cells: Cells, valid: Array, name: str, path: Path, options: Options) -> Times:
+    texts, where = list(compress(cells.times[name], valid)), f"{path}, column {brief(name)}"
+    try:
+        times = read_times(texts, order := options.date_order)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+    unread = np.flatnonzero(~(is_known := np.isfinite(times.keys)) & ~times.is_missing)
+    if len(unread) and not (options.drop_invalid and len(unread) < is_known.sum()):
+        row = np.array(cells.row_numbers)[valid][unread[0]]
+        advice = f"Mend them, or leave them out with {DROP}."
+        if len(unread) >= is_known.sum():
+            advice = "Choose another column, or write the dates as 2016-07-02."
+        raise ValueError(
+            f"{where}, row {row}: {brief(texts[unread[0]])} is no date or time that can be read"
+            f"{f' in the order {order}' * bool(order)}. Such rows in all: {len(unread):,}. {advice}"
+        )
+    return times
 
 
 def _has_years(times: Times) -> bool:
-    are_years = np.nanmin(times.keys) >= 1800 and np.nanmax(times.keys) < 2200
-    return times.kind == "date" or (times.kind == "number" and bool(are_years))
+    known = times.keys[np.isfinite(times.keys)]
+    is_year = times.kind == "number" and ((known >= 1800) & (known < 2200)).all()
+    return times.kind == "date" or bool(is_year)

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from osud_env._extras import require
+from osud_env._files.categories import TELLING_NAME
 from osud_env._files.disk import check_rows, check_size, reading_as
-from osud_env._files.mixtures import TELLING_NAME
-from osud_env._files.tables import INDEX, Cell, Hints, Table, as_text
+from osud_env._files.tables import INDEX, Cell, Options, Table, as_text
 
 _BATCH_CELLS = 200_000
 _MANY_CELLS = 2_000_000
 _LABELS = 4  # columns of text or dates that a large file keeps beside the values
 
 
-def parquet_table(data: bytes, where: str, hints: Hints) -> Table:
+def parquet_table(data: bytes, where: str, options: Options) -> Table:
     require("parquet")
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
@@ -22,7 +22,7 @@ def parquet_table(data: bytes, where: str, hints: Hints) -> Table:
         file = ParquetFile(pa.BufferReader(data))
         check_rows(file.metadata.num_rows, where)
         schema = file.schema_arrow
-        chosen = _columns_to_read(schema, file.metadata.num_rows, hints)
+        chosen = _columns_to_read(schema, file.metadata.num_rows, options)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         parts = [group.column(index) for group in groups for index in range(group.num_columns)]
         check_size(
@@ -34,7 +34,7 @@ def parquet_table(data: bytes, where: str, hints: Hints) -> Table:
     return Table.named(names, _records(file, chosen, where))
 
 
-def _columns_to_read(schema: Any, rows: int, hints: Hints) -> list[str]:
+def _columns_to_read(schema: Any, rows: int, options: Options) -> list[str]:
     """Every flat column, or in a large file only the wanted one and the rows' labels."""
     from pyarrow import types
 
@@ -42,10 +42,10 @@ def _columns_to_read(schema: Any, rows: int, hints: Hints) -> list[str]:
     asked = {
         field.name
         for position, field in enumerate(schema, 1)
-        for wanted in ((hints.column, *hints.others) if hints.column else ())
+        for wanted in (options.column or "", *options.order_by, *options.where)
         if as_text(wanted).casefold() in (as_text(field.name).casefold(), str(position))
     }
-    if asked and rows * len(flat) > _MANY_CELLS:
+    if options.column and asked and rows * len(flat) > _MANY_CELLS:
         asked.update([field.name for field in flat if not _is_numeric(field.type)][:_LABELS])
         return [f.name for f in flat if f.name in asked or TELLING_NAME.search(f.name)]
     return [field.name for field in flat]

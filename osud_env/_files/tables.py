@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 Cell = str | float  # a date is ISO text
@@ -32,14 +31,18 @@ as_row: Callable[[tuple[int, Sequence[Cell]]], Row] = partial(tuple.__new__, Row
 
 
 @dataclass(frozen=True)
-class Hints:
-    """What the user said, which settles how some files are split."""
+class Options:
+    """What the user said; `read_values` describes each."""
 
-    column: str | None = None
-    sheet: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    others: tuple[str, ...] = ()  # the columns to sort and to filter by
+    column: str | None
+    sheet: str | None
+    decimal: str | None
+    encoding: str | None
+    drop_invalid: bool
+    order_by: list[str]
+    date_order: str | None
+    where: dict[str, list[str]]
+    lowest: float  # valid number: 0, unless negative ones are kept
 
 
 @dataclass
@@ -68,9 +71,6 @@ class Table:
         """Records that are all data. A column without a name has an empty one."""
         rows = map(as_row, enumerate(records, 1))
         return cls(_head(rows), rows, sheet, names=names)
-
-    def rows_from(self, index: int) -> Iterator[Row]:
-        return chain(self.head[index:], self.rest)
 
 
 def is_filled(cell: Cell) -> bool:

@@ -1,12 +1,12 @@
 """Read a column of values from a user's file."""
 
+import csv
 import gc
 import inspect
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,14 @@ import numpy as np
 
 from osud_env._checks import boolean, brief, choice, integer, one_or_more
 from osud_env._files.cells import Cells
-from osud_env._files.columns import Column, find_beside, find_column
+from osud_env._files.columns import Column, find_column
 from osud_env._files.dates import ORDERS
 from osud_env._files.decoding import check_encoding
-from osud_env._files.delimited import long_cells
-from osud_env._files.faults import ZERO
-from osud_env._files.filters import Filter
+from osud_env._files.delimited import LONGEST
 from osud_env._files.formats import read_tables
-from osud_env._files.numbers import power_of
-from osud_env._files.ordering import Order, in_order, read_column
-from osud_env._files.tables import Hints, as_text
+from osud_env._files.numbers import POWERS
+from osud_env._files.ordering import sort_rows
+from osud_env._files.tables import Options, as_text
 from osud_env._files.totals import Totals
 from osud_env._types import Array, Floats
 
@@ -96,39 +94,20 @@ def read_values(
             raise ValueError("date_order has no effect without order_by (--order-by).")
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where must map columns to labels, not be {brief(where)}.")
-    drop_invalid = boolean("drop_invalid", drop_invalid)
-    latest = slice(None if last is None else -integer("last", last), None)
-    wanted = {str(name): one_or_more("where", labels) for name, labels in (where or {}).items()}
-    names = [] if order_by is None else one_or_more("order_by", order_by)
-    column = None if column is None else str(column)
-    hints, file = Hints(column, sheet, decimal, encoding, (*names, *wanted)), str(path)
-    with suppress(MemoryError), long_cells(), _without_collection():
-        found = find_column(read_tables(path, hints), hints, file)
-        positions = {find_beside(found, name, "--order-by", file): name for name in names}
-        if found.position in positions:
-            raise ValueError(f"{path}: --order-by names the column of values, not of times.")
-        lowest = -np.inf if negatives else 0.0
-        cells = Cells(found, file, Filter(found, wanted, file), list(positions), lowest)
-        numbers, valid, notes = _read_numbers(found, cells, path, decimal, drop_invalid)
-        order = _read_order(cells, valid, positions, path, date_order, drop_invalid)
-        used = np.flatnonzero(valid)[order.rows[latest]]
-        values = np.maximum(numbers[used], 0.0) + 0.0
-        if below := int((numbers[used if negatives else ...] < 0).sum()):
-            fate = "read as 0" if negatives else f"among them, which {ZERO} would keep"
-            notes.insert(0, f"{below:,} negative {fate}")
-        notes += ["the last in the file's order"] * bool(last and not names)
-        notes += [*order.notes, *cells.mixtures.notes(values, used)]
-        return Values(
-            values,
-            source=f"{path.name}#{found.name}" if found.name else path.name,
-            skipped=cells.skipped + order.missing,
-            dropped=len(numbers) - len(order.rows) - order.missing,
-            note=", ".join(filter(None, dict.fromkeys(notes))),
-            order_by=names[0] if len(names) == 1 else names or None,
-            times=None if order.times is None else order.times[latest],
-            filtered=cells.filtered,
-            earlier=len(order.rows) - len(used),
-        )
+    last = None if last is None else integer("last", last)
+    options = Options(
+        None if column is None else str(column),
+        sheet,
+        decimal,
+        encoding,
+        boolean("drop_invalid", drop_invalid),
+        [] if order_by is None else one_or_more("order_by", order_by),
+        date_order,
+        {str(name): one_or_more("where", labels) for name, labels in (where or {}).items()},
+        -np.inf if negatives else 0.0,
+    )
+    with suppress(MemoryError), _reading():
+        return _read(path, options, last)
     raise ValueError(
         f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."
     )
@@ -138,48 +117,60 @@ READING_OPTIONS = tuple(inspect.signature(read_values).parameters)[1:]  # also f
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """Rows hold no cycles, and looking for some among millions takes a third of the time."""
-    was_on = gc.isenabled()
+def _reading() -> Iterator[None]:
+    """Allow long cells, and stop the search for cycles, which takes a third of the time."""
+    was_on, limit = gc.isenabled(), csv.field_size_limit(LONGEST)
     gc.disable()
     try:
         yield
     finally:
+        csv.field_size_limit(limit)
         if was_on:
             gc.enable()
 
 
+def _read(path: Path, options: Options, last: int | None) -> Values:
+    column = find_column(read_tables(path, options), options, str(path))
+    cells, names = Cells(column, str(path), options), options.order_by
+    numbers, valid, notes = _read_numbers(column, cells, path, options)
+    order, latest = sort_rows(cells, valid, path, options), slice(last and -last, None)
+    used = np.flatnonzero(valid)[order.rows[latest]]
+    values = np.maximum(numbers[used], 0.0) + 0.0
+    if below := int((numbers[used if options.lowest else ...] < 0).sum()):
+        fate = "read as 0" if options.lowest else "dropped, which --negatives zero would keep"
+        notes.insert(0, f"{below:,} negative {fate}")
+    notes += ["the last in the file's order"] * bool(last and not names)
+    notes += [*order.notes, *cells.mixtures.notes(values, used)]
+    return Values(
+        values,
+        source=f"{path.name}#{column.name}" if column.name else path.name,
+        skipped=cells.skipped + order.missing,
+        dropped=len(numbers) - len(order.rows) - order.missing,
+        note=", ".join(filter(None, dict.fromkeys(notes))),
+        order_by=names[0] if len(names) == 1 else names or None,
+        times=None if order.times is None else order.times[latest],
+        filtered=cells.filtered,
+        earlier=len(order.rows) - len(used),
+    )
+
+
 def _read_numbers(
-    column: Column, cells: Cells, path: Path, decimal: str | None, drop_invalid: bool
+    column: Column, cells: Cells, path: Path, options: Options
 ) -> tuple[Floats, Array, list[str]]:
     """Each cell's number, whether it is valid, and the notes."""
-    tables_note = cells.second_tables.note(drop_invalid)
+    tables_note = cells.second_tables.note(options.drop_invalid)
     cells.marks.check_currency()
-    mark, mark_note = (decimal, "") if decimal else cells.marks.decimal_mark()
-    values = cells.values(mark)
+    mark, mark_note = (options.decimal, "") if options.decimal else cells.marks.decimal_mark()
+    values = np.concatenate(cells.readings[mark])
     totals = Totals(values, cells.kept, column.position, mark)
     values[list(totals.found)] = np.nan
-    valid = np.isfinite(values) & (values >= cells.lowest)
-    dropped = int((~valid).sum())
-    cells.faults[mark].add_totals(totals.found)
-    if refusal := cells.faults[mark].refusal(dropped, int(valid.sum()), drop_invalid):
+    valid = np.isfinite(values) & (values >= options.lowest)
+    if refusal := cells.faults[mark].refusal(valid, totals.found, options.drop_invalid):
         raise ValueError(f"{path}, {refusal}{f' Also, {tables_note}.' if tables_note else ''}")
     if not valid.any():
         raise ValueError(f"{path} has no usable value in column {column}.")
     notes = [column.table.note, mark_note, *_layout_notes(column, cells), tables_note, totals.note]
     return values, valid, notes
-
-
-def _read_order(
-    cells: Cells, valid: Array, names: dict[int, str], path: Path, dates: str | None, may_drop: bool
-) -> Order:
-    if not names:
-        return Order(np.arange(valid.sum()), None, 0, [])
-    columns, row_numbers = {}, np.array(cells.row_numbers)[valid]
-    for position, name in names.items():
-        texts, where = list(compress(cells.times[position], valid)), f"{path}, column {brief(name)}"
-        columns[name] = read_column(texts, row_numbers, where, dates, may_drop)
-    return in_order(columns)
 
 
 def _starts_with_0(column: Column) -> bool:
@@ -198,5 +189,5 @@ def _layout_notes(column: Column, cells: Cells) -> list[str]:
         "a first value of 0, which may be pandas' header": is_unnamed and _starts_with_0(column),
         f"{cells.short:,} rows lack cells": cells.short > 0,
     }
-    scales = [f"{scale} read as {10 ** power_of(scale):,}" for scale in cells.scales]
+    scales = [f"{scale} read as {10 ** POWERS[scale]:,}" for scale in cells.scales]
     return scales + [text for text, applies in notes.items() if applies]

@@ -7,8 +7,6 @@ import openpyxl
 import pytest
 
 from osud_env import read_values
-from osud_env._files.formats import read_tables
-from osud_env._files.tables import Hints
 
 VALUES = [1250.5, 3.0, 0.25]
 DAY = datetime.date(2024, 1, 5)
@@ -73,10 +71,10 @@ every_format = pytest.mark.parametrize("save", [xlsx, xls, ods])
 
 
 @every_format
-def test_dates_and_booleans_are_not_numbers(values, tmp_path, save):
+def test_dates_and_booleans_are_not_numbers(values, save):
     data = save([[], [None, "day", "paid", "price"], *([None, DAY, True, v] for v in VALUES)])
     assert values(data) == values(data, 4) == values(gzip.compress(data), "price") == VALUES
-    assert read_tables(tmp_path / "data.csv", Hints())[0].head[1].cells[1].startswith("2024-01-05")
+    assert values(data, where={"day": DAY, "paid": True}) == VALUES
 
 
 @every_format
