@@ -14,12 +14,6 @@ from osud_env.cli._output import progress, say, show, show_json, show_table
 def backtest(
     context: Context,
     flags: ProblemFlags,
-    order_by: Annotated[
-        str | None, Option(help="The column of dates or times. Default: the file's order.")
-    ] = None,
-    date_order: Annotated[
-        str | None, Option(help="dmy, mdy or ymd, for dates such as 01/02/2024.")
-    ] = None,
     fit: Annotated[float, Option(help="The share of the rows to fit on.")] = 0.5,
     agent: Annotated[
         list[str] | None,
@@ -41,7 +35,7 @@ def backtest(
         fields.pop("dist", None)
         if out:
             benchmark.check_backtest_folder(out)
-        history = read_values(flags.data, **flags.reading, order_by=order_by, date_order=date_order)
+        history = read_values(flags.data, **flags.reading)
         found = benchmark.backtest(history, fit=fit, agents=agent or (), seed=seed or 0, **fields)
     if as_json:
         show_json(found.to_dict())

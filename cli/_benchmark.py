@@ -8,7 +8,7 @@ from typer import Context, Exit, Option
 
 from osud_env._checks import choice, integer
 from osud_env.cli._flags import AsJson, ProblemFlags, parse_settings, takes_problem
-from osud_env.cli._output import progress, say, show_json, show_table
+from osud_env.cli._output import progress, say, show_json, show_problem, show_table
 
 
 @takes_problem
@@ -45,6 +45,8 @@ def benchmark(
     with progress():
         if flags.given:
             plan = Sweep({"problem": flags.build()}, view=flags.view)
+            if flags.may_read_values:
+                show_problem(plan.tasks["problem"], as_json)
         else:
             plan = Sweep.from_file(sweep) if sweep else Sweep.from_suite(suite or "quick")
         is_recipes = steps is not None and not plan.budget

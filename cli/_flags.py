@@ -14,11 +14,10 @@ from osud_env import Problem, read_values
 from osud_env._checks import brief, choice
 from osud_env._distributions import as_distribution, parse_number
 from osud_env._envs import PRESET_VIEWS, PRESETS
-from osud_env._files import read_settings
+from osud_env._files import READING_OPTIONS, read_settings
 from osud_env._problem import FIELDS, RIVALS, problem_in
 from osud_env._types import Json
 
-_OF_DATA = ("column", "sheet", "decimal", "encoding", "drop_invalid")
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
@@ -45,6 +44,19 @@ class ProblemFlags:
     drop_invalid: Annotated[
         bool, Option("--drop-invalid", help="Leave out totals, negatives and text in --data.")
     ] = False
+    negatives: Annotated[
+        str | None, Option(help="zero: a negative value is an arrival worth nothing.")
+    ] = None
+    where: Annotated[
+        list[str] | None, Option(help="Keep the rows with COLUMN=VALUE; repeat it.")
+    ] = None
+    order_by: Annotated[
+        list[str] | None, Option(help="A column of dates or times; repeat it, largest unit first.")
+    ] = None
+    date_order: Annotated[
+        str | None, Option(help="dmy, mdy or ymd, for dates such as 01/02/2024.")
+    ] = None
+    last: Annotated[int | None, Option(help="Use only the latest so many values.")] = None
     objective: Annotated[str | None, Option(help="sum (the default) or max.")] = None
     dists: Annotated[list[str] | None, Option(help="One step's distribution; repeat it.")] = None
     p_by_accepts: Annotated[str | None, Option(help="Each acceptance's risk: 0.1,0.3")] = None
@@ -74,15 +86,23 @@ class ProblemFlags:
         return PRESET_VIEWS.get((self.env or "").removeprefix("osud_env:"))
 
     @property
+    def may_read_values(self) -> bool:
+        """Whether values may come from a file, so that the user must see how it was read."""
+        texts = [self.dist or "", *(self.dists or ())]
+        return bool(self.data or self.problem) or any(text.startswith("file:") for text in texts)
+
+    @property
     def reading(self) -> Json:
         """The keywords of `read_values`."""
-        return self._belonging_to("data", *_OF_DATA)
+        options = self._belonging_to("data", *READING_OPTIONS)
+        return options | ({"where": _parse_filters(self.where)} if self.where else {})
 
     def without_data(self) -> "ProblemFlags":
         """The other flags, for a command that reads --data itself."""
         for name in self.given.keys() & {"dist", "hard"}:
             raise ValueError(f"Give only one of {_flag(name)} and --data.")
-        return ProblemFlags(**{k: v for k, v in self.given.items() if k not in ("data", *_OF_DATA)})
+        of_data = ("data", *READING_OPTIONS)
+        return ProblemFlags(**{k: v for k, v in self.given.items() if k not in of_data})
 
     def build(self, base: Problem | None = None) -> Problem:
         """The flags, laid over --problem, --env or `base`."""
@@ -158,6 +178,17 @@ def parse_settings(pairs: list[str] | None) -> Json:
         except ValueError:
             settings[key.strip()] = text
     return settings
+
+
+def _parse_filters(pairs: list[str]) -> dict[str, list[str]]:
+    """Read `--where column=value`. A column that is repeated may have any of its values."""
+    filters: dict[str, list[str]] = {}
+    for pair in pairs:
+        column, equals, value = pair.partition("=")
+        if not equals or column.endswith(("!", "<", ">")) or value.startswith("="):
+            raise ValueError(f"--where takes COLUMN=VALUE, as in currency=USD, not {brief(pair)}.")
+        filters.setdefault(column, []).append(value)
+    return filters
 
 
 def _flag(name: str) -> str:

@@ -25,6 +25,11 @@ def show(line: str = "") -> None:
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
+def show_problem(problem: object, as_json: bool = False) -> None:
+    """The first line, which also says how a file was read. Beside JSON it is no result."""
+    (say if as_json else show)(f"Problem: {problem}")
+
+
 def show_json(data: Any) -> None:
     print(json.dumps(data, allow_nan=False))
 

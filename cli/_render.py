@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
-from osud_env.cli._output import progress, show, show_json
+from osud_env.cli._output import progress, show, show_json, show_problem
 
 
 @takes_problem
@@ -25,6 +25,8 @@ def render(
     with progress():
         agent = resolve_agent(policy)
         problem = flags.build(agent.problem)
+        if flags.may_read_values:
+            show_problem(problem, as_json)
         if reason := agent.why_not(problem):
             raise ValueError(f"The policy {policy!r} {reason}.")
         if out.suffix.lower() != ".gif":

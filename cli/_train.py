@@ -56,6 +56,8 @@ def train(
             run = _resume(out, flags, name, seed, overrides)
         else:
             problem, seed = flags.build(), seed or 0
+            if flags.may_read_values:  # now, so that a misread file costs no training
+                say(f"Problem: {problem}")
             overrides = ({"view": flags.view} if flags.view else {}) | overrides
             chosen = agents.fitted_recipe(problem, name or "ppo", overrides)
             out = out or _new_folder(f"{chosen.name}-seed{seed}")

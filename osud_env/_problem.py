@@ -14,7 +14,7 @@ import numpy as np
 from osud_env import _model
 from osud_env._checks import brief, choice, integer, known_keys, number
 from osud_env._distributions import Distribution, as_distribution
-from osud_env._files import read_settings, user_path
+from osud_env._files import READING_OPTIONS, read_settings, user_path
 from osud_env._switches import SWITCHES, check_combination, check_scale, prior_weight
 from osud_env._types import Json
 
@@ -206,6 +206,10 @@ def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
         raise ValueError(f"A problem must be a table of fields, not {brief(fields)}.")
     if fields.keys() & {"data", "column"}:
         raise ValueError('data and column are flags. As a field, write dist = "file:PATH#COLUMN".')
+    for key in sorted(fields.keys() & set(READING_OPTIONS)):
+        raise ValueError(
+            f'{key} goes with its file: write dist = {{ file = "PATH", {key} = ... }}.'
+        )
     known_keys("problem field", fields, FIELDS)
     fields = dict(fields)
     if fields.get("dist") is not None:
