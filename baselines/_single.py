@@ -22,27 +22,27 @@ class TopShare(Policy):
         self, problem: Problem, seed: int | None, share: ArrayLike, chance: ArrayLike = 1.0
     ) -> None:
         super().__init__(problem, seed)
-        self._share = np.broadcast_to(np.asarray(share, dtype=np.float64), problem.n)
-        self._chance = np.broadcast_to(np.asarray(chance, dtype=np.float64), problem.n)
+        self.share = np.broadcast_to(np.asarray(share, dtype=np.float64), problem.n)
+        self.chance = np.broadcast_to(np.asarray(chance, dtype=np.float64), problem.n)
 
     def _probabilities(self, observations: Array) -> Floats:
         step = _observations.step_of(observations, self._model.n)
-        is_top = observations[:, _observations.QUANTILE] <= self._share[step].astype(np.float32)
-        probabilities: Floats = is_top * self._chance[step]
+        is_top = observations[:, _observations.QUANTILE] <= self.share[step].astype(np.float32)
+        probabilities: Floats = is_top * self.chance[step]
         return probabilities
 
     def segments(self, step: Array, memory: Floats) -> Segments:
-        return Segments.top(self._share[step], self._chance[step])
+        return Segments.top(self.share[step], self.chance[step])
 
     def known_value(self) -> float | None:
-        if self._model.memory != "best" or np.ptp(self._share) or np.ptp(self._chance):
+        if self._model.memory != "best" or np.ptp(self.share) or np.ptp(self.chance):
             return None
-        return _largest_kept(self._model, self._share[0], self._chance[0])
+        return _largest_kept(self._model, self.share[0], self.chance[0])
 
     def known_counts(self) -> tuple[float, float] | None:
         if self._model.memory != "best":
             return None
-        rates, p = self._share * self._chance, self._model.p
+        rates, p = self.share * self.chance, self._model.p
         accepted = float(np.cumprod(np.append(1.0, 1 - p * rates[:-1])) @ rates)
         return p * accepted, accepted
 

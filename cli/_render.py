@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from osud_env._digits import money
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
 from osud_env.cli._output import progress, show, show_json, show_problem
 
@@ -37,4 +38,4 @@ def render(
         show_json({"file": str(out), **episode._asdict()})
     else:
         ending = "disrupted" if episode.disrupted else "not disrupted"
-        show(f"Wrote {out}: {episode.steps} steps, total {episode.total:.6g}, {ending}.")
+        show(f"Wrote {out}: {episode.steps} steps, total {money(episode.total)}, {ending}.")

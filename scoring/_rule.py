@@ -1,14 +1,15 @@
 """A policy as a table of thresholds, in the values' own units."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from osud_env._digits import exactly, money
 from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, IntervalPolicy, solve
+from osud_env.baselines import DPPolicy, IntervalPolicy, TopShare, solve
 from osud_env.scoring._exact import exact_figures, why_no_flow
 from osud_env.scoring._flow import check_states, moments
 from osud_env.scoring._scan import Scanner
@@ -27,6 +28,7 @@ class Rule:
     ceiling: Floats
     chance_at_threshold: Floats  # of accepting a value that equals it
     chance_at_ceiling: Floats
+    chance: Floats | None = None  # for each step, of following the rule at all
 
     def columns(self) -> dict[str, Array]:
         """A row for each state that can be reached, with only the columns that say something."""
@@ -48,24 +50,46 @@ class Rule:
         ):
             if ((cells := getattr(self, name)[step, column]) != usual).any():
                 found[name] = cells
-        return found
+        return found if self.chance is None else found | {"chance": self.chance[step]}
 
     def highlights(self) -> Iterator[str]:
-        """What to accept at the start, halfway and near the end, with the memory at 0."""
+        """What to accept at the start, halfway and near the end."""
         n = self.problem.n
-        unit = " times the belief" * self.problem.model.has_belief
         for step in dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)]):
-            low, high = self.threshold[step, 0], self.ceiling[step, 0]
-            what = f"at least {low:.6g}{unit}" if low else "any value"
-            if high < np.inf:
-                what = f"at most {high:.6g}"
-            for chance in (self.chance_at_threshold[step, 0], self.chance_at_ceiling[step, 0]):
-                what += f" (that very value with a chance of {chance:.3g})" * bool(chance < 1)
-            yield f"at step {step + 1}, accept {'nothing' if low == np.inf else what}"
+            yield f"at step {step + 1}, accept {self.in_words(step)}"
+
+    def in_words(self, step: int) -> str:
+        """What to accept at this step, counted from 0, with the memory at 0."""
+        low, high = self.threshold[step, 0], self.ceiling[step, 0]
+        if low == np.inf:
+            return "nothing"
+        what = f"at least {self._limit(step, low)}" if low else "any value"
+        if high < np.inf:
+            what = f"at most {self._limit(step, high)}"
+        for chance in (self.chance_at_threshold[step, 0], self.chance_at_ceiling[step, 0]):
+            what += f" (that very value with a chance of {money(chance, 3)})" * bool(chance < 1)
+        if self.chance is not None:
+            what += f", but only with a chance of {money(self.chance[step], 3)}"
+        return what
+
+    def _limit(self, step: int, limit: float) -> str:
+        """Rounded, unless that would move it across a value that can occur."""
+        if self.problem.model.has_belief:
+            return f"{money(limit)} times the belief"
+        dist, both = (
+            self.problem.model.arrivals.dist_at(step),
+            np.array([limit, float(money(limit))]),
+        )
+        is_moved = dist.is_discrete and (np.ptp(dist.at_least(both)) or np.ptp(dist.survival(both)))
+        return exactly(limit) if is_moved else money(limit)
 
 
-def rule_of(policy: Policy, problem: Problem) -> Rule:
-    """Refuses a policy that no such table plays as well, or as badly."""
+def rule_of(policy: Policy, problem: Problem, *, nearest: bool = False) -> Rule:
+    """Refuses a policy that no such table plays as well, or as badly, unless `nearest` will do."""
+    if isinstance(policy, TopShare) and policy.problem == problem:
+        shares = policy.share[:, None]
+        rule = _in_values(IntervalPolicy(problem, np.zeros(1), np.zeros(shares.shape), shares))
+        return replace(rule, chance=policy.chance) if (policy.chance < 1).any() else rule
     if isinstance(policy, DPPolicy) and policy.problem == problem:
         solution, model = policy.solution, problem.model
         threshold = np.maximum(solution.thresholds, 0) / (model.arrivals.first_belief or 1.0)
@@ -73,11 +97,11 @@ def rule_of(policy: Policy, problem: Problem) -> Rule:
         ceiling = np.inf * ones if solution.ceilings is None else solution.ceilings
         return Rule(problem, solution.levels, threshold, ceiling, ones, ones)
     if not isinstance(policy, IntervalPolicy):
-        policy = _as_top_shares(policy, problem)
+        policy = _as_top_shares(policy, problem, nearest)
     return _in_values(policy)
 
 
-def _as_top_shares(policy: Policy, problem: Problem) -> IntervalPolicy:
+def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> IntervalPolicy:
     """The thresholds that accept as often as the policy does, if they are worth the same."""
     if reason := why_no_flow(policy, problem):
         raise ValueError(f"There is no table of thresholds for this policy, since it {reason}.")
@@ -86,12 +110,14 @@ def _as_top_shares(policy: Policy, problem: Problem) -> IntervalPolicy:
     step, memory = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
     shares = moments(scanner, step, memory, "Reading the rule")[0].reshape(problem.n, -1)
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
+    if may_differ:
+        return nearest
     own, its = (exact_figures(Scanner(each, problem))[0] for each in (policy, nearest))
     if abs(own - its) > max(1e-5, 3 * solve(problem).accuracy) * abs(own):
         raise ValueError(
             "This policy is not 'accept at least a threshold': somewhere it rejects a larger value "
-            f"than one that it accepts. It is worth {own:.6g}, and the nearest thresholds are "
-            f"worth {its:.6g}. Its report shows where it departs from the DP."
+            f"than one that it accepts. It is worth {money(own)}, and the nearest thresholds are "
+            f"worth {money(its)}. Its report shows where it departs from the DP."
         )
     return nearest
 

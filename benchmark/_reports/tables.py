@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from osud_env import _digits
+from osud_env._digits import money
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import informed_value, solve
@@ -32,7 +34,9 @@ def comparison_table(comparison: Comparison) -> Table:
         "95% +/-": [digits(_margin(s.value, s.interval), 2) for s in scores.values()],
         "ratio": [share(found.ratio) for found in scores.values()],
         "of DP": [share(found.of_optimal) for found in scores.values()],
-        "regret": [digits(found.regret, 5) for found in scores.values()],
+        "regret": [
+            digits(_beyond_rounding(found.regret, found.value), 5) for found in scores.values()
+        ],
         "disruptions": [share(found.disruptions) for found in scores.values()],
         "accepted": [digits(found.accepted, 4) for found in scores.values()],
         "bound": [share(bounds.get(name)) for name in scores],
@@ -69,9 +73,9 @@ def comparison_table(comparison: Comparison) -> Table:
         )
     title = f"Clairvoyant: no formula, since {comparison.problem.model.no_clairvoyant}"
     if comparison.clairvoyant is not None:
-        title = f"Clairvoyant: {comparison.clairvoyant:.7g}"
+        title = f"Clairvoyant: {money(comparison.clairvoyant, 7)}"
     if comparison.offline is not None:
-        title += f" (offline, which knows the disruptions too: {comparison.offline:.6g})"
+        title += f" (offline, which knows the disruptions too: {money(comparison.offline)})"
     return by_columns(title, {"policy": list(scores)} | columns, notes)
 
 
@@ -81,8 +85,8 @@ def _not_knowing(problem: Problem) -> list[str]:
         return []
     best = solve(problem).value
     return [
-        f"dp is the Bayes-optimal policy, worth {best:.5g}. Told what is hidden, the DP would be "
-        f"worth {told:.5g}, so not knowing costs {max(0.0, 1 - best / told):.1%}."
+        f"dp is the Bayes-optimal policy, worth {money(best, 5)}. Told what is hidden, the DP "
+        f"would be worth {money(told, 5)}, so not knowing costs {max(0.0, 1 - best / told):.1%}."
     ]
 
 
@@ -173,7 +177,7 @@ def task_table(results: Results, task: str) -> Table:
         if margins := [
             _margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
         ]:
-            notes.append(f"{agent} is scored by regret: its value is +/- {max(margins):.2g}.")
+            notes.append(f"{agent} is scored by regret: its value is +/- {money(max(margins), 2)}.")
     return by_columns("", {"agent": list(groups)} | columns, notes)
 
 
@@ -209,6 +213,10 @@ def _median(outcomes: list[Json] | None, key: str) -> str:
     return digits(median, count) if count else share(median)
 
 
+def _beyond_rounding(gap: float | None, value: float) -> float | None:
+    return 0.0 if gap and abs(gap) < 1e-12 * abs(value) else gap
+
+
 def _margin(value: float, interval: Sequence[float] | None) -> float | None:
     """The wider side of an interval, since one from regrets is lopsided."""
     return max(abs(end - value) for end in interval) if interval else None
@@ -219,7 +227,7 @@ def _interval(estimate: Estimate | None) -> str:
 
 
 def digits(figure: float | None, count: int) -> str:
-    return NONE if figure is None else f"{figure:#.{count}g}".removesuffix(".") if figure else "0"
+    return NONE if figure is None else _digits.digits(figure, count)
 
 
 def share(figure: float | None) -> str:
