@@ -7,7 +7,7 @@ from typer import Context, Option
 
 from osud_env import read_values
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
-from osud_env.cli._output import progress, say, show, show_json, show_table
+from osud_env.cli._output import progress, say, show, show_json, show_problem, show_table
 
 
 @takes_problem
@@ -21,9 +21,12 @@ def backtest(
     ] = None,
     seed: Seed = None,
     out: Annotated[Path | None, Option(help="Write a report in this folder.")] = None,
+    rule: Annotated[
+        Path | None, Option(help="Write the best policy's next thresholds to this CSV file.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit on the first rows of --data, and replay each policy through the rest."""
+    """Replay each policy through the history in --data, and say which to use next."""
     if flags.data is None:
         raise ValueError("A backtest needs a file of values. Give --data FILE.")
     if seed is not None and not agent:
@@ -35,14 +38,21 @@ def backtest(
         fields.pop("dist", None)
         if out:
             benchmark.check_backtest_folder(out)
+        if rule:
+            benchmark.check_rule_file(rule)
         history = read_values(flags.data, **flags.reading)
         found = benchmark.backtest(history, fit=fit, agents=agent or (), seed=seed or 0, **fields)
     if as_json:
         show_json(found.to_dict())
     else:
-        show(f"Problem: {found.problem}")
+        show_problem(found.problem)
         show_table(benchmark.backtest_table(found))
-        show()
-        show(found.verdict)
+        for line in ["", found.verdict, "", *benchmark.next_rule_lines(found)]:
+            show(line)
     if out:
         say(f"Report: {benchmark.write_backtest_report(found, out, command=context.obj)}")
+    if rule and found.rule is None:
+        raise ValueError(f"{rule} was not written. {found.rule_note}")
+    if rule and found.rule:
+        benchmark.save_rule(found.rule, rule)
+        say(f"Wrote the rule of {found.best} to {rule}")

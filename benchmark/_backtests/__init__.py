@@ -1,5 +1,6 @@
 """Replay policies through values in the order in which they came."""
 
-from osud_env.benchmark._backtests.run import Backtest, backtest
+from osud_env.benchmark._backtests.results import Backtest
+from osud_env.benchmark._backtests.run import backtest
 
 __all__ = ["Backtest", "backtest"]

@@ -14,6 +14,7 @@ from osud_env.baselines import DPPolicy
 
 _TIE_POINTS = 512
 _AT_ONCE = 2**16
+_RECORD = 1e-12
 
 # Gets a step and the counts of acceptances; gives each window's chance of accepting at each count.
 Decide = Callable[[int, Floats], Floats]
@@ -109,11 +110,8 @@ class _Decisions:
         return means
 
     def _seen(self, step: int, count: float, values: Floats, quantile: Floats) -> Floats:
-        """A value above all the fitted ones gets half the quantile of one of them."""
-        rarest = (
-            float(np.diff(self._model.arrivals.dist.edges).min()) / 2 if quantile.min() == 0 else 0
-        )
-        quantile = np.where(quantile == 0, rarest, quantile)
+        """A value above all the fitted ones is in the top share of any policy. No quantile is 0."""
+        quantile = np.maximum(quantile, _RECORD)
         seen: Floats = self._model.observe(
             State(np.full(len(values), step), count, values, quantile, 0)
         )

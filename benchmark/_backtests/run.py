@@ -3,92 +3,27 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
 from osud_env._checks import brief, integer, number
-from osud_env._distributions import as_numbers, from_atoms
+from osud_env._distributions import from_atoms
 from osud_env._files import Values
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats, Json
 from osud_env.baselines import Policy, clairvoyant_value, policy_names, solve
 from osud_env.benchmark._backtests import evidence
+from osud_env.benchmark._backtests.history import as_history
+from osud_env.benchmark._backtests.next_window import next_rule
 from osud_env.benchmark._backtests.refit import LOOKBACK, replay_refit
 from osud_env.benchmark._backtests.replay import Played, replay_policy
+from osud_env.benchmark._backtests.results import ROUNDING, Backtest, Outcome
 from osud_env.benchmark._sweeps import policy_from, resolve_agent
 from osud_env.scoring import score, usual_method
 
-_SIGNIFICANT = 0.01
-_MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
 _DRAWN_ROWS = 300_000  # independent draws, to measure what luck alone would do
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One policy's mean over the windows, beside what it would earn on independent values."""
-
-    value: float
-    ratio: float | None  # to the clairvoyant on the same windows
-    promised: float
-    promised_ratio: float | None
-    interval: tuple[float, float]  # 95% for `value`, widened by the error of the fitted sample
-    disruptions: float
-
-
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """What `backtest` returns. `to_dict` has its figures, as `--json` prints them."""
-
-    problem: Problem  # with the fitted values as its distribution
-    history: Values
-    fitted: int  # the first values, which are not played
-    windows: int
-    clairvoyant: float | None
-    policies: dict[str, Outcome]
-    drift_p_value: float
-    totals: dict[str, Floats] = field(repr=False)  # each policy's, in each window
-    first_thresholds: dict[str, Floats] = field(repr=False)  # of each window
-
-    @property
-    def drift_matters(self) -> bool:
-        """Whether the values clearly drift, and the DP is over 2% off its promise or off refit."""
-        dp, refit = self.policies["dp"], self.policies["refit"]
-        change = max(abs(dp.value - dp.promised), refit.value - dp.value)
-        return self.drift_p_value < _SIGNIFICANT and change > _MATTERS * abs(dp.promised)
-
-    @property
-    def verdict(self) -> str:
-        """On drift, in one sentence."""
-        if self.drift_p_value >= _SIGNIFICANT:
-            return "These values show no clear drift, so luck may explain any gap from a promise."
-        if not self.drift_matters:
-            return "The values drift, but that changed what the DP earned by under 2%."
-        dp, refit = self.policies["dp"], self.policies["refit"]
-        return (
-            f"The values drift enough to matter: the DP was promised {dp.promised:.5g} and got "
-            f"{dp.value:.5g}, while refitting got {refit.value:.5g}."
-        )
-
-    def to_dict(self) -> Json:
-        """As JSON data."""
-        fields = self.problem.to_dict()
-        rows = {"used": len(self.history.values), "fitted": self.fitted}
-        return {
-            "problem": {key: value for key, value in fields.items() if key != "dist"},
-            "order_by": self.history.order_by,
-            "rows": rows | {"skipped": self.history.skipped, "dropped": self.history.dropped},
-            "windows": self.windows,
-            "clairvoyant": self.clairvoyant,
-            "policies": {name: dataclasses.asdict(found) for name, found in self.policies.items()},
-            "drift": {
-                "matters": self.drift_matters,
-                "p_value": self.drift_p_value,
-                "verdict": self.verdict,
-            },
-        }
 
 
 def backtest(
@@ -105,14 +40,13 @@ def backtest(
 
     Args:
         values: In the order of time: an array, or what `read_values(..., order_by=...)` returns.
+            A pandas series with dates in its index is sorted by them.
         fit: The share of the values that policies are fitted on.
         agents: Names as in a `Sweep`. In a mapping of your own names, policies will do too.
         seed: For agents that are trained or built here.
         fields: Those of `Problem`, except its distribution. The risk may be `p` or wear.
     """
-    history = values
-    if not isinstance(values, Values):
-        history = Values(as_numbers(values, "values", None), "values", 0, 0)
+    history = as_history(values)
     series = history.values
     fitted = math.floor(round(number("fit", fit, 0, 1) * len(series), 9))
     problem = _fitted_problem(history, fitted, fields)
@@ -122,6 +56,7 @@ def backtest(
     shape = LOOKBACK + max(20, max(_DRAWN_ROWS, min(fitted, 10**6)) // model.n), model.n
     drawn = np.random.default_rng(0).choice(series[:fitted], shape)
     best, best_due, totals = _clairvoyant(problem, windows), clairvoyant_value(problem), {}
+    everyone = _everyone(problem, agents)  # as many as are compared with the DP, refit included
 
     def outcome(name: str, played: Played, lucky: Floats, promised: float | None) -> Outcome:
         """`lucky` has its totals on independent draws, whose mean stands in for a promise."""
@@ -133,28 +68,45 @@ def backtest(
             part / whole if whole and model.payoff.has_ratio else None
             for part, whole in ((value, best), (promised, best_due))
         )
-        interval = value - margin, value + margin
-        return Outcome(
-            value, ratio, promised, ratio_due, interval, float(played.disruptions.mean())
-        )
+        interval, disruptions = (value - margin, value + margin), float(played.disruptions.mean())
+        lead = _lead(played.totals, totals["dp"], len(everyone))
+        return Outcome(value, ratio, promised, ratio_due, interval, disruptions, *lead)
 
-    policies = {}
-    for name, spec in _everyone(problem, agents).items():
-        with _playing(name, spec, problem, integer("seed", seed, 0)) as policy:
+    policies, outcomes = {}, {}
+    with ExitStack() as stack:
+        for name, spec in everyone.items():
+            playing = _playing(name, spec, problem, integer("seed", seed, 0))
+            policies[name] = policy = stack.enter_context(playing)
             played = replay_policy(policy, problem, windows, f"Replaying {name}")
-            lucky = replay_policy(policy, problem, drawn[:2000], f"Checking {name}").totals
-            options: Json = {"method": "regret", "episodes": 20_000, "seed": 0}
-            options = {} if usual_method(policy, problem) == "exact" else options
-            policies[name] = outcome(name, played, lucky, score(policy, problem, **options).value)
-        if name == "dp":
-            played, refitted = replay_refit(model, series[:fitted], windows, "Replaying refit")
-            lucky = replay_refit(model, drawn[:LOOKBACK].ravel(), drawn[LOOKBACK:], "Checking")[
-                0
-            ].totals
-            policies["refit"] = outcome("refit", played, lucky, None)
-    first = {"dp": np.full(count, solve(problem).thresholds[0, 0]), "refit": refitted}
-    p_value = evidence.chance_of_such_drift(series, model.n, fitted)
-    return Backtest(problem, history, fitted, count, best, policies, p_value, totals, first)
+            lucky = replay_policy(policy, problem, drawn[:2000], f"Checking {name}")
+            outcomes[name] = outcome(name, played, lucky.totals, _promise(policy, problem))
+            if name == "dp":
+                played, refitted = replay_refit(model, series[:fitted], windows, "Replaying refit")
+                lucky, _ = replay_refit(
+                    model, drawn[:LOOKBACK].ravel(), drawn[LOOKBACK:], "Checking"
+                )
+                outcomes["refit"] = outcome("refit", played, lucky.totals, None)
+        first = {"dp": np.full(count, solve(problem).thresholds[0, 0]), "refit": refitted}
+        drift = evidence.chance_of_such_drift(series, model.n, fitted)
+        place = evidence.chance_of_such_cycle(series, model.n)
+        found = Backtest(
+            problem, history, fitted, count, best, outcomes, drift, totals, first, place
+        )
+        rule, note = next_rule(found.best, policies.get(found.best), problem, series)
+    return dataclasses.replace(found, rule=rule, rule_note=note)
+
+
+def _promise(policy: Policy, problem: Problem) -> float:
+    if usual_method(policy, problem) == "exact":
+        return score(policy, problem).value
+    return score(policy, problem, method="regret", episodes=20_000, seed=0).value
+
+
+def _lead(totals: Floats, of_dp: Floats, compared: int) -> tuple[float, tuple[float, float]]:
+    """The mean of the differences, window by window, with an interval by Bonferroni's rule."""
+    gaps = np.where(np.isclose(totals, of_dp, rtol=ROUNDING, atol=0), 0.0, totals - of_dp)
+    lead, margin = float(gaps.mean()), evidence.margin(gaps, 0.0, 0.05 / compared)
+    return lead, (lead - margin, lead + margin)
 
 
 def _fitted_problem(history: Values, fitted: int, fields: Json) -> Problem:

@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 from typing import Any
 
+from osud_env._digits import money
 from osud_env._files import is_file, make_folder, replacing, user_path
 from osud_env._problem import Problem
-from osud_env.baselines import as_policy, frontier
+from osud_env.baselines import as_policy, frontier, make_policy
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
-from osud_env.scoring import Comparison, Rule, rule_of
+from osud_env.scoring import Comparison, Rule, Score, rule_of
 
 _AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
 _MARKERS = "osD^vP<>X"
@@ -22,7 +23,12 @@ def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> N
     is refused. An existing file is replaced only if it holds a rule too.
     """
     path = check_rule_file(user_path(path))
-    columns = rule_of(as_policy(policy, problem), problem).columns()
+    save_rule(rule_of(as_policy(policy, problem), problem), path)
+
+
+def save_rule(rule: Rule, path: Path) -> None:
+    """To a place that `check_rule_file` has passed."""
+    columns = rule.columns()
     with replacing(path) as file:
         file.write(",".join(columns).encode() + b"\n")
         for start in range(0, len(columns["step"]), _ROWS_AT_ONCE):
@@ -49,6 +55,29 @@ def rule_lines(name: str, rule: Rule) -> list[str]:
     """The rule in a few plain lines."""
     opening = f"The rule of {name}{_AT_THE_START.get(rule.problem.model.memory or '', '')}:"
     return [opening, *(f"  {line}" for line in rule.highlights())]
+
+
+def answer_lines(name: str, rule: Rule, comparison: Comparison) -> list[str]:
+    """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
+    problem, scores = comparison.problem, comparison.scores
+    lines = [*rule_lines(name, rule), f"It {_prospects(scores[name], problem)}."]
+    if "best-single" in scores:
+        fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
+        lines.append(f"For one fixed threshold (best-single), accept {fixed}.")
+        lines.append(f"That {_prospects(scores['best-single'], problem)}.")
+    return lines
+
+
+def _prospects(found: Score, problem: Problem) -> str:
+    about = "about " * (found.method != "exact")
+    earnings = f"earns {about}{money(found.value)} on average from {problem.n:,} arrivals"
+    if found.disruptions is None:
+        return earnings
+    if problem.downtime is not None:  # play goes on, so there may be several
+        return f"{earnings}, with {about}{money(found.disruptions, 3)} disruptions on average"
+    return (
+        f"{earnings}, and its chance of a disruption is {about}{money(100 * found.disruptions, 3)}%"
+    )
 
 
 def check_figure_file(path: Path) -> str:

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from osud_env._checks import one_or_more, some
+from osud_env._digits import money
 from osud_env._extras import versions
 from osud_env._files import is_file, make_folder, replacing, user_path, write_json
 from osud_env._types import Array
 from osud_env.benchmark._backtests import Backtest
+from osud_env.benchmark._reports.decisions import rule_lines
 from osud_env.benchmark._reports.formats import html_figures, html_page, html_table, html_text
 from osud_env.benchmark._reports.pages import provenance
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
@@ -26,13 +29,15 @@ def backtest_table(found: Backtest) -> Table:
         "promised": [digits(each.promised, 6) for each in outcomes],
         "got": [digits(each.value, 6) for each in outcomes],
         "95% +/-": [digits(each.interval[1] - each.value, 3) for each in outcomes],
+        "lead": [digits(each.lead, 4) for each in outcomes],
+        "lead +/-": [digits(each.lead_interval[1] - each.lead, 3) for each in outcomes],
         "promised ratio": [share(each.promised_ratio) for each in outcomes],
         "ratio": [share(each.ratio) for each in outcomes],
         "disruptions": [share(each.disruptions) for each in outcomes],
     }
     order = "Rows are taken in the file's order. To sort them by time, give --order-by."
     if history.order_by is not None:
-        order = f"Rows are sorted by {history.order_by!r}"
+        order = f"Rows are sorted by {some(one_or_more('order_by', history.order_by), 9)}"
         if history.times is not None:
             order += ", from {} to {}".format(*history.times[[0, -1]].astype("datetime64[D]"))
         order += "."
@@ -40,12 +45,20 @@ def backtest_table(found: Backtest) -> Table:
         order,
         "promised: what the policy would earn on independent draws from the fitted values.",
         "refit: the DP, solved again before each window on the three windows before it.",
-        "The interval allows for luck both in the windows and in the fitted values.",
+        "95% +/-: how far got may lie from promised by chance, in the windows and in the fit.",
+        "lead: over dp, on the same windows. Its intervals hold for all policies at once, at 95%.",
     ]
     title = f"Mean of {found.windows:,} windows of {found.problem.n:,} values"
     if found.clairvoyant is not None:
-        title += f". Clairvoyant: {found.clairvoyant:.7g}"
+        title += f". Clairvoyant: {money(found.clairvoyant, 7)}"
     return by_columns(title, columns, notes)
+
+
+def next_rule_lines(found: Backtest) -> list[str]:
+    """The recommended policy's rule in a few plain lines, or why there is none."""
+    if found.rule is None:
+        return [f"{found.best} has no rule to write down. {found.rule_note}"]
+    return rule_lines(f"{found.best} for the next window, {found.rule_note}", found.rule)
 
 
 def write_backtest_report(
@@ -68,6 +81,7 @@ def write_backtest_report(
     sections = [
         html_text("p", str(found.problem)),
         html_text("p", found.verdict, 'class="alert"' if found.drift_matters else ""),
+        *(html_text("p", line) for line in next_rule_lines(found)),
         html_table(backtest_table(found)),
         html_figures(shown),
         *provenance(command, [versions()], {}),
@@ -119,9 +133,11 @@ def _over_time(found: Backtest, y_label: str) -> tuple[Any, Array]:
     if (times := found.history.times) is None:
         axes = canvas("row", y_label)
         axes.locator_params(axis="x", nbins=5)
+        axes.ticklabel_format(style="plain", useOffset=False)
         return axes, np.arange(1, len(found.history.values) + 1)
     axes, ticks = canvas("", y_label), dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     return axes, times
 
 

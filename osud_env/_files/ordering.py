@@ -38,8 +38,8 @@ def sort_rows(cells: Cells, valid: Array, path: Path, options: Options) -> Order
     rows = rows[np.lexsort(keys[::-1, rows])]
     notes = [times.note for times in columns.values() if times is first or times.kind != "number"]
     notes += [f"{brief(name)} has no year"] * (first.kind in ("clock", "month"))
-    if ties := int((np.diff(keys[:, rows]) == 0).all(axis=0).sum()):
-        notes.append(f"{ties:,} rows tie in time with the one before and keep the file's order")
+    if ties := int((np.diff(keys[:, rows]) == 0).all(axis=0)[-options.last :].sum()):
+        notes.append(f"rows tie in time ({ties:,} with the one before) and keep the file's order")
     moments = np.rint(1e3 * keys[0, rows]).astype("M8[ms]") if first.kind == "date" else None
     missing = int(np.any([times.is_missing for times in columns.values()], axis=0).sum())
     return Order(rows, moments, missing, notes)

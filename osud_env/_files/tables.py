@@ -43,6 +43,7 @@ class Options:
     date_order: str | None
     where: dict[str, list[str]]
     lowest: float  # valid number: 0, unless negative ones are kept
+    last: int  # 0 for all
 
 
 @dataclass

@@ -42,7 +42,7 @@ class Values:
 
     def __str__(self) -> str:
         parts = [f"{len(self.values):,} values"]
-        parts += [f"{self.filtered:,} rows filtered out"] if self.filtered else []
+        parts += [f"{self.filtered:,} filtered out"] if self.filtered else []
         parts += [f"{self.skipped:,} empty skipped"] if self.skipped else []
         parts += [f"{self.dropped:,} invalid dropped"] if self.dropped else []
         parts += [f"{self.earlier:,} earlier left out"] if self.earlier else []
@@ -94,7 +94,6 @@ def read_values(
             raise ValueError("date_order has no effect without order_by (--order-by).")
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where must map columns to labels, not be {brief(where)}.")
-    last = None if last is None else integer("last", last)
     options = Options(
         None if column is None else str(column),
         sheet,
@@ -105,9 +104,10 @@ def read_values(
         date_order,
         {str(name): one_or_more("where", labels) for name, labels in (where or {}).items()},
         -np.inf if negatives else 0.0,
+        0 if last is None else integer("last", last),
     )
     with suppress(MemoryError), _reading():
-        return _read(path, options, last)
+        return _read(path, options)
     raise ValueError(
         f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."
     )
@@ -129,17 +129,17 @@ def _reading() -> Iterator[None]:
             gc.enable()
 
 
-def _read(path: Path, options: Options, last: int | None) -> Values:
+def _read(path: Path, options: Options) -> Values:
     column = find_column(read_tables(path, options), options, str(path))
     cells, names = Cells(column, str(path), options), options.order_by
     numbers, valid, notes = _read_numbers(column, cells, path, options)
-    order, latest = sort_rows(cells, valid, path, options), slice(last and -last, None)
+    order, latest = sort_rows(cells, valid, path, options), slice(-options.last, None)
     used = np.flatnonzero(valid)[order.rows[latest]]
     values = np.maximum(numbers[used], 0.0) + 0.0
     if below := int((numbers[used if options.lowest else ...] < 0).sum()):
         fate = "read as 0" if options.lowest else "dropped, which --negatives zero would keep"
         notes.insert(0, f"{below:,} negative {fate}")
-    notes += ["the last in the file's order"] * bool(last and not names)
+    notes += ["the last in the file's order"] * bool(options.last and not names)
     notes += [*order.notes, *cells.mixtures.notes(values, used)]
     return Values(
         values,

@@ -21,7 +21,7 @@ def test_filtered_sorted_and_counted(read):
     found = read(RIDES, where=PAID_DOLLARS, order_by=["date", "time"])
     assert found.values.tolist() == [10, 25, 40]
     assert str(found.times[1]) == "2024-03-01T17:00:00.000"
-    assert str(found) == "data.csv#price (3 values, 2 rows filtered out, 1 empty skipped)"
+    assert str(found) == "data.csv#price (3 values, 2 filtered out, 1 empty skipped)"
     latest = read(RIDES, where=PAID_DOLLARS, order_by=[1, 2], last=2)
     assert (latest.values.tolist(), len(latest.times)) == ([25, 40], 2)
     assert "1 earlier left out" in str(latest)
@@ -30,7 +30,7 @@ def test_filtered_sorted_and_counted(read):
 
 def test_one_column_leaves_ties_and_says_so(read):
     found = read(RIDES, where=PAID_DOLLARS, order_by="date")
-    assert (found.values.tolist(), "1 rows tie" in found.note) == ([25, 10, 40], True)
+    assert (found.values.tolist(), "rows tie in time (1 " in found.note) == ([25, 10, 40], True)
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "ods", "parquet", "json"])
@@ -70,7 +70,7 @@ def test_a_title_above_a_table_without_names(read):
 
 def test_rows_that_are_filtered_out_are_not_judged(read):
     text = "price;kind\n$1.5;a\n€2,5K;b\n-3;b\ntbd;b\n$2.25;a\n"
-    assert str(read(text, where={"kind": "a"})) == "data.csv#price (2 values, 3 rows filtered out)"
+    assert str(read(text, where={"kind": "a"})) == "data.csv#price (2 values, 3 filtered out)"
     assert read("price,kind\n1,a\n2,b\n3,\n4,c", where={2: ["", "C"]}).values.tolist() == [3, 4]
 
 

@@ -1,0 +1,122 @@
+"""What a backtest found, and what follows from it."""
+
+import dataclasses
+from dataclasses import dataclass, field
+
+from osud_env._digits import money
+from osud_env._files import Values
+from osud_env._problem import Problem
+from osud_env._types import Floats, Json
+from osud_env.scoring import Rule
+
+_SIGNIFICANT = 0.01
+_MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
+ROUNDING = 1e-9  # a smaller relative gap is none
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One policy's mean over the windows, beside what it would earn on independent values."""
+
+    value: float
+    ratio: float | None  # to the clairvoyant on the same windows
+    promised: float
+    promised_ratio: float | None
+    interval: tuple[float, float]  # 95% for `value`, widened by the error of the fitted sample
+    disruptions: float
+    lead: float  # over the DP, on the same windows
+    lead_interval: tuple[float, float]  # 95% for all the policies' leads at once
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """What `backtest` returns. `to_dict` has its figures, as `--json` prints them."""
+
+    problem: Problem  # with the fitted values as its distribution
+    history: Values
+    fitted: int  # the first values, which are not played
+    windows: int
+    clairvoyant: float | None
+    policies: dict[str, Outcome]
+    drift_p_value: float
+    totals: dict[str, Floats] = field(repr=False)  # each policy's, in each window
+    first_thresholds: dict[str, Floats] = field(repr=False)  # of each window
+    place_p_value: float = 1.0  # of "a value does not depend on its place in the window"
+    rule: Rule | None = field(default=None, repr=False)  # that of `best`, for the next window
+    rule_note: str = ""  # what the rule rests on, or why there is none
+
+    @property
+    def best(self) -> str:
+        """The policy to use: of those whose lead lies clearly above 0 the highest, or else dp."""
+        leads = {name: at.lead for name, at in self.policies.items() if at.lead_interval[0] > 0}
+        highest = max(leads.values(), default=0.0) * (1 - ROUNDING)
+        return next((name for name, lead in leads.items() if lead >= highest), "dp")
+
+    @property
+    def drift_matters(self) -> bool:
+        """Whether the values show a pattern, and the DP is over 2% off its promise or off refit."""
+        dp, refit = self.policies["dp"], self.policies["refit"]
+        change = max(abs(dp.value - dp.promised), refit.lead)
+        has_pattern = min(self.drift_p_value, self.place_p_value) < _SIGNIFICANT
+        return has_pattern and change > _MATTERS * abs(dp.promised)
+
+    @property
+    def verdict(self) -> str:
+        """Which policy to use, whether the DP kept its promise, and how the values behave."""
+        return f"{self._recommendation()} {self._promise()} {self._pattern()}"
+
+    def _recommendation(self) -> str:
+        richest = max(self.policies, key=lambda name: self.policies[name].lead)
+        best, rival = self.policies[self.best], self.policies[richest]
+        opening = f"Use {self.best}: it earned {money(best.value)} a window"
+        if self.best != "dp":
+            return f"{opening}, which is {_between(best.lead, best.lead_interval, 3)} more than dp."
+        if rival.lead > 0:
+            lead = _between(rival.lead, rival.lead_interval, 3)
+            return f"{opening}, and {richest}'s lead of {lead} is too uncertain to act on."
+        return f"{opening}, and no other policy earned more."
+
+    def _promise(self) -> str:
+        dp = self.policies["dp"]
+        figures = f"promised {money(dp.promised)} and got {_between(dp.value, dp.interval, 6)}"
+        slack = ROUNDING * abs(dp.promised)
+        if dp.promised > dp.interval[1] + slack:
+            return f"The DP missed its promise: it was {figures}."
+        if dp.promised < dp.interval[0] - slack:
+            return f"The DP beat its promise: it was {figures}."
+        return f"The DP was {figures}."
+
+    def _pattern(self) -> str:
+        drifts, repeats = self.drift_p_value < _SIGNIFICANT, self.place_p_value < _SIGNIFICANT
+        place = "follow their place in the window, as under a daily cycle"
+        if not drifts:
+            return f"The values {place if repeats else 'show no clear drift'}."
+        also = f" They also {place}." * repeats
+        if self.drift_matters:
+            return f"The values drift enough to matter.{also}"
+        return f"The values drift, but that changed what the DP earned by under 2%.{also}"
+
+    def to_dict(self) -> Json:
+        """As JSON data."""
+        fields, history = self.problem.to_dict(), self.history
+        left_out = {k: getattr(history, k) for k in ("skipped", "dropped", "filtered", "earlier")}
+        return {
+            "problem": {key: value for key, value in fields.items() if key != "dist"},
+            "order_by": history.order_by,
+            "rows": {"used": len(history.values), "fitted": self.fitted} | left_out,
+            "note": history.note,
+            "windows": self.windows,
+            "clairvoyant": self.clairvoyant,
+            "best": self.best,
+            "policies": {name: dataclasses.asdict(found) for name, found in self.policies.items()},
+            "drift": {
+                "matters": self.drift_matters,
+                "p_value": self.drift_p_value,
+                "place_p_value": self.place_p_value,
+                "verdict": self.verdict,
+            },
+        }
+
+
+def _between(figure: float, interval: tuple[float, float], count: int) -> str:
+    return f"{money(figure, count)} +/- {money(interval[1] - figure, 3)}"
