@@ -1,6 +1,7 @@
 """`osud solve` and `osud evaluate`."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,7 +18,7 @@ from osud_env.cli._flags import (
     scoring_options,
     takes_problem,
 )
-from osud_env.cli._output import progress, say, show, show_json, show_table
+from osud_env.cli._output import progress, say, show, show_json, show_problem, show_table
 
 if TYPE_CHECKING:
     from osud_env.agents import Run
@@ -62,9 +63,15 @@ def solve(
         if rule:
             benchmark.write_rule(policy, problem, rule)
             say(f"Wrote the rule of {name} to {rule}")
-    _present(comparison, {}, as_json)
-    for line in [] if as_json else ["", *benchmark.rule_lines(name, rule_of(policy, problem))]:
-        show(line)
+    if as_json:
+        _present(comparison, {}, as_json)
+    elif flags.may_read_values:
+        answer = benchmark.answer_lines(name, rule_of(policy, problem), comparison)
+        _present(comparison, {}, as_json, ["", *answer])
+    else:
+        _present(comparison, {}, as_json)
+        for line in ["", *benchmark.rule_lines(name, rule_of(policy, problem))]:
+            show(line)
 
 
 def evaluate(
@@ -136,11 +143,15 @@ def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: 
         say(f"Report: {report}")
 
 
-def _present(comparison: "Comparison", extra: Json, as_json: bool) -> None:
+def _present(
+    comparison: "Comparison", extra: Json, as_json: bool, opening: Sequence[str] = ()
+) -> None:
     from osud_env.benchmark import comparison_table
 
     if as_json:
         show_json(comparison.to_dict() | extra)
     else:
-        show(f"Problem: {comparison.problem}")
+        show_problem(comparison.problem)
+        for line in opening:
+            show(line)
         show_table(comparison_table(comparison))
