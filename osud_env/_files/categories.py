@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, zip_longest
 
 import numpy as np
 
@@ -64,8 +64,9 @@ class Mixtures:
         }
 
     def add(self, rows: list[Row]) -> None:
+        columns = dict(enumerate(zip_longest(*(row.cells for row in rows), fillvalue="")))
         for position, (labels, codes) in list(self._codes.items()):
-            codes.extend([labels[row.at(position)] for row in rows])
+            codes.extend(map(labels.__getitem__, columns.get(position) or [""] * len(rows)))
             if len(labels) > _MAX_LABELS:
                 del self._codes[position]
 

@@ -61,8 +61,8 @@ class Cells:
             point[index], comma[index], is_empty[index], currencies[index] = nan, nan, False, ""
         shapes = {chunk[index].number: fault for index, fault in misshapen.items()}
         self.marks.add_left_out(point[~is_wanted], comma[~is_wanted])
-        is_kept = is_wanted & ~is_empty
-        rows, point, comma = list(compress(chunk, is_kept)), point[is_kept], comma[is_kept]
+        is_kept = (mask := is_wanted & ~is_empty).tolist()
+        rows, point, comma = list(compress(chunk, is_kept)), point[mask], comma[mask]
         self.skipped += int((is_wanted & is_empty).sum())
         self.filtered += int((~is_wanted).sum())
         if not rows:
