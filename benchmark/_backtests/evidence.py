@@ -7,22 +7,41 @@ from scipy import stats
 
 from osud_env._types import Floats
 
+SIGNIFICANT = 0.01  # the level of the tests for a pattern
+ROUNDING = 1e-9  # a smaller relative gap is none
 
-def margin(totals: Floats, other_variance: float, miss: float = 0.05) -> float:
-    """Half the interval of the mean of correlated windows, with a further variance added.
 
-    `miss` is the chance that the interval misses.
-    The variance is that of the circular block bootstrap, which has a formula, so nothing is drawn.
+def margin(totals: Floats, other_variance: float) -> float:
+    """Half the 95% interval of the mean of correlated windows, with a further variance added."""
+    return _half_width(len(totals), _variance_of_mean(totals) + other_variance, 0.05)
+
+
+def lead(
+    totals: Floats, of_dp: Floats, compared: int, least_variance: float
+) -> tuple[float, tuple[float, float]]:
+    """The mean of the differences, window by window, with an interval by Bonferroni's rule.
+
+    A few windows can differ alike by chance, so one difference has at least `least_variance`.
     """
-    count = len(totals)
-    length = math.isqrt(count)
+    gaps = np.where(np.isclose(totals, of_dp, rtol=ROUNDING, atol=0), 0.0, totals - of_dp)
+    variance = max(_variance_of_mean(gaps), least_variance / len(gaps))
+    mean, reach = float(gaps.mean()), _half_width(len(gaps), variance, 0.05 / compared)
+    return mean, (mean - reach, mean + reach)
+
+
+def _variance_of_mean(totals: Floats) -> float:
+    """That of the circular block bootstrap, which has a formula, so nothing is drawn."""
+    if np.ptp(totals) <= ROUNDING * np.abs(totals).max():
+        return 0.0
+    count, length = len(totals), math.isqrt(len(totals))
     running = np.cumsum(np.concatenate([[0.0], totals, totals[: length - 1]]))
     blocks = running[length:] - running[:-length]
-    variance = float(blocks.var()) / length / (count - length)
-    if (whole := variance + other_variance) <= (1e-12 * np.abs(totals).max()) ** 2:  # rounding
-        return 0.0
-    freedom = min(count - 1, 1.5 * (count / length - 1))
-    return float(stats.t.ppf(1 - miss / 2, freedom)) * math.sqrt(whole)
+    return float(blocks.var()) / length / (count - length)
+
+
+def _half_width(count: int, variance: float, miss: float) -> float:
+    freedom = min(count - 1, 1.5 * (count / math.isqrt(count) - 1))
+    return float(stats.t.ppf(1 - miss / 2, freedom)) * math.sqrt(variance)
 
 
 def chance_of_such_drift(values: Floats, n: int, fitted: int) -> float:

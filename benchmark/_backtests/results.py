@@ -7,11 +7,10 @@ from osud_env._digits import money
 from osud_env._files import Values
 from osud_env._problem import Problem
 from osud_env._types import Floats, Json
+from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT
 from osud_env.scoring import Rule
 
-_SIGNIFICANT = 0.01
 _MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
-ROUNDING = 1e-9  # a smaller relative gap is none
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Backtest:
         """Whether the values show a pattern, and the DP is over 2% off its promise or off refit."""
         dp, refit = self.policies["dp"], self.policies["refit"]
         change = max(abs(dp.value - dp.promised), refit.lead)
-        has_pattern = min(self.drift_p_value, self.place_p_value) < _SIGNIFICANT
+        has_pattern = min(self.drift_p_value, self.place_p_value) < SIGNIFICANT
         return has_pattern and change > _MATTERS * abs(dp.promised)
 
     @property
@@ -87,7 +86,7 @@ class Backtest:
         return f"The DP was {figures}."
 
     def _pattern(self) -> str:
-        drifts, repeats = self.drift_p_value < _SIGNIFICANT, self.place_p_value < _SIGNIFICANT
+        drifts, repeats = self.drift_p_value < SIGNIFICANT, self.place_p_value < SIGNIFICANT
         place = "follow their place in the window, as under a daily cycle"
         if not drifts:
             return f"The values {place if repeats else 'show no clear drift'}."

@@ -19,11 +19,12 @@ from osud_env.benchmark._backtests.history import as_history
 from osud_env.benchmark._backtests.next_window import next_rule
 from osud_env.benchmark._backtests.refit import LOOKBACK, replay_refit
 from osud_env.benchmark._backtests.replay import Played, replay_policy
-from osud_env.benchmark._backtests.results import ROUNDING, Backtest, Outcome
+from osud_env.benchmark._backtests.results import Backtest, Outcome
 from osud_env.benchmark._sweeps import policy_from, resolve_agent
 from osud_env.scoring import score, usual_method
 
 _DRAWN_ROWS = 300_000  # independent draws, to measure what luck alone would do
+_PAIRED = 2000  # windows of those that every policy plays
 
 
 def backtest(
@@ -50,63 +51,91 @@ def backtest(
     series = history.values
     fitted = math.floor(round(number("fit", fit, 0, 1) * len(series), 9))
     problem = _fitted_problem(history, fitted, fields)
-    model, count = problem.model, (len(series) - fitted) // problem.n
-    windows = series[fitted : fitted + count * model.n].reshape(count, model.n)
-    # Enough draws that their own error is small beside that of the fitted sample.
-    shape = LOOKBACK + max(20, max(_DRAWN_ROWS, min(fitted, 10**6)) // model.n), model.n
-    drawn = np.random.default_rng(0).choice(series[:fitted], shape)
-    best, best_due, totals = _clairvoyant(problem, windows), clairvoyant_value(problem), {}
     everyone = _everyone(problem, agents)  # as many as are compared with the DP, refit included
-
-    def outcome(name: str, played: Played, lucky: Floats, promised: float | None) -> Outcome:
-        """`lucky` has its totals on independent draws, whose mean stands in for a promise."""
-        totals[name], value = played.totals, float(played.totals.mean())
-        variance = float(lucky.var()) * (model.n / fitted + (promised is None) / len(lucky))
-        promised = float(lucky.mean()) if promised is None else promised
-        margin = evidence.margin(played.totals, variance)
-        ratio, ratio_due = (
-            part / whole if whole and model.payoff.has_ratio else None
-            for part, whole in ((value, best), (promised, best_due))
-        )
-        interval, disruptions = (value - margin, value + margin), float(played.disruptions.mean())
-        lead = _lead(played.totals, totals["dp"], len(everyone))
-        return Outcome(value, ratio, promised, ratio_due, interval, disruptions, *lead)
-
-    policies, outcomes = {}, {}
+    replays = _Replays(problem, series, fitted, compared=len(everyone))
+    policies = {}
     with ExitStack() as stack:
         for name, spec in everyone.items():
             playing = _playing(name, spec, problem, integer("seed", seed, 0))
-            policies[name] = policy = stack.enter_context(playing)
-            played = replay_policy(policy, problem, windows, f"Replaying {name}")
-            lucky = replay_policy(policy, problem, drawn[:2000], f"Checking {name}")
-            outcomes[name] = outcome(name, played, lucky.totals, _promise(policy, problem))
-            if name == "dp":
-                played, refitted = replay_refit(model, series[:fitted], windows, "Replaying refit")
-                lucky, _ = replay_refit(
-                    model, drawn[:LOOKBACK].ravel(), drawn[LOOKBACK:], "Checking"
-                )
-                outcomes["refit"] = outcome("refit", played, lucky.totals, None)
-        first = {"dp": np.full(count, solve(problem).thresholds[0, 0]), "refit": refitted}
-        drift = evidence.chance_of_such_drift(series, model.n, fitted)
-        place = evidence.chance_of_such_cycle(series, model.n)
-        found = Backtest(
-            problem, history, fitted, count, best, outcomes, drift, totals, first, place
-        )
+            policies[name] = stack.enter_context(playing)
+            replays.add(name, policies[name])
+        found = replays.result(history)
         rule, note = next_rule(found.best, policies.get(found.best), problem, series)
     return dataclasses.replace(found, rule=rule, rule_note=note)
+
+
+class _Replays:
+    """Plays each policy on the real windows, and on windows of independent draws from the fit."""
+
+    def __init__(self, problem: Problem, series: Floats, fitted: int, compared: int) -> None:
+        n, count = problem.n, (len(series) - fitted) // problem.n
+        self._problem, self._before, self._compared = problem, series[:fitted], compared
+        self._windows = series[fitted : fitted + count * n].reshape(count, n)
+        # Enough draws that their own error is small beside that of the fitted sample.
+        shape = LOOKBACK + max(20, max(_DRAWN_ROWS, min(fitted, 10**6)) // n), n
+        self._drawn = np.random.default_rng(0).choice(self._before, shape)
+        self._clairvoyant = _clairvoyant(problem, self._windows)
+        self._drift = evidence.chance_of_such_drift(series, n, fitted)
+        self._place = evidence.chance_of_such_cycle(series, n)
+        self._outcomes: dict[str, Outcome] = {}
+        self._totals: dict[str, Floats] = {}
+        self._drawn_totals: dict[str, Floats] = {}
+
+    def add(self, name: str, policy: Policy) -> None:
+        """The DP must come first. `refit` follows it."""
+        problem, start, drawn = self._problem, self._drawn[:LOOKBACK], self._drawn[LOOKBACK:]
+        played = replay_policy(policy, problem, self._windows, f"Replaying {name}")
+        on_draws = replay_policy(policy, problem, drawn[:_PAIRED], f"Checking {name}")
+        self._record(name, played, on_draws.totals, _promise(policy, problem))
+        if name == "dp":
+            model = problem.model
+            played, self._refitted = replay_refit(
+                model, self._before, self._windows, "Replaying refit"
+            )
+            on_draws, _ = replay_refit(model, start.ravel(), drawn, "Checking refit")
+            self._record("refit", played, on_draws.totals, None)
+
+    def result(self, history: Values) -> Backtest:
+        count = len(self._windows)
+        first = np.full(count, solve(self._problem).thresholds[0, 0])
+        return Backtest(
+            problem=self._problem,
+            history=history,
+            fitted=len(self._before),
+            windows=count,
+            clairvoyant=self._clairvoyant,
+            policies=self._outcomes,
+            drift_p_value=self._drift,
+            place_p_value=self._place,
+            totals=self._totals,
+            first_thresholds={"dp": first, "refit": self._refitted},
+        )
+
+    def _record(self, name: str, played: Played, on_draws: Floats, promised: float | None) -> None:
+        """Without a promise, the mean on the draws stands in for one."""
+        self._totals[name], self._drawn_totals[name] = played.totals, on_draws[:_PAIRED]
+        problem, value = self._problem, float(played.totals.mean())
+        error_share = problem.n / len(self._before) + (promised is None) / len(on_draws)
+        margin = evidence.margin(played.totals, float(on_draws.var()) * error_share)
+        promised = float(on_draws.mean()) if promised is None else promised
+        ratio, promised_ratio = (
+            part / whole if whole and problem.model.payoff.has_ratio else None
+            for part, whole in ((value, self._clairvoyant), (promised, clairvoyant_value(problem)))
+        )
+        # The draws say how much a lead varies only while the real values look like them.
+        are_alike = min(self._drift, self._place) >= evidence.SIGNIFICANT
+        least = are_alike * float(np.var(self._drawn_totals[name] - self._drawn_totals["dp"]))
+        lead = evidence.lead(played.totals, self._totals["dp"], self._compared, least)
+        interval, disruptions = (value - margin, value + margin), float(played.disruptions.mean())
+        self._outcomes[name] = Outcome(
+            value, ratio, promised, promised_ratio, interval, disruptions, *lead
+        )
 
 
 def _promise(policy: Policy, problem: Problem) -> float:
     if usual_method(policy, problem) == "exact":
         return score(policy, problem).value
     return score(policy, problem, method="regret", episodes=20_000, seed=0).value
-
-
-def _lead(totals: Floats, of_dp: Floats, compared: int) -> tuple[float, tuple[float, float]]:
-    """The mean of the differences, window by window, with an interval by Bonferroni's rule."""
-    gaps = np.where(np.isclose(totals, of_dp, rtol=ROUNDING, atol=0), 0.0, totals - of_dp)
-    lead, margin = float(gaps.mean()), evidence.margin(gaps, 0.0, 0.05 / compared)
-    return lead, (lead - margin, lead + margin)
 
 
 def _fitted_problem(history: Values, fitted: int, fields: Json) -> Problem:

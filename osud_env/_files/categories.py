@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -85,8 +86,9 @@ class Mixtures:
 
 @functools.lru_cache(maxsize=2**12)
 def _key(cell: Cell) -> str:
-    """pandas writes 7 as 7.0 in a column with gaps, and a workbook's dates have a midnight."""
-    return re.sub(r"(?<=\d)(\.0|[t ]00:00:00)$", "", as_text(cell).casefold())
+    """A label less what is no part of it: a full stop, pandas' .0 after 7, a date's midnight."""
+    text = unicodedata.normalize("NFKC", as_text(cell)).casefold()
+    return re.sub(r"[\u200b-\u200f\ufeff]|(?<=\w)\.$|(?<=\d)(\.0|[t ]00:00:00)$", "", text)
 
 
 def _lie_apart(groups: list[Floats]) -> bool:

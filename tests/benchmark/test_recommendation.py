@@ -40,6 +40,12 @@ def test_on_independent_values_dp_is_recommended_and_a_true_lead_is_covered():
     assert sum(covered) >= 38
 
 
+def test_a_few_windows_that_agree_by_chance_are_no_lead():
+    histories = (np.random.default_rng(seed).choice([1, 5], 12, p=[0.8, 0.2]) for seed in range(30))
+    assert [backtest(values, n=2, p=0.8, zeta=1).best for values in histories].count("dp") >= 27
+    assert backtest([100] * 60 + [1] * 20, n=10, p=0.1, fit=0.75).best == "accept-all"
+
+
 def test_under_seasons_it_is_refit_with_the_rule_of_the_latest_rows(osud, tmp_path):
     values = seasons()
     days = np.datetime64("2015-01-01") + np.arange(len(values))

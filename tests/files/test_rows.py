@@ -68,6 +68,11 @@ def test_a_title_above_a_table_without_names(read):
         read("day;price\n1;2;3\n4;5;6", "price")
 
 
+def test_a_label_as_people_type_it(values):
+    text = "price,currency\n1,USD.\n2,ＵＳＤ\n3,\u200busd\n4,USDT\n5,USD\xa0"
+    assert values(text, where={"currency": " Usd"}) == [1, 2, 3, 5]
+
+
 def test_rows_that_are_filtered_out_are_not_judged(read):
     text = "price;kind\n$1.5;a\n€2,5K;b\n-3;b\ntbd;b\n$2.25;a\n"
     assert str(read(text, where={"kind": "a"})) == "data.csv#price (2 values, 3 filtered out)"
