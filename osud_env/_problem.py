@@ -13,6 +13,7 @@ import numpy as np
 
 from osud_env import _model
 from osud_env._checks import brief, choice, integer, known_keys, number
+from osud_env._digits import money
 from osud_env._distributions import Distribution, as_distribution
 from osud_env._files import READING_OPTIONS, read_settings, user_path
 from osud_env._switches import SWITCHES, check_combination, check_scale, prior_weight
@@ -182,6 +183,8 @@ class Problem:
             if isinstance(value, tuple):
                 rest = [f"... {len(value)} in all"] if len(value) > 6 else []
                 return f"[{', '.join([*map(show, value[: 3 if rest else 6]), *rest])}]"
+            if isinstance(value, float) and value >= 1:  # a penalty is money
+                return money(value)
             return f"{value:g}" if isinstance(value, float) else str(value)
 
         return ", ".join(f"{name}={show(value)}" for name, value in self._fields().items())

@@ -63,6 +63,8 @@ class Rule:
         low, high = self.threshold[step, 0], self.ceiling[step, 0]
         if low == np.inf:
             return "nothing"
+        if high == np.inf and not self.chance_at_threshold[step, 0]:
+            return f"more than {self._limit(step, low)}"
         what = f"at least {self._limit(step, low)}" if low else "any value"
         if high < np.inf:
             what = f"at most {self._limit(step, high)}"

@@ -53,7 +53,8 @@ def chance_of_such_drift(values: Floats, n: int, fitted: int) -> float:
     if not np.ptp(values):
         return 1.0
     between = _chance_of_such_groups(_whole_windows(stats.rankdata(values), max(n, 10)))
-    shift = float(stats.ks_2samp(values[:fitted], values[fitted:], method="asymp").pvalue)
+    method = "exact" if len(values) <= 100 else "asymp"
+    shift = float(stats.ks_2samp(values[:fitted], values[fitted:], method=method).pvalue)
     return min(1.0, 2 * float(np.nanmin([between, shift])))
 
 

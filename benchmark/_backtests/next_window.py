@@ -2,10 +2,12 @@
 
 import dataclasses
 
+import numpy as np
+
 from osud_env._distributions import from_atoms
 from osud_env._problem import Problem
 from osud_env._types import Floats
-from osud_env.baselines import Policy, make_policy, policy_names
+from osud_env.baselines import Policy, TopShare, make_policy, policy_names
 from osud_env.benchmark._backtests.refit import LOOKBACK
 from osud_env.scoring import Rule, rule_of
 
@@ -15,15 +17,26 @@ _DRAWING = ("adaptive", "minimax")  # they draw each threshold from a narrow ban
 def next_rule(
     name: str, played: Policy | None, problem: Problem, series: Floats
 ) -> tuple[Rule | None, str]:
-    """The rule and what it rests on, or why there is none. A baseline is fitted again."""
-    if played is not None and name not in policy_names(problem):
-        try:
-            return rule_of(played, problem), "as it was played"
-        except ValueError as error:
-            return None, str(error)
+    """The rule and what it rests on, or why there is none."""
     values = series[-LOOKBACK * problem.n :] if name == "refit" else series
     problem = dataclasses.replace(problem, dist=from_atoms(values))
+    if played is not None and name not in policy_names(problem):
+        try:
+            return rule_of(played, problem), f"read from its answers to all {len(values):,} values"
+        except ValueError as error:
+            return None, str(error)
     policy = make_policy("dp" if name == "refit" else name, problem)
     note = f"fitted on {'the latest' if name == 'refit' else 'all'} {len(values):,} values"
     note += ", with its random thresholds at their mean quantile" * (name in _DRAWING)
-    return rule_of(policy, problem, nearest=name in _DRAWING), note
+    rule = rule_of(policy, problem, nearest=name in _DRAWING)
+    return _as_replayed(rule, policy) if isinstance(policy, TopShare) else rule, note
+
+
+def _as_replayed(rule: Rule, policy: TopShare) -> Rule:
+    """A share that ends between two fitted values takes in every new value between them."""
+    dist = rule.problem.model.arrivals.dist
+    edge = dist.at_least(rule.threshold[0])
+    if not 0 < edge[0] < 1 or np.float32(edge[0]) > np.float32(policy.share[0]):
+        return rule
+    below = np.full(rule.threshold.shape, dist.quantile(np.nextafter(edge, 1))[0])
+    return dataclasses.replace(rule, threshold=below, chance_at_threshold=0 * below)

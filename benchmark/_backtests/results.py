@@ -49,7 +49,8 @@ class Backtest:
         """The policy to use: of those whose lead lies clearly above 0 the highest, or else dp."""
         leads = {name: at.lead for name, at in self.policies.items() if at.lead_interval[0] > 0}
         highest = max(leads.values(), default=0.0) * (1 - ROUNDING)
-        return next((name for name, lead in leads.items() if lead >= highest), "dp")
+        equals = [name for name, lead in leads.items() if lead >= highest] or ["dp"]
+        return "accept-all" if "accept-all" in equals else equals[0]  # the simplest rule
 
     @property
     def drift_matters(self) -> bool:

@@ -61,7 +61,7 @@ def answer_lines(name: str, rule: Rule, comparison: Comparison) -> list[str]:
     """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
     problem, scores = comparison.problem, comparison.scores
     lines = [*rule_lines(name, rule), f"It {_prospects(scores[name], problem)}."]
-    if "best-single" in scores:
+    if "best-single" in scores and scores["best-single"].value > 0:
         fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
         lines.append(f"For one fixed threshold (best-single), accept {fixed}.")
         lines.append(f"That {_prospects(scores['best-single'], problem)}.")

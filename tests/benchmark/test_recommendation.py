@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from osud_env import Problem
-from osud_env.baselines import make_policy
+from osud_env.baselines import as_policy, make_policy
 from osud_env.benchmark import backtest
 from osud_env.benchmark._backtests.next_window import next_rule
 
@@ -132,6 +132,18 @@ def test_an_agent_that_wins_gives_its_own_rule_or_says_why_not(fields):
     assert "rejects a larger value" in found.rule_note
 
 
+def test_a_rule_treats_new_values_as_the_replay_did():
+    """Under the fit, best-single takes the top half, and a new value of 2 lies in it."""
+    found = backtest([1, 10] * 50 + [2] * 100, n=10, p=0.5)
+    assert found.policies["best-single"].value == pytest.approx(2 * (1 - 0.5**10))
+    rule = next_rule("best-single", None, found.problem, np.array([1.0, 10.0]))[0]
+    assert rule.in_words(0) == "more than 1"
+    values = [1, 2, 3] * 100 + [5, 5, 5, 5, 60, 70] * 50
+    fitted = Problem(6, 0.5, dist=values[:300])
+    played = as_policy(lambda seen: seen[:, 0] > 50, fitted)
+    assert next_rule("mine", played, fitted, np.array(values))[0].in_words(0) == "at least 60"
+
+
 DAYS = pd.date_range("2020-01-01", periods=60)
 
 
@@ -140,8 +152,10 @@ DAYS = pd.date_range("2020-01-01", periods=60)
     [
         *(DAYS, DAYS.tz_localize("UTC"), DAYS.to_period(), DAYS - DAYS[0], DAYS.date),
         *(DAYS.strftime("%d/%m/%Y"), pd.MultiIndex.from_product([["AAPL"], DAYS])),
+        *(pd.MultiIndex.from_product([DAYS[:30], hours]) for hours in ([8, 17], ["9:00", "10:00"])),
+        *(pd.Index(DAYS.date, dtype="date32[pyarrow]"), pd.interval_range(DAYS[0], periods=60)),
     ],
-    ids=["dates", "zone", "periods", "durations", "objects", "texts", "levels"],
+    ids=lambda index: type(index).__name__,
 )
 def test_a_series_is_sorted_by_its_index(index):
     series = pd.Series(seasons(60), index)
@@ -153,7 +167,12 @@ def test_an_index_that_gives_no_order():
     values = seasons(12)
     for index in (range(12, 0, -1), list("lkjihgfedcba")):
         assert backtest(pd.Series(values, index), n=2).history.values.tolist() == list(values)
-    with pytest.warns(UserWarning, match="order given"):
-        backtest(pd.Series(values, DAYS[:12].strftime("%d/%m/%Y")), n=2)
+    for index in (
+        DAYS[:12].strftime("%d/%m/%y"),
+        range(2024, 2012, -1),
+        [f"{2024 - k}Q1" for k in range(12)],
+    ):
+        with pytest.warns(UserWarning, match="order given"):
+            backtest(pd.Series(values, index), n=2)
     with pytest.raises(ValueError, match="Entry 11 of the index"):
         backtest(pd.Series(values, DAYS[:11].insert(11, pd.NaT)), n=2)
