@@ -13,11 +13,11 @@ import numpy as np
 from osud_env._checks import brief, some
 from osud_env._files.columns import Column, find_beside
 from osud_env._files.headers import is_data
-from osud_env._files.numbers import CURRENCY, read_cell
+from osud_env._files.numbers import CURRENCY
 from osud_env._files.tables import Cell, Row, as_text
 from osud_env._types import Array, Floats
 
-TELLING_NAME = re.compile(r"(?<!con)currenc|ccy|währung|status|cancel|^unit$|^uom$", re.I)
+TELLING_NAME = re.compile(r"(?<!con)currenc|ccy|währung|status|cancel|(\b|_)(unit|uom)$", re.I)
 _MAX_LABELS = 250
 
 
@@ -76,9 +76,9 @@ class Mixtures:
         for position, (labels, codes) in self._codes.items():
             keys, texts = list(map(_key, labels)), list(map(as_text, labels))
             kinds = np.array([keys.index(key) for key in keys])[np.asarray(codes)[used]]
-            groups = {texts[k]: values[kinds == k] for k in np.unique(kinds) if read_cell(texts[k])}
-            are_currencies = all(re.fullmatch(CURRENCY, label, re.I) for label in groups)
-            is_plain = position in self._telling or are_currencies
+            groups = {texts[kind]: values[kinds == kind] for kind in np.unique(kinds)}
+            currencies = [label for label in groups if re.fullmatch(CURRENCY, label, re.I)]
+            is_plain = position in self._telling or len(currencies) > max(1, len(groups) / 2)
             if len(groups) > 1 and (is_plain or _lie_apart(list(groups.values()))):
                 name = brief(self._names.get(position) or position + 1)
                 yield f"column {name} mixes {some(groups, 3)}: choose with --where"
@@ -88,7 +88,7 @@ class Mixtures:
 def _key(cell: Cell) -> str:
     """A label less what is no part of it: a full stop, pandas' .0 after 7, a date's midnight."""
     text = unicodedata.normalize("NFKC", as_text(cell)).casefold()
-    return re.sub(r"[\u200b-\u200f\ufeff]|(?<=\w)\.$|(?<=\d)(\.0|[t ]00:00:00)$", "", text)
+    return re.sub(r"[\u200b-\u200f\ufeff]|(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
 
 
 def _lie_apart(groups: list[Floats]) -> bool:

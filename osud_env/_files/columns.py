@@ -1,5 +1,6 @@
 """Find the column that the user means."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,8 @@ from osud_env._files.decoding import ENCODING_ADVICE
 from osud_env._files.headers import find_header, further_header_rows
 from osud_env._files.numbers import has_unit, is_number, read_cell
 from osud_env._files.tables import INDEX, Options, Table, Uncalculated, as_text, is_filled
+
+_CUT = re.compile(r"[^,]* [$£€¥₹]\d{1,3},\d{3}$|\d[-\d./]{7,9} \d+,\d\d?$")
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class Column:
 
     @cached_property
     def is_under_title(self) -> bool:
-        """Whether the header is a lone word above wider rows, and so names no column."""
-        if self.header is None or not self.position:
+        """Whether the header is a lone word above wider rows, unless commas may be in numbers."""
+        if self.header is None or not self.position or self.table.delimiter == ",":
             return False
         first, *others = self.table.head[self.header].cells
         is_lone = is_filled(first) and not any(map(is_filled, others))
@@ -55,16 +58,12 @@ class Column:
             cells = self.table.head[self.header].cells
             is_last = not any(map(is_filled, cells[self.position + 1 :]))
             # Under a header that ends in a comma, 1,250 would spill into the unnamed column.
-            spills = (
-                is_last
-                and self.table.delimiter == ","
-                and all(
-                    is_number(cell) or not is_filled(cell)
-                    for row in self.table.head[self.first_row :]
-                    for cell in row.cells[self.position + 1 :]
-                )
-            )
-            return self.position + 1 if spills else len(cells)
+            rows = self.table.head[self.first_row :] if self.table.delimiter == "," else []
+            after = (cell for row in rows for cell in row.cells[self.position + 1 :])
+            spills = is_last and rows and all(is_number(c) or not is_filled(c) for c in after)
+            # Under a title, 'Studio $1,250' or '2024-03-01 40,5' has no second column.
+            is_cut = len(cells) == 1 and all(_CUT.match(",".join(map(str, r.cells))) for r in rows)
+            return self.position + 1 if spills and not is_cut else len(cells)
         return self._usual_width
 
     @property
@@ -126,10 +125,9 @@ def _header(table: Table) -> int | None:
 
 def _numeric_columns(table: Table) -> list[Column]:
     header = _header(table)
-    plain: Counter[int] = Counter()
-    scaled: Counter[int] = Counter()
-    words: Counter[int] = Counter()
-    for row in table.head[0 if header is None else header + 1 :]:
+    plain, scaled, words = (Counter[int]() for _ in range(3))
+    rows = table.head[0 if header is None else header + 1 :]
+    for row in rows:
         for position, cell in enumerate(row.cells):
             if cell == "" or (reading := read_cell(cell)) is None:
                 continue
@@ -143,7 +141,6 @@ def _numeric_columns(table: Table) -> list[Column]:
     columns = (Column(table, position, header) for position in positions)
     found = [column for column in columns if table.names is None or column.name != INDEX]
     if all(map(_counts_rows, found)):  # then a column of 5% or 12 kg may be the one that is meant
-        rows = table.head[0 if header is None else header + 1 :]
         with_units = (p for p in words if sum(has_unit(r.at(p)) for r in rows) > len(rows) / 2)
         chosen = {column.position for column in found}.union(with_units)
         return [Column(table, position, header) for position in sorted(chosen)]

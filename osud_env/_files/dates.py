@@ -46,8 +46,8 @@ def _months(texts: list[str]) -> dict[str, _Readings]:
     if len(found) <= len(texts) / 2:
         return {}
     pairs, first = list(found.values()), next(iter(found))
-    is_in_order = len(pairs) > 2 and sorted(pairs) in (pairs, pairs[::-1]) and first[0].isalpha()
-    if not is_in_order and all("01" <= year <= "31" for year, _ in pairs):
+    is_in_order = sorted(pairs) in (pairs, pairs[::-1]) and len({m for _, m in pairs}) > 2
+    if not (is_in_order and first[0].isalpha()) and all(0 < int(y) <= 31 for y, _ in pairs):
         raise ValueError(f"{brief(first)} could be a day or a month. Write years in four digits.")
     return {text: {"": {"d": "1", "m": str(m), "y": year}} for text, (year, m) in found.items()}
 

@@ -12,6 +12,7 @@ from osud_env._files.tables import Row
 from osud_env._types import Floats
 
 _SETTLE = "Say which mark is the decimal one with --decimal . or --decimal , (decimal=...)."
+_CHOOSE = "Use one. If a column names them, choose with --where."
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -45,8 +46,7 @@ class MarkEvidence:
 
     def check_currency(self) -> None:
         if len(self._first_in) > 1:
-            advice = "Use one. If a column names them, choose with --where."
-            raise ValueError(f"{self._where} mixes currencies: {_both(self._first_in)}. {advice}")
+            raise ValueError(f"{self._where} mixes currencies: {_both(self._first_in)}. {_CHOOSE}")
 
     def decimal_mark(self) -> tuple[str, str]:
         """The mark, and a note unless the column's own cells prove it."""

@@ -1,6 +1,6 @@
 """Put the rows in the order of time, which one column gives, or several."""
 
-from itertools import compress
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,9 +27,10 @@ def sort_rows(cells: Cells, valid: Array, path: Path, options: Options) -> Order
     if not options.order_by:
         return Order(np.arange(valid.sum()), None, 0, [])
     columns = {name: _read_column(cells, valid, name, path, options) for name in cells.times}
-    (name, first), *later = columns.items()
-    for other in (other for other, times in later if _has_years(times) and not _has_years(first)):
-        raise ValueError(f"Sort by the largest unit first: {brief(other)} before {brief(name)}.")
+    name, first = next(iter(columns.items()))
+    for (left, before), (right, after) in pairwise(columns.items()):
+        if _has_years(after) > _has_years(first) or (after.kind == "month") > _has_years(before):
+            raise ValueError(f"Give the largest unit first: {brief(right)} before {brief(left)}.")
     keys, kinds = np.array([t.keys for t in columns.values()]), [t.kind for t in columns.values()]
     if kinds[:2] == ["date", "clock"] and not np.nansum(keys[0] % 86_400):
         keys = np.vstack([keys[0] + keys[1], keys[2:]])

@@ -6,10 +6,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-AnyPath = str | os.PathLike[str]
 
-
-def user_path(given: AnyPath, folder: Path = Path()) -> Path:
+def user_path(given: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """The path that a user means: ~ is their home, and a relative path starts at `folder`."""
     text = os.fspath(given)
     if not text.startswith("~"):

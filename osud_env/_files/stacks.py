@@ -73,7 +73,8 @@ class SecondTables:
     def _judge(self, below: Row) -> None:
         """Look at the rows between two numbers."""
         titles = [row for row in self._since_value if self._is_title(row)]
-        is_set_off = bool(titles) or (self._is_parted and not self._is_double_spaced())
+        is_double_spaced = self._gaps > max(3, self._rows / 2)
+        is_set_off = bool(titles) or (self._is_parted and not is_double_spaced)
         for row in self._since_value:
             if row not in titles and self._is_header(row, is_set_off):
                 is_same = [as_text(cell).casefold() for cell in row.cells] == self._names
@@ -93,9 +94,6 @@ class SecondTables:
             if words or (is_set_off and is_new):
                 start = (words or titles or [below])[0].number
                 self._doubt = f"a second table may start at row {start}"
-
-    def _is_double_spaced(self) -> bool:
-        return self._gaps > 3 and self._gaps > self._rows / 2
 
     def _restarts(self, row: Row) -> bool:
         """Whether the row has the first one's label, in a column that is not pandas' index."""

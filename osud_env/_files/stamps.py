@@ -43,6 +43,7 @@ def read_stamps(cells: Sequence[Cell]) -> Times:
         return Times(keys, is_missing, "date")
     sample = [as_text(cells[row]) for row in rows[:: len(rows) // 1000 + 1]]
     is_dated = any(all(re.fullmatch(form, text) for text in sample) for form in _UNSORTABLE)
+    is_dated |= {"99", "00"} <= set(sample) and "50" not in sample  # years in two digits
     if is_dated and (np.diff(known) < 0).any():
         raise ValueError(
             f"{brief(sample[0])} looks like a date that cannot be sorted as a number. Write such "
@@ -51,11 +52,12 @@ def read_stamps(cells: Sequence[Cell]) -> Times:
     if known.min() > 20_000 and known.max() < 60_000:
         return Times((keys - _EXCEL_DAYS) * _DAY, is_missing, "date", "times read as Excel's days")
     units = np.searchsorted([5e9, 5e12, 5e15], known)  # each number's size tells its own
-    if ((seconds := known / 1e3**units) > 1e8).all() and seconds.max() < 5e9:
+    earliest, latest = (6e8, 2.2e9) if np.ptp(units) else (1e8, 5e9)  # a mix must be of our time
+    if ((seconds := known / 1e3**units) > earliest).all() and seconds.max() < latest:
         keys[rows], names = seconds, " and ".join(_UNIX[unit] for unit in np.unique(units))
         return Times(keys, is_missing, "date", f"times read as Unix {names}")
     large = np.sort(known[known > 20_000])
-    if len(leaps := np.flatnonzero(large[1:] > 90 * large[:-1])) and (np.diff(known) < 0).any():
+    if len(leaps := np.flatnonzero(large[1:] > 50 * large[:-1])) and (np.diff(known) < 0).any():
         low, high = large[leaps[0] : leaps[0] + 2]
         raise ValueError(f"{low:.0f} and {high:.0f} look like times in two units. Use one.")
     return Times(keys, is_missing, "number", "times sorted as plain numbers")

@@ -18,7 +18,7 @@ from osud_env._types import Floats
 
 _CLOCK = re.compile(
     r"(?:T|\bat )?(?<!\d)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)? ?"
-    r"(?:((?:(?:UTC|GMT) ?)?[+-] ?\d\d?(?::?\d\d)?|Z)"  # an offset, which a name may follow
+    r"(?:((?:(?:UTC|GMT) ?)?[+-] ?\d\d?(?::?\d\d)?|Z\b)"  # an offset, which a name may follow
     r"(?:\[\D+\]$|(?:(?<=[+-]\d{4})|(?<=\+\d\d:\d\d)) (?:[A-Z]{3,5}|\(\D+\))$)?"
     r"|\(?([A-Z]+(?:/[A-Z_-]+)+|[A-Z]{1,5}\b)\)?)?",  # or a name alone
     re.I,
@@ -26,9 +26,11 @@ _CLOCK = re.compile(
 _WHOLE_HOUR = re.compile(r"(?<![^ ])(\d\d?)[- ]?(?=[ap]\.?m\b)", re.I)
 # A start that lacks its end's AM or PM, as in 1:00 - 2:00 PM, is left unread.
 _RANGE = re.compile(
-    r"(.*?\d:\d\d)(?: - | ?[–—] ?| to ).*\d:\d\d|(.*?\d ?[ap]m) ?(?:[-–—]|to ).*\d ?[ap]m", re.I
+    r"(.*?\d:\d\d)(?: - | ?[–—] ?| to |-(?=\d\d?:\d\d:)).*\d:\d\d"
+    r"|(.*?\d ?[ap]m) ?(?:[-–—]|to ).*\d ?[ap]m",
+    re.I,
 )
-_RANGE_OR_OFFSET = re.compile(r"(?<![\dT:])\d\d?:\d\d-\d\d?:\d\d$")
+_RANGE_OR_OFFSET = re.compile(r"(?<![\d:])\d\d?:\d\d-\d\d?:\d\d$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
 _HOUR, _DAY = 3600, 86_400
 _EPOCH = datetime.datetime(1970, 1, 1)
@@ -58,16 +60,13 @@ def _read_texts(cells: list[Cell], order: str | None) -> tuple[Floats, str, str]
         date, keys[index], offsets[index], zone = _split(cell := cells[index])
         if date is not None:
             dates.setdefault(date, []).append(index)
-        if zone not in zones and (date is None or keys[index] or zone):
+        if zone not in zones and (date is None or keys[index] > 0 or zone):
             zones[zone] = cell
-    clocks = [row for row in dates.get("", ()) if as_text(cells[row])]
     days, note = read_dates((date for date in dates if read_cell(date)), order)
-    is_dated = sum(map(len, dates.values())) < len(cells) or set(days.values()) - {None}
-    seconds = keys[clocks]
+    is_dated = sum(map(len, dates.values())) < len(cells) or bool(set(days.values()) - {None})
+    days[""] = None if is_dated else 0  # a time of day alone
     for date, rows in dates.items():
         keys[rows] += np.nan if (day := days.get(date)) is None else _DAY * day
-    if not is_dated:
-        keys[clocks] = seconds
     if len(zones) > 1:
         first, second = (brief(cell) for cell in list(zones.values())[:2])
         raise ValueError(
@@ -77,7 +76,7 @@ def _read_texts(cells: list[Cell], order: str | None) -> tuple[Floats, str, str]
     known = np.flatnonzero(np.isfinite(keys))
     if offsets[known].any():
         example = str(cells[known[np.abs(offsets[known]).argmax()]]).strip()
-        is_range = _are_ranges(keys[known] % _DAY, -offsets[known], example, bool(is_dated))
+        is_range = _are_ranges(keys[known] % _DAY, -offsets[known], example, is_dated)
         if is_range or _RANGE_OR_OFFSET.search(example):
             reading = "a range" if is_range else "a time with its zone's offset"
             note = ", ".join(filter(None, [note, f"{brief(example)} read as {reading}"]))
@@ -87,12 +86,11 @@ def _read_texts(cells: list[Cell], order: str | None) -> tuple[Floats, str, str]
 
 def _are_ranges(starts: Floats, ends: Floats, example: str, is_dated: bool) -> bool:
     """Whether the second half of 09:00-12:00 is an end, and not a zone's offset."""
-    if ends.min() >= 0 and np.ptp(ends) and not np.ptp((ends - starts) % _DAY):
-        return True
     if ends.min() >= 0 and _RANGE_OR_OFFSET.search(example):
-        is_one_zone = ends.max() <= 9 * _HOUR and np.ptp(ends) in (0, _HOUR)  # with summer time
-        follow = np.mean(ends > starts) >= 0.5 and not is_one_zone
-        return bool(follow or ends.max() > 12 * _HOUR or not is_dated)
+        are_alike = np.ptp(ends) and not np.ptp((ends - starts) % _DAY)
+        # A time before 04:00 precedes the offset of every American zone, which proves nothing.
+        follow = (ends > starts).all() and starts.max() >= 4 * _HOUR and "T" not in example
+        return bool(are_alike or follow or ends.max() > 11 * _HOUR or not is_dated)
     if np.abs(ends).max() > 14 * _HOUR:
         raise ValueError(f"{brief(example)} has no zone's offset. Of a range, keep only the start.")
     return False
@@ -100,7 +98,7 @@ def _are_ranges(starts: Floats, ends: Floats, example: str, is_dated: bool) -> b
 
 def _split(cell: Cell) -> tuple[str | None, float, float, str]:
     """(the date that is still to be read, the seconds to add, the offset, the kind of zone)."""
-    if isinstance(cell, str) and len(cell) > 10 and cell[:4].isdigit():
+    if isinstance(cell, str) and len(cell) > 10 and cell[:4].isdigit() and cell.count(":") < 4:
         try:
             moment = datetime.datetime.fromisoformat(cell)
         except ValueError:
@@ -115,7 +113,7 @@ def _split(cell: Cell) -> tuple[str | None, float, float, str]:
     if text.count(":") > 1 and (span := _RANGE.fullmatch(text.strip())):
         text = span[1] or span[2]
     if ":" not in text or not (clock := _CLOCK.search(text)):
-        return _tidy(text), 0.0, 0.0, ""
+        return _tidy(text), 0.0 if _tidy(text) else np.nan, 0.0, ""
     hours, minutes = int(clock[1]), int(clock[2])
     seconds = float((clock[3] or "0").replace(",", "."))
     if minutes > 59 or seconds >= 61 or hours > (12 if clock[4] else 24):

@@ -25,6 +25,8 @@ from osud_env._files.tables import Options, as_text
 from osud_env._files.totals import Totals
 from osud_env._types import Array, Floats
 
+_LEFT_OUT = ("filtered out", "empty skipped", "invalid dropped", "earlier left out")
+
 
 @dataclass(frozen=True, eq=False)
 class Values:
@@ -42,10 +44,8 @@ class Values:
 
     def __str__(self) -> str:
         parts = [f"{len(self.values):,} values"]
-        parts += [f"{self.filtered:,} filtered out"] if self.filtered else []
-        parts += [f"{self.skipped:,} empty skipped"] if self.skipped else []
-        parts += [f"{self.dropped:,} invalid dropped"] if self.dropped else []
-        parts += [f"{self.earlier:,} earlier left out"] if self.earlier else []
+        counts = self.filtered, self.skipped, self.dropped, self.earlier
+        parts += [f"{count:,} {why}" for count, why in zip(counts, _LEFT_OUT, strict=True) if count]
         parts += [self.note] if self.note else []
         return f"{self.source} ({', '.join(parts)})"
 

@@ -56,7 +56,9 @@ def test_a_year_a_months_name_and_a_day(values):
     text = "year,month,day,price\n2024,Jan,10,4\n2023,December,2,2\n2024,JAN,9,3\n2023,Sept.,30,1"
     assert values(text, order_by=["year", "month", "day"]) == [1, 2, 3, 4]
     with pytest.raises(ValueError, match="'year' before 'day'"):
-        values(text, order_by=["day", "month", "year"])
+        values(text, order_by=["day", "year", "month"])
+    with pytest.raises(ValueError, match="'month' before 'day'"):
+        values(text, order_by=["year", "day", "month"])
 
 
 def test_a_title_above_a_table_without_names(read):
@@ -66,6 +68,14 @@ def test_a_title_above_a_table_without_names(read):
     assert (found.values.tolist(), "1 title rows" in found.note) == ([40.5, 38.1], True)
     with pytest.raises(ValueError, match="unquoted ';', or too few names"):
         read("day;price\n1;2;3\n4;5;6", "price")
+    for cut in (
+        "2024-03-01,40,5\n2024-03-02,48,1",
+        "Studio $1,250\nVilla $2,100",
+        "2024-03-01 40,5",
+    ):
+        with pytest.raises(ValueError, match="unquoted comma"):
+            read(f"Prices\n{cut}", 2)
+    assert read("Prices\nRoom 1,40\nRoom 2,38", 2).values.tolist() == [40, 38]
 
 
 def test_a_label_as_people_type_it(values):
@@ -119,6 +129,8 @@ def test_a_negative_price_is_an_arrival(read):
         ("currency", ["9,USD", "450,INR"]),
         ("paid in", ["9,usd", "10,EUR"]),
         ("currency_id", ["9,840", "10,978"]),
+        ("status", ["9,", "9,cancelled"]),
+        ("price_unit", ["9,kWh", "9,MWh"]),
         ("Trip status", ["9,done", "9,cancelled"]),
         ("region", [f"{9 + i},north" for i in range(5)] + [f"{90 + i},south" for i in range(5)]),
         ("currency", [f"{9 + i % 7},USD" for i in range(6000)] + ["9,INR"] + ["8,USD"] * 200),
