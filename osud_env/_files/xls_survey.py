@@ -61,7 +61,8 @@ def _workbook_stream(data: bytes) -> bytes:
     file = OleFileIO(io.BytesIO(data))
     for name in filter(file.exists, ("workbook", "book")):
         # Sectors that form a loop would be read again and again, up to the declared size.
-        if max(file.get_size(name), file.root.size, 512 * file.num_mini_fat_sectors) > len(data):
+        sizes = [file.get_size(name), file.root.size, 512 * file.num_mini_fat_sectors]
+        if max(sizes if sizes[0] < 4096 else sizes[:1]) > 2 * len(data):  # short streams lie apart
             raise ValueError("it is damaged.")
         return bytes(file.openstream(name).read())
     raise ValueError("it has a password, or is another kind of document. Save the table as CSV.")
