@@ -68,8 +68,9 @@ def test_skipped_and_dropped_rows_are_counted(read):
         "id,fare\n1,\n2,N/A\n3,5\n4,(2.00)\n5,free\n6,7\nTotal,10\n", "fare", drop_invalid=True
     )
     assert (found.values.tolist(), found.skipped, found.dropped) == ([5, 7], 2, 3)
-    assert str(found).startswith(
-        "data.csv#fare (2 values, 2 empty skipped, 3 invalid dropped, 1 neg"
+    assert str(found) == (
+        "data.csv#fare (2 values, 2 empty skipped, 3 invalid dropped, "
+        "1 negative dropped, which --negatives zero would keep)"
     )
 
 
