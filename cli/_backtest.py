@@ -51,8 +51,8 @@ def backtest(
             show(line)
     if out:
         say(f"Report: {benchmark.write_backtest_report(found, out, command=context.obj)}")
-    if rule and found.rule is None:
-        raise ValueError(f"{rule} was not written. {found.rule_note}")
-    if rule and found.rule:
+    if rule:
+        if found.rule is None:
+            raise ValueError(f"{rule} was not written. {found.rule_note}")
         benchmark.save_rule(found.rule, rule)
         say(f"Wrote the rule of {found.best} to {rule}")

@@ -46,7 +46,7 @@ def benchmark(
         if flags.given:
             plan = Sweep({"problem": flags.build()}, view=flags.view)
             if flags.may_read_values:
-                show_problem(plan.tasks["problem"], as_json)
+                show_problem(plan.tasks["problem"], to_stderr=as_json)
         else:
             plan = Sweep.from_file(sweep) if sweep else Sweep.from_suite(suite or "quick")
         is_recipes = steps is not None and not plan.budget

@@ -25,9 +25,9 @@ def show(line: str = "") -> None:
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def show_problem(problem: object, as_json: bool = False) -> None:
-    """The first line, which also says how a file was read. Beside JSON it is no result."""
-    (say if as_json else show)(f"Problem: {problem}")
+def show_problem(problem: object, *, to_stderr: bool = False) -> None:
+    """The first line, which also says how a file was read."""
+    (say if to_stderr else show)(f"Problem: {problem}")
 
 
 def show_json(data: Any) -> None:

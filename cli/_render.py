@@ -27,7 +27,7 @@ def render(
         agent = resolve_agent(policy)
         problem = flags.build(agent.problem)
         if flags.may_read_values:
-            show_problem(problem, as_json)
+            show_problem(problem, to_stderr=as_json)
         if reason := agent.why_not(problem):
             raise ValueError(f"The policy {policy!r} {reason}.")
         if out.suffix.lower() != ".gif":

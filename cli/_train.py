@@ -10,7 +10,7 @@ from osud_env._extras import require
 from osud_env._files import read_settings
 from osud_env._types import Json
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, parse_settings, takes_problem
-from osud_env.cli._output import progress, say
+from osud_env.cli._output import progress, say, show_problem
 from osud_env.cli._solve import present_run
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def train(
         else:
             problem, seed = flags.build(), seed or 0
             if flags.may_read_values:  # now, so that a misread file costs no training
-                say(f"Problem: {problem}")
+                show_problem(problem, to_stderr=True)
             overrides = ({"view": flags.view} if flags.view else {}) | overrides
             chosen = agents.fitted_recipe(problem, name or "ppo", overrides)
             out = out or _new_folder(f"{chosen.name}-seed{seed}")

@@ -78,10 +78,8 @@ class Rule:
         """Rounded, unless that would move it across a value that can occur."""
         if self.problem.model.has_belief:
             return f"{money(limit)} times the belief"
-        dist, both = (
-            self.problem.model.arrivals.dist_at(step),
-            np.array([limit, float(money(limit))]),
-        )
+        dist = self.problem.model.arrivals.dist_at(step)
+        both = np.array([limit, float(money(limit))])
         is_moved = dist.is_discrete and (np.ptp(dist.at_least(both)) or np.ptp(dist.survival(both)))
         return exactly(limit) if is_moved else money(limit)
 

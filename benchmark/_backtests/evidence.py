@@ -44,23 +44,20 @@ def _half_width(count: int, variance: float, miss: float) -> float:
     return float(stats.t.ppf(1 - miss / 2, freedom)) * math.sqrt(variance)
 
 
-def chance_of_such_drift(values: Floats, n: int, fitted: int) -> float:
-    """The p-value of "these are independent draws from one distribution".
+def chances_of_such_patterns(values: Floats, n: int, fitted: int) -> tuple[float, float]:
+    """The p-values of "the values do not drift", and of "none depends on its place in the window".
 
-    Two rank tests share it: whether windows differ from one another, and whether the later values
-    differ from the fitted ones.
+    Two rank tests share the first: whether windows differ from one another, and whether the later
+    values differ from the fitted ones.
     """
     if not np.ptp(values):
-        return 1.0
-    between = _chance_of_such_groups(_whole_windows(stats.rankdata(values), max(n, 10)))
+        return 1.0, 1.0
+    ranks = stats.rankdata(values)
+    between = _chance_of_such_groups(_whole_windows(ranks, max(n, 10)))
     method = "exact" if len(values) <= 100 else "asymp"
     shift = float(stats.ks_2samp(values[:fitted], values[fitted:], method=method).pvalue)
-    return min(1.0, 2 * float(np.nanmin([between, shift])))
-
-
-def chance_of_such_cycle(values: Floats, n: int) -> float:
-    """The p-value of "a value does not depend on its place in the window"."""
-    return _chance_of_such_groups(_whole_windows(stats.rankdata(values), n).T)
+    drift = min(1.0, 2 * float(np.nanmin([between, shift])))
+    return drift, _chance_of_such_groups(_whole_windows(ranks, n).T)
 
 
 def _whole_windows(ranks: Floats, size: int) -> Floats:

@@ -75,8 +75,7 @@ class _Replays:
         shape = LOOKBACK + max(20, max(_DRAWN_ROWS, min(fitted, 10**6)) // n), n
         self._drawn = np.random.default_rng(0).choice(self._before, shape)
         self._clairvoyant = _clairvoyant(problem, self._windows)
-        self._drift = evidence.chance_of_such_drift(series, n, fitted)
-        self._place = evidence.chance_of_such_cycle(series, n)
+        self._drift, self._place = evidence.chances_of_such_patterns(series, n, fitted)
         self._outcomes: dict[str, Outcome] = {}
         self._totals: dict[str, Floats] = {}
         self._drawn_totals: dict[str, Floats] = {}

@@ -65,6 +65,8 @@ class Mixtures:
         }
 
     def add(self, rows: list[Row]) -> None:
+        if not self._codes:
+            return
         columns = dict(enumerate(zip_longest(*(row.cells for row in rows), fillvalue="")))
         for position, (labels, codes) in list(self._codes.items()):
             codes.extend(map(labels.__getitem__, columns.get(position) or [""] * len(rows)))

@@ -47,7 +47,8 @@ def sort_rows(cells: Cells, valid: Array, path: Path, options: Options) -> Order
 
 
 def _read_column(cells: Cells, valid: Array, name: str, path: Path, options: Options) -> Times:
-    texts, where = list(compress(cells.times[name], valid)), f"{path}, column {brief(name)}"
+    texts = list(compress(cells.times[name], valid.tolist()))
+    where = f"{path}, column {brief(name)}"
     try:
         times = read_times(texts, order := options.date_order)
     except ValueError as error:

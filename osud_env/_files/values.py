@@ -118,7 +118,7 @@ READING_OPTIONS = tuple(inspect.signature(read_values).parameters)[1:]  # also f
 
 @contextmanager
 def _reading() -> Iterator[None]:
-    """Allow long cells, and stop the search for cycles, which takes a third of the time."""
+    """Allow long cells. Rows hold no cycles, so spare the third of the time that seeks some."""
     was_on, limit = gc.isenabled(), csv.field_size_limit(LONGEST)
     gc.disable()
     try:
@@ -136,8 +136,9 @@ def _read(path: Path, options: Options) -> Values:
     order, latest = sort_rows(cells, valid, path, options), slice(-options.last, None)
     used = np.flatnonzero(valid)[order.rows[latest]]
     values = np.maximum(numbers[used], 0.0) + 0.0
-    if below := int((numbers[used if options.lowest else ...] < 0).sum()):
-        fate = "read as 0" if options.lowest else "dropped, which --negatives zero would keep"
+    keeps_negatives = options.lowest < 0
+    if below := int(((numbers[used] if keeps_negatives else numbers) < 0).sum()):
+        fate = "read as 0" if keeps_negatives else "dropped, which --negatives zero would keep"
         notes.insert(0, f"{below:,} negative {fate}")
     notes += ["the last in the file's order"] * bool(options.last and not names)
     notes += [*order.notes, *cells.mixtures.notes(values, used)]
