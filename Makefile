@@ -29,7 +29,7 @@ lint: .venv/dev.ready
 
 types: .venv/dev.ready
 	$(BIN)/mypy --package osud_env
-	$(BIN)/mypy train.py examples speed
+	$(BIN)/mypy train.py examples tools/speed
 	$(BIN)/lint-imports --no-cache
 
 format: .venv/dev.ready
@@ -37,14 +37,14 @@ format: .venv/dev.ready
 	$(BIN)/ruff format .
 
 bench: .venv/bench.ready
-	$(BIN)/python -m speed $(ARGS)
+	$(BIN)/python -m tools.speed $(ARGS)
 
 docs: .venv/docs.ready
 	$(BIN)/mkdocs build
 
 # Other libraries' trainers, in an environment of their own, since they cap some of our versions.
 trials: .venv-trials/ready
-	for script in trials/with_*.py; do OMP_NUM_THREADS=1 .venv-trials/bin/python $$script || exit; done
+	for script in tools/trials/with_*.py; do OMP_NUM_THREADS=1 .venv-trials/bin/python $$script || exit; done
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
@@ -68,10 +68,10 @@ trials: .venv-trials/ready
 	$(INSTALL) --no-deps flax==0.12.8
 	touch $@
 
-.venv-trials/ready: pyproject.toml trials/requirements.txt
+.venv-trials/ready: pyproject.toml tools/trials/requirements.txt
 	$(PYTHON) -m venv .venv-trials
 	$(if $(TORCH_INDEX),.venv-trials/bin/python -m pip install --constraint constraints.txt --index-url "$(TORCH_INDEX)" --no-deps torch)
-	.venv-trials/bin/python -m pip install --editable . --requirement trials/requirements.txt
+	.venv-trials/bin/python -m pip install --editable . --requirement tools/trials/requirements.txt
 	touch $@
 
 .venv-floors/ready: pyproject.toml

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from speed.commands import osud
-from speed.measure import Row
+from tools.speed.commands import osud
+from tools.speed.measure import Row
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -10,8 +10,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from osud_env import Problem
 from osud_env.agents import repeatable, train
 from osud_env.scoring import score
-from speed.commands import osud
-from speed.measure import Row, process_cost
+from tools.speed.commands import osud
+from tools.speed.measure import Row, process_cost
 
 AIM = 0.999
 

@@ -1,4 +1,4 @@
-"""Print the table. Name groups to run only those: python -m speed environments scores."""
+"""Print the table. Name groups to run only those: python -m tools.speed environments scores."""
 
 import importlib
 import sys
@@ -15,7 +15,7 @@ def main() -> int:
     print("| Work | Measured | Target |\n|---|---|---|")
     for group in [choice("group", name, GROUPS) for name in sys.argv[1:]] or GROUPS:
         with tempfile.TemporaryDirectory() as folder:
-            for row in importlib.import_module(f"speed.{group}").rows(Path(folder)):
+            for row in importlib.import_module(f"tools.speed.{group}").rows(Path(folder)):
                 missed += not row.met
                 verdict = "" if row.met else " (**missed**)"
                 print(f"| {row.work} | {row.measured} | {row.target}{verdict} |", flush=True)

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from gymnasium.envs.phys2d.cartpole import CartPoleFunctional
 
 from osud_env.functional import OSUDFunctional
-from speed.environments import ACCEPTED, ENVS
-from speed.measure import Row, beside, seconds
+from tools.speed.environments import ACCEPTED, ENVS
+from tools.speed.measure import Row, beside, seconds
 
 STEPS = 500
 
@@ -50,7 +50,7 @@ def rows(folder: Path) -> Iterator[Row]:
         "JAX env under `scan`, 4096 envs, against functional CartPole", measured, "1×", fast >= slow
     )
 
-    began, example = time.perf_counter(), Path(__file__).parents[1] / "examples/jax_agent.py"
+    began, example = time.perf_counter(), Path(__file__).parents[2] / "examples/jax_agent.py"
     share = float(subprocess.check_output([sys.executable, example]).split()[-1])
     took = time.perf_counter() - began
     is_met = share >= 0.995 and took <= 30

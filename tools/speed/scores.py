@@ -14,7 +14,7 @@ from osud_env.agents import OSUDVecEnv, export_sb3, load_pretrained
 from osud_env.baselines import as_policy
 from osud_env.scoring import score
 from osud_env.wrappers import ScaleFreeFeatures
-from speed.measure import Row, beside, process_cost, seconds
+from tools.speed.measure import Row, beside, process_cost, seconds
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from osud_env._envs import PRESETS
-from speed.measure import Row, beside
+from tools.speed.measure import Row, beside
 
 ENVS = 4096
 ACCEPTED = 0.2  # about the optimal policy's share on the default problem

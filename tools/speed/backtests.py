@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from osud_env import read_values
-from speed.commands import osud
-from speed.measure import Row, beside, seconds
+from tools.speed.commands import osud
+from tools.speed.measure import Row, beside, seconds
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from speed.measure import Cost, Row, process_cost
+from tools.speed.measure import Cost, Row, process_cost
 
 
 def osud(*arguments: str, repeats: int = 3) -> Cost:

@@ -1,0 +1,1 @@
+"""Developers' tools: `speed` measures, and `trials` runs other libraries' trainers."""
