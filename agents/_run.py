@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from osud_env._checks import integer
-from osud_env._files import command_line, is_file, read_settings, replacing, user_path, write_json
+from osud_env._data import read_settings
+from osud_env._files import command_line, is_file, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.agents._agent import Agent, RememberingAgent

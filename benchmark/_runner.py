@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._checks import integer
+from osud_env._data import read_settings
 from osud_env._extras import versions
-from osud_env._files import make_folder, read_settings, user_path, write_json
+from osud_env._files import make_folder, user_path, write_json
 from osud_env._progress import report
 from osud_env._types import Json
 from osud_env.baselines import policy_names

@@ -12,9 +12,9 @@ from typer import Option
 
 from osud_env import Problem, read_values
 from osud_env._checks import brief, choice
+from osud_env._data import READING_OPTIONS, read_settings
 from osud_env._distributions import as_distribution, parse_number
 from osud_env._envs import PRESET_VIEWS, PRESETS
-from osud_env._files import READING_OPTIONS, read_settings
 from osud_env._problem import FIELDS, RIVALS, problem_in
 from osud_env._types import Json
 

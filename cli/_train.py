@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+from osud_env._data import read_settings
 from osud_env._extras import require
-from osud_env._files import read_settings
 from osud_env._types import Json
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, parse_settings, takes_problem
 from osud_env.cli._output import progress, say, show_problem

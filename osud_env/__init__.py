@@ -2,10 +2,10 @@
 
 from pathlib import Path as _Path
 
+from osud_env._data import read_values
 from osud_env._distributions import Distribution
 from osud_env._envs import OSUDEnv, OSUDVectorEnv
 from osud_env._envs import register_all as _register_all
-from osud_env._files import read_values
 from osud_env._problem import Problem
 from osud_env._version import __version__
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from osud_env import _model
 from osud_env._checks import brief, choice, integer, known_keys, number
+from osud_env._data import READING_OPTIONS, read_settings
 from osud_env._digits import money
 from osud_env._distributions import Distribution, as_distribution
-from osud_env._files import READING_OPTIONS, read_settings, user_path
+from osud_env._files import user_path
 from osud_env._switches import SWITCHES, check_combination, check_scale, prior_weight
 from osud_env._types import Json
 

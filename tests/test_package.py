@@ -182,7 +182,7 @@ def test_a_checkout_without_links_imports_and_builds(tmp_path):
 def test_other_folders_are_entered_by_their_door():
     """No module imports from a file inside a folder, other than a folder that it lies in."""
     files = [file for name in FOLDERS for file in (ROOT / name).rglob("*.py")]
-    files += [*ROOT.glob("osud_env/*.py"), *ROOT.glob("osud_env/_*/*.py")]
+    files += [*ROOT.glob("osud_env/*.py"), *ROOT.glob("osud_env/_*/**/*.py")]
     trespasses = []
     for file in files:
         home = file.parent.relative_to(ROOT).as_posix().removeprefix("osud_env/").split("/")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from osud_env._data import Values, read_times
 from osud_env._distributions import as_numbers
-from osud_env._files import Values, read_times
 from osud_env._types import Array
 
 _LIKE_A_TIME = re.compile(r"(19|20)\d\d|^1\d{9}|\d[-/.]\d\d?[-/.]\d")  # a year, Unix time or date

@@ -3,8 +3,8 @@
 import dataclasses
 from dataclasses import dataclass, field
 
+from osud_env._data import Values
 from osud_env._digits import money
-from osud_env._files import Values
 from osud_env._problem import Problem
 from osud_env._types import Floats, Json
 from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT

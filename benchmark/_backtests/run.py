@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from osud_env._checks import brief, integer, number
+from osud_env._data import Values
 from osud_env._distributions import from_atoms
-from osud_env._files import Values
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats, Json
 from osud_env.baselines import Policy, clairvoyant_value, policy_names, solve

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._checks import brief, integer, known_keys
-from osud_env._files import is_file, read_settings, user_path
+from osud_env._data import read_settings
+from osud_env._files import is_file, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, problem_in
 from osud_env._types import Json
 from osud_env.benchmark._sweeps.suite import SETTINGS, suite_names, suite_tasks, suite_version

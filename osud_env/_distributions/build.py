@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env._checks import brief, known_keys
+from osud_env._data import READING_OPTIONS, Values, read_values
 from osud_env._distributions import text
 from osud_env._distributions.continuous import Law, tabulate_continuous
 from osud_env._distributions.discrete import integer_atoms
 from osud_env._distributions.distribution import Distribution, Exponential
 from osud_env._distributions.samples import as_numbers, refuse_tallies, weighted_values
-from osud_env._files import READING_OPTIONS, Values, is_file, read_values, user_path
+from osud_env._files import is_file, user_path
 from osud_env._types import Floats, Json
 
 

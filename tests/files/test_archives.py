@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from osud_env._files import disk
+from osud_env._data import limits
 
 TABLE = b"item,price\na,10\nb,25\n"
 
@@ -75,8 +75,8 @@ def test_a_packing_that_is_not_read_is_named(read):
 
 @pytest.mark.parametrize("pack", PACKERS)
 def test_the_limits_hold_after_unpacking(read, monkeypatch, pack):
-    monkeypatch.setattr(disk, "MAX_BYTES", 50_000)
-    monkeypatch.setattr(disk, "MAX_ROWS", 100)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(ValueError, match="once unpacked"):
         read(pack(b"1\n" * 30_000))
     with pytest.raises(ValueError, match="over 100 rows"):
@@ -84,12 +84,12 @@ def test_the_limits_hold_after_unpacking(read, monkeypatch, pack):
 
 
 def test_the_limit_is_for_all_files_together(read, monkeypatch):
-    monkeypatch.setattr(disk, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
     with pytest.raises(ValueError, match="once unpacked"):
         read(zipped({f"{name}.gz": gzip.compress(b"1\n" * 10_000) for name in "abc"}))
 
 
 def test_a_file_past_the_limit(read, monkeypatch):
-    monkeypatch.setattr(disk, "MAX_BYTES", 5)
+    monkeypatch.setattr(limits, "MAX_BYTES", 5)
     with pytest.raises(ValueError, match="larger than the limit"):
         read("1\n2\n3\n4\n")

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from osud_env import read_values
-from osud_env._files import disk, parquet
+from osud_env._data import limits
+from osud_env._data.formats import parquet
 
 VALUES = [1250.5, 3.0, 0.25]
 
@@ -77,7 +78,7 @@ def test_parquet_has_numbers_only_in_columns_of_numbers(values):
 
 def test_parquet_is_measured_as_it_unpacks(read, monkeypatch):
     data = as_parquet(note=["x" * 1000] * 1000, price=[1] * 1000)
-    monkeypatch.setattr(disk, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
     with pytest.raises(ValueError, match="once unpacked"):
         read(data, "price")
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from osud_env._files.batches import read_cells
-from osud_env._files.numbers import Reading, read_cell
+from osud_env._data.cells import Reading, read_cell
+from osud_env._data.numbers.bulk import read_cells
 
 PIECES = [*"0017.,' -(e$€K\n\xa0", "250", "000", "Rs.", "EUR", "n/a"]
 

@@ -35,7 +35,7 @@ def test_one_column_leaves_ties_and_says_so(read):
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "ods", "parquet", "json"])
 def test_every_format_against_pandas(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("osud_env._files.parquet._MANY_CELLS", 10)
+    monkeypatch.setattr("osud_env._data.formats.parquet._MANY_CELLS", 10)
     draws = np.random.default_rng(0)
     moments = pd.Timestamp("2023-12-25") + pd.to_timedelta(draws.integers(20_000, size=120), "min")
     frame = pd.DataFrame(dict.fromkeys("abcd", "x") | {"date": moments.date})

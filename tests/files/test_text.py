@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from osud_env import read_values
-from osud_env._files.numbers import read_cell
+from osud_env._data.cells import read_cell
 
 VALUES = [1250.5, 3.0, 0.25]
 
