@@ -10,9 +10,9 @@ import torch
 
 from osud_env import Problem
 from osud_env.agents import choose_recipe, train
-from osud_env.agents._adam import PlainAdam
-from osud_env.agents._aided_env import AidedVecEnv
-from osud_env.agents._tail import TailDraws
+from osud_env.agents._sb3.adam import PlainAdam
+from osud_env.agents._sb3.tail_sampling import TailDraws
+from osud_env.agents._sb3.variance_reduction import AidedVecEnv
 from osud_env.baselines import hard_instance, make_policy
 from osud_env.scoring import score
 

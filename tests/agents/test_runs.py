@@ -17,8 +17,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from osud_env import Problem
 from osud_env._progress import listening
-from osud_env.agents import _run, _state, _training, load_run, resume, train
-from osud_env.agents._models import build_model
+from osud_env.agents import load_run, resume, train
+from osud_env.agents._runs.run import read_checkpoint
+from osud_env.agents._sb3 import checkpoints, training
+from osud_env.agents._sb3.models import build_model
 from osud_env.scoring import score
 
 SHORT = Problem(n=12, p=0.5)
@@ -110,20 +112,20 @@ def test_ctrl_c_saves_and_resuming_continues_everything(recipe, settings, tmp_pa
         pytest.raises(KeyboardInterrupt, match=r"Saved at step 10,240.*--resume"),
     ):
         train(SHORT, recipe, out=tmp_path, **TINY, **settings)
-    stopped, (state, arrays) = load_run(tmp_path), _run.read_checkpoint(tmp_path / "checkpoint.npz")
+    stopped, (state, arrays) = load_run(tmp_path), read_checkpoint(tmp_path / "checkpoint.npz")
     assert (stopped.steps, stopped.finished) == (10_240, False)
     assert any("optimizer" in key for key in arrays)
     assert ("replay/rewards" in arrays) == (recipe in ("dqn", "sac"))
 
-    learn = _training._learn
+    learn = training._learn
 
     def check_start(setup, model, *rest):
-        np.testing.assert_equal(_state.capture(model)[1], arrays)
-        assert _state.capture(model)[0]["counters"] == state["counters"]
+        np.testing.assert_equal(checkpoints.capture(model)[1], arrays)
+        assert checkpoints.capture(model)[0]["counters"] == state["counters"]
         assert model.get_env()._seeds != build_model(setup).get_env()._seeds  # new episodes
         return learn(setup, model, *rest)
 
-    monkeypatch.setattr(_training, "_learn", check_start)
+    monkeypatch.setattr(training, "_learn", check_start)
     run = resume(tmp_path)
     assert run.steps == 20_480
     assert run.curve[: len(stopped.curve)] == stopped.curve

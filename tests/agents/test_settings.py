@@ -9,9 +9,9 @@ pytest.importorskip("stable_baselines3")
 
 from osud_env import Problem
 from osud_env.agents import choose_recipe, train
-from osud_env.agents._models import algorithm_of
-from osud_env.agents._recipe import FIELDS
-from osud_env.agents._settings import RESERVED
+from osud_env.agents._recipes.recipe import FIELDS
+from osud_env.agents._sb3.models import algorithm_of
+from osud_env.agents._sb3.settings import RESERVED
 from osud_env.scoring import score
 
 PROBLEM = Problem(n=4, p=0.4)

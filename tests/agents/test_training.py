@@ -84,7 +84,7 @@ def test_a_recipe_can_be_renamed():
 
 @pytest.mark.filterwarnings("ignore:No weight has changed")
 def test_dqn_explores_in_each_env_on_its_own():
-    from osud_env.agents._models import build_model
+    from osud_env.agents._sb3.models import build_model
 
     model = build_model(train(SHORT, "dqn", steps=1, evaluations=0))
     model._last_obs, model.exploration_rate = np.zeros((4000, 4), np.float32), 0.5

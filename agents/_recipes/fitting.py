@@ -9,8 +9,7 @@ from osud_env._checks import choice, integer
 from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Json
-from osud_env.agents._agent import ON_POLICY
-from osud_env.agents._recipe import Recipe, tuned_recipes, with_fallback
+from osud_env.agents._recipes.recipe import ON_POLICY, Recipe, tuned_recipes, with_fallback
 from osud_env.wrappers import View
 
 LONG_HORIZON = 200

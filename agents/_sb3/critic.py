@@ -14,8 +14,8 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from osud_env import _observations
 from osud_env._model import Model
 from osud_env._types import Array
-from osud_env.agents._aided_env import AidedVecEnv
-from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipes import Recipe
+from osud_env.agents._sb3.variance_reduction import AidedVecEnv
 from osud_env.wrappers import View
 
 

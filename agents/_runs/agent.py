@@ -11,7 +11,8 @@ from osud_env import _observations
 from osud_env._policies import Gaussian, Policy, ViewPolicy, as_policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._memories import Memory
+from osud_env.agents._recipes import ON_POLICY
+from osud_env.agents._runs.memory import Memory
 from osud_env.wrappers import View
 
 # Where each algorithm's actor lies among SB3's weights: (hidden layers, output layer).
@@ -22,8 +23,6 @@ _ACTORS = {
     "dqn": ("q_net.q_net", None),
     "sac": ("actor.latent_pi", "actor.mu"),
 }
-ALGORITHMS = tuple(_ACTORS)
-ON_POLICY = ("ppo", "a2c", "recurrent-ppo")
 
 
 class Agent(ViewPolicy):

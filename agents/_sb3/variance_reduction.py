@@ -15,10 +15,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json
-from osud_env.agents._memories import Frames
-from osud_env.agents._recipe import GAMMA, Recipe
-from osud_env.agents._tail import TailDraws
-from osud_env.agents._vec_env import OSUDVecEnv
+from osud_env.agents._recipes import GAMMA, Recipe
+from osud_env.agents._runs import Frames
+from osud_env.agents._sb3.tail_sampling import TailDraws
+from osud_env.agents._sb3.vec_env import OSUDVecEnv
 from osud_env.baselines import expected_steps
 
 # A memory that is reached with less than this chance is hardly worth learning about, so from

@@ -8,8 +8,8 @@ from typing import Any
 from osud_env._checks import boolean, brief, integer, known_keys, number
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents._models import algorithm_of
-from osud_env.agents._recipe import FIELDS, GAMMA, Recipe
+from osud_env.agents._recipes import FIELDS, GAMMA, Recipe
+from osud_env.agents._sb3.models import algorithm_of
 
 _OUR_BUFFER = "a run stores its buffer, and can rebuild only the usual one"
 _OUR_NOISE = "a stored agent holds only the usual exploration noise"

@@ -21,15 +21,30 @@ from osud_env._files import is_file, make_folder, user_path
 from osud_env._problem import Problem, check_problem
 from osud_env._progress import report
 from osud_env._types import Json
-from osud_env.agents import _run, _state
-from osud_env.agents._adversary import AdversaryMoves
-from osud_env.agents._callback import ExactScoreCallback
-from osud_env.agents._fitting import advice_on, fitted_recipe, settled
-from osud_env.agents._models import build_model, weights_of
-from osud_env.agents._recipe import FIELDS, Recipe
+from osud_env.agents._recipes import FIELDS, Recipe, advice_on, fitted_recipe, settled
 from osud_env.agents._repeatable import repeatable
-from osud_env.agents._run import Run, Setup
-from osud_env.agents._settings import check_settings
+from osud_env.agents._runs import (
+    CHECKPOINT,
+    RECORD,
+    WEIGHTS,
+    Run,
+    Setup,
+    agent_of,
+    assemble,
+    load_run,
+    read_checkpoint,
+    read_record,
+    reading,
+    resume_advice,
+    write_arrays,
+    write_checkpoint,
+    write_record,
+)
+from osud_env.agents._sb3.adversary import AdversaryMoves
+from osud_env.agents._sb3.callback import ExactScoreCallback
+from osud_env.agents._sb3.checkpoints import adversary_of, capture, restore
+from osud_env.agents._sb3.models import build_model, weights_of
+from osud_env.agents._sb3.settings import check_settings
 from osud_env.baselines import solve
 from osud_env.scoring import Score, score, usual_method
 
@@ -68,9 +83,7 @@ def train(
         warnings.warn(advice, stacklevel=2)
     setup = Setup(problem, recipe, integer("seed", seed, 0), command, versions())
     folder = None if out is None else user_path(out)
-    if folder and any(
-        is_file(folder / name) for name in (_run.RECORD, _run.WEIGHTS, _run.CHECKPOINT)
-    ):
+    if folder and any(is_file(folder / name) for name in (RECORD, WEIGHTS, CHECKPOINT)):
         raise ValueError(
             f"{folder} holds a run already. Choose another --out, or add --resume to go on with it."
         )
@@ -86,19 +99,19 @@ def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
     new. A finished run is returned as it is, unless `steps` extends it.
     """
     folder = user_path(folder)
-    setup, finished = _run.read_record(folder)
+    setup, finished = read_record(folder)
     steps = setup.recipe.steps if steps is None else integer("steps", steps, setup.recipe.steps)
     if finished and steps <= finished["steps"]:
         with suppress(ValueError):  # damaged weights are written again from the checkpoint
-            return _run.load_run(folder)
+            return load_run(folder)
     setup = dataclasses.replace(setup, recipe=setup.recipe.replace(steps=steps))
     with repeatable(setup.seed):
-        if not finished and not is_file(folder / _run.CHECKPOINT):
+        if not finished and not is_file(folder / CHECKPOINT):
             return _learn_afresh(setup, folder)
-        with _run.reading(folder / _run.CHECKPOINT) as path:
-            state, arrays = _run.read_checkpoint(path)
+        with reading(folder / CHECKPOINT) as path:
+            state, arrays = read_checkpoint(path)
             model = build_model(setup, state["progress"]["steps"])
-            _state.restore(model, state, arrays)
+            restore(model, state, arrays)
         return _learn(setup, model, state["progress"], folder)
 
 
@@ -120,25 +133,25 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
     recipe, writers = setup.recipe, list[KVWriter]()
     if folder:
         make_folder(folder)
-        _run.write_record(folder, setup, None)
+        write_record(folder, setup, None)
         writers.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
     model.set_logger(Logger(None, writers))
     scores = _Scores(setup)
     scores.curve = progress["curve"]
     keeper = _Keeper(recipe.steps, folder, progress)
     callbacks: list[BaseCallback] = [scores, keeper] if recipe.evaluations else [keeper]
-    if adversary := _state.adversary_of(model):
+    if adversary := adversary_of(model):
         callbacks.append(AdversaryMoves(adversary))
     try:
         with keeper.catching_signals():
             left = recipe.steps - model.num_timesteps  # SB3 adds the budget to the steps so far
             model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
             progress = keeper.progress()
-            run = _run.assemble(setup, weights_of(model), progress, folder)
+            run = assemble(setup, weights_of(model), progress, folder)
             if folder:
                 keeper.save(folder)
-                _run.write_arrays(folder / _run.WEIGHTS, run.agent.weights)
-                _run.write_record(folder, setup, progress)
+                write_arrays(folder / WEIGHTS, run.agent.weights)
+                write_record(folder, setup, progress)
     finally:
         model.logger.close()
         report("Training", 1.0)
@@ -153,7 +166,7 @@ class _Scores(ExactScoreCallback):
         self._setup = setup
 
     def _measure(self) -> Score:
-        agent, problem = _run.agent_of(self._setup, weights_of(self.model)), self._setup.problem
+        agent, problem = agent_of(self._setup, weights_of(self.model)), self._setup.problem
         return score(agent, problem, seed=None if usual_method(agent, problem) == "exact" else 0)
 
 
@@ -173,10 +186,8 @@ class _Keeper(BaseCallback):
 
     def save(self, folder: Path) -> None:
         began = time.monotonic()
-        state, arrays = _state.capture(self.model)
-        _run.write_checkpoint(
-            folder / _run.CHECKPOINT, state | {"progress": self.progress()}, arrays
-        )
+        state, arrays = capture(self.model)
+        write_checkpoint(folder / CHECKPOINT, state | {"progress": self.progress()}, arrays)
         self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))
 
     @contextmanager
@@ -203,9 +214,7 @@ class _Keeper(BaseCallback):
         if self._folder and (self._must_stop or time.monotonic() >= self._save_at):
             self.save(self._folder)
             if self._must_stop:
-                raise KeyboardInterrupt(
-                    f"Saved at step {steps:,}. {_run.resume_advice(self._folder)}"
-                )
+                raise KeyboardInterrupt(f"Saved at step {steps:,}. {resume_advice(self._folder)}")
 
     def _on_step(self) -> bool:
         return True

@@ -8,8 +8,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Floats
-from osud_env.agents._aided_env import AidedVecEnv
-from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipes import Recipe
+from osud_env.agents._sb3.variance_reduction import AidedVecEnv
 from osud_env.baselines import expected_steps
 
 _GAMES = 100

@@ -5,7 +5,7 @@ from pathlib import Path
 from osud_env._checks import choice
 from osud_env._envs import PRESETS
 from osud_env._files import user_path
-from osud_env.agents._run import Run, load_run
+from osud_env.agents._runs.run import Run, load_run
 
 
 def pretrained_names() -> list[str]:
@@ -16,7 +16,7 @@ def pretrained_names() -> list[str]:
 def load_pretrained(name: str) -> Run:
     """A shipped run. Its `agent` is the policy, and its `command` rebuilds it."""
     name = choice("pretrained agent", name, pretrained_names())
-    return load_run(Path(__file__).parent / "pretrained" / name)
+    return load_run(Path(__file__).parents[1] / "pretrained" / name)
 
 
 def is_pretrained(name: str) -> bool:

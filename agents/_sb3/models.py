@@ -17,14 +17,13 @@ from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._adam import PlainAdam
-from osud_env.agents._adversary import RobustVecEnv
-from osud_env.agents._agent import ON_POLICY
-from osud_env.agents._aided_env import AidedVecEnv
-from osud_env.agents._critic import TwoTraceBuffer, blind_to_arrival, values_by
-from osud_env.agents._recipe import GAMMA, Recipe
-from osud_env.agents._run import Run, Setup
-from osud_env.agents._vec_env import OSUDVecEnv
+from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe
+from osud_env.agents._runs import Run, Setup
+from osud_env.agents._sb3.adam import PlainAdam
+from osud_env.agents._sb3.adversary import RobustVecEnv
+from osud_env.agents._sb3.critic import TwoTraceBuffer, blind_to_arrival, values_by
+from osud_env.agents._sb3.variance_reduction import AidedVecEnv
+from osud_env.agents._sb3.vec_env import OSUDVecEnv
 from osud_env.wrappers import View
 
 
@@ -80,7 +79,7 @@ def algorithm_of(name: str) -> Any:
 
 def _recurrent() -> Any:
     require("recurrent")
-    return importlib.import_module("osud_env.agents._recurrent")
+    return importlib.import_module("osud_env.agents._sb3.recurrent")
 
 
 def _policy(recipe: Recipe, standard: bool) -> Json:

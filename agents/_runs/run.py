@@ -21,9 +21,9 @@ from osud_env._data import read_settings
 from osud_env._files import command_line, is_file, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._agent import Agent, RememberingAgent
-from osud_env.agents._memories import Frames, Lstm
-from osud_env.agents._recipe import Recipe
+from osud_env.agents._recipes import Recipe
+from osud_env.agents._runs.agent import Agent, RememberingAgent
+from osud_env.agents._runs.memory import Frames, Lstm
 
 FORMAT = 2  # 2 added fields to recipes and problems. Their defaults are what format 1 means.
 RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from osud_env._types import Array, Json
-from osud_env.agents._adversary import RobustVecEnv
-from osud_env.agents._models import weights_of
-from osud_env.agents._run import POLICY_PREFIX
+from osud_env.agents._runs import POLICY_PREFIX
+from osud_env.agents._sb3.adversary import RobustVecEnv
+from osud_env.agents._sb3.models import weights_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_n_calls", "exploration_rate")
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")

@@ -10,7 +10,7 @@ from sb3_contrib.common.recurrent.buffers import RecurrentRolloutBuffer
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from sb3_contrib.common.recurrent.type_aliases import RecurrentRolloutBufferSamples, RNNStates
 
-from osud_env.agents._critic import TwoTraceBuffer
+from osud_env.agents._sb3.critic import TwoTraceBuffer
 
 __all__ = ["FusedPolicy", "RecurrentPPO", "use_whole_sequences"]
 

@@ -14,9 +14,10 @@ from typing import Any, ClassVar
 from osud_env._checks import brief, choice, integer, number
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents._agent import ALGORITHMS, ON_POLICY
 from osud_env.wrappers import View
 
+ALGORITHMS = ("ppo", "a2c", "recurrent-ppo", "dqn", "sac")
+ON_POLICY = ("ppo", "a2c", "recurrent-ppo")
 GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
 
 

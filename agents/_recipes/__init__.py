@@ -1,0 +1,23 @@
+"""Training settings as data, and the rules that fit them to a problem. It needs no torch."""
+
+from osud_env.agents._recipes.fitting import (
+    advice_on,
+    choose_recipe,
+    fitted_recipe,
+    recipe_names,
+    settled,
+)
+from osud_env.agents._recipes.recipe import FIELDS, GAMMA, ON_POLICY, Recipe, unused_fields
+
+__all__ = [
+    "FIELDS",
+    "GAMMA",
+    "ON_POLICY",
+    "Recipe",
+    "advice_on",
+    "choose_recipe",
+    "fitted_recipe",
+    "recipe_names",
+    "settled",
+    "unused_fields",
+]
