@@ -136,11 +136,11 @@ class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
         return OSUDFunctional.state_info(self, next_state)  # `transform` may have replaced our own
 
     def _step(self, state: State, accept: Batch, rng: Any) -> _Played:
-        move = self._model.step(state, accept, *_uniform(rng, (2,)))
-        reward = move.reward
+        transition = self._model.step(state, accept, *_uniform(rng, (2,)))
+        reward = transition.reward
         if self._is_expected:
-            reward = move.accept * self._model.expected_reward(*state[:3])
-        return _Played(move.after, reward / self._unit, move.disrupted.astype(int))
+            reward = transition.accept * self._model.expected_reward(*state[:3])
+        return _Played(transition.next_state, reward / self._unit, transition.disrupted.astype(int))
 
 
 def _refuse_params(params: Any) -> None:

@@ -145,7 +145,7 @@ class _Episodes:
         for sums, rate in zip(self.tally, rates, strict=True):
             np.add.at(sums, state.step, weight * rate)
         accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
-        after = self._model.step(state, accept, np.ones(len(rows)), coin).after
+        after = self._model.step(state, accept, np.ones(len(rows)), coin).next_state
         self._arrive(rows, after)
 
     def _arrive(self, rows: Array, state: State) -> None:

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from scipy import special, stats
 
 from osud_env._envs import OSUDVectorEnv
-from osud_env._model import Jump, Move, UnknownScale
+from osud_env._model import SkippedRun, Transition, UnknownScale
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
@@ -63,22 +63,24 @@ def _episodes(
     envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
     envs.np_random, coins = np.random.default_rng(seed).spawn(2)
     actor = Actor(policy, problem, coins)
-    journal: list[Move | Jump] = []
+    journal: list[Transition | SkippedRun] = []
     envs.journals.append(journal)
     envs = wrap(envs, actor.view)
     quota = episodes // size + (np.arange(size) < episodes % size)
-    totals, ended = np.zeros(size), np.ones(size, dtype=bool)
+    totals, terminated = np.zeros(size), np.ones(size, dtype=bool)
     observations = envs.reset()[0]
     report("Simulating", 0.0)
     with seeding_torch(coins):
         while quota.any():
-            observations, rewards, ended, _, _ = envs.step(actor.act(observations, ended))
+            observations, rewards, terminated, _, _ = envs.step(actor.act(observations, terminated))
             totals += rewards
-            for move in (event for event in journal if isinstance(event, Move)):
-                tally += [np.count_nonzero(quota[it]) for it in (move.disrupted, move.accept)]
+            for transition in (event for event in journal if isinstance(event, Transition)):
+                tally += [
+                    np.count_nonzero(quota[it]) for it in (transition.disrupted, transition.accept)
+                ]
             journal.clear()
-            counted = ended & (quota > 0)
+            counted = terminated & (quota > 0)
             if counted.any():
                 yield totals[counted]
             quota -= counted
-            totals[ended] = 0.0
+            totals[terminated] = 0.0

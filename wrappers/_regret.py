@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env._model import Jump, Move, State
+from osud_env._model import SkippedRun, State, Transition
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 
@@ -14,9 +14,9 @@ _AT_ONCE = 2**20  # skipped arrivals
 
 
 @contextmanager
-def recording(core: Any) -> Iterator[list[Move | Jump]]:
+def recording(core: Any) -> Iterator[list[Transition | SkippedRun]]:
     """All that the environment plays inside this block, whatever wrappers lie between."""
-    journal: list[Move | Jump] = []
+    journal: list[Transition | SkippedRun] = []
     core.journals.append(journal)
     try:
         yield journal
@@ -40,16 +40,16 @@ class Ledger:
         if given:
             self._generator = np.random.default_rng(np.random.SeedSequence(given).spawn(2)[1])
 
-    def enter(self, journal: list[Move | Jump]) -> Floats:
+    def enter(self, journal: list[Transition | SkippedRun]) -> Floats:
         """Add what was played to the episodes' totals, and return each copy's regret for it."""
         regret = np.zeros(len(self._totals))
         for event in journal:
-            if isinstance(event, Jump):
-                copies, before, lost = event.copies, event.before, self._skipped(event)
+            if isinstance(event, SkippedRun):
+                copies, before, lost = event.copies, event.state, self._skipped(event)
             else:
-                before = State(*map(np.atleast_1d, event.before))
+                before = State(*map(np.atleast_1d, event.state))
                 # A copy that waits, or that starts an episode, decides nothing.
-                copies = np.flatnonzero(before.step < event.after.step)
+                copies = np.flatnonzero(before.step < event.next_state.step)
                 before = State(*(field[copies] for field in before))
                 lost = self._priced(before, np.atleast_1d(event.accept)[copies])
             self._totals[copies[before.step == 0]] = 0.0
@@ -66,15 +66,15 @@ class Ledger:
         advantage = self._solution.advantage(self.model, state)
         return np.maximum(np.where(accept, -advantage, advantage), 0.0)
 
-    def _skipped(self, jump: Jump) -> Floats:
+    def _skipped(self, run: SkippedRun) -> Floats:
         """The environment never drew the values that it jumped over, so draw them here."""
-        lost, ends = self._priced(jump.before, False), np.cumsum(jump.step - jump.before.step - 1)
+        lost, ends = self._priced(run.state, False), np.cumsum(run.step - run.state.step - 1)
         for first in range(0, ends.max(initial=0), _AT_ONCE):
             arrivals = np.arange(first, min(first + _AT_ONCE, ends[-1]))
             row = ends.searchsorted(arrivals, "right")
-            step = jump.step[row] - (ends[row] - arrivals)
-            quantile = 1 - (1 - jump.share[row]) * self._generator.random(len(row))
+            step = run.step[row] - (ends[row] - arrivals)
+            quantile = 1 - (1 - run.share[row]) * self._generator.random(len(row))
             value = self.model.arrivals.values(step, quantile)
-            unseen = State(step, jump.before.memory[row], value, quantile, jump.before.belief[row])
+            unseen = State(step, run.state.memory[row], value, quantile, run.state.belief[row])
             lost += np.bincount(row, self._priced(unseen, False), len(lost))
         return lost

@@ -118,16 +118,18 @@ class ThresholdAction(_Viewing):
         total, summed = 0.0, dict[str, Any](disruptions=0)
         while True:
             before = core.state
-            with recording(core) as moves:
-                observation, reward, ended, cut, info = self.env.step(int(block.accepts(before)))
-            summed["disruptions"] += int(_shared.disruptions_in(moves))
+            with recording(core) as journal:
+                observation, reward, terminated, truncated, info = self.env.step(
+                    int(block.accepts(before))
+                )
+            summed["disruptions"] += int(_shared.disruptions_in(journal))
             total += float(reward)
             for key, add in _shared.OVER_A_BLOCK.items():
                 if key in info:
                     summed[key] = add(summed[key], info[key]) if key in summed else info[key]
             block = block.after(before, core.state)
-            if ended or cut or not block.is_open:
-                return observation, total, ended, cut, info | summed
+            if terminated or truncated or not block.is_open:
+                return observation, total, terminated, truncated, info | summed
 
 
 class ExpectedReward(_Wrapper):
@@ -142,11 +144,11 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, action: Any) -> Step:
-        model, moves = self._model, self._core.moves
-        observation, reward, ended, cut, info = self.env.step(action)
-        if move := _shared.played(self, self._core, moves):
-            reward = float(_shared.expected_instead(model, move, reward))
-        return observation, reward, ended, cut, info
+        model, count_before = self._model, self._core.transition_count
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if transition := _shared.played(self, self._core, count_before):
+            reward = float(_shared.expected_instead(model, transition, reward))
+        return observation, reward, terminated, truncated, info
 
 
 class ScaledReward(_Wrapper):
@@ -160,8 +162,8 @@ class ScaledReward(_Wrapper):
         self.scale = _shared.reward_scale(scale, self._model)
 
     def step(self, action: Any) -> Step:
-        observation, reward, ended, cut, info = self.env.step(action)
-        return observation, float(reward) / self.scale, ended, cut, info
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, float(reward) / self.scale, terminated, truncated, info
 
 
 class RecordClairvoyant(_Wrapper):
@@ -185,18 +187,18 @@ class RecordClairvoyant(_Wrapper):
         return observation, self._until_the_end | info
 
     def step(self, action: Any) -> Step:
-        moves = self._core.moves
+        count_before = self._core.transition_count
         if self._hindsight.model is not self._model:
             self._hindsight.prepare(self._model, 1)
-        observation, reward, ended, cut, info = self.env.step(action)
-        if move := _shared.played(self, self._core, moves):
-            self._hindsight.seen[0, move.before.step] = move.before.value
-            if ended:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if transition := _shared.played(self, self._core, count_before):
+            self._hindsight.seen[0, transition.state.step] = transition.state.value
+            if terminated:
                 payoff = self._hindsight.payoffs(
-                    np.array([0]), State(*map(np.atleast_1d, move.before))
+                    np.array([0]), State(*map(np.atleast_1d, transition.state))
                 )
                 info = info | {"clairvoyant": float(payoff[0])}
-        return observation, reward, ended, cut, self._until_the_end | info
+        return observation, reward, terminated, truncated, self._until_the_end | info
 
 
 class RecordRegret(_Wrapper):
@@ -223,12 +225,12 @@ class RecordRegret(_Wrapper):
     def step(self, action: Any) -> Step:
         ledger = self._ledger
         with recording(self._core) as journal:
-            observation, reward, ended, cut, info = self.env.step(action)
+            observation, reward, terminated, truncated, info = self.env.step(action)
         info = info | {"regret": ledger.enter(journal).item()} | self._until_the_end
-        if ended:
+        if terminated:
             info["of_optimal"] = ledger.of_optimal.item()
         self._follow_the_problem()
-        return observation, reward, ended, cut, info
+        return observation, reward, terminated, truncated, info
 
     def _follow_the_problem(self) -> None:
         if self._ledger.model is not self._model:

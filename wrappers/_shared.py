@@ -10,7 +10,7 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import boolean, number
-from osud_env._model import Jump, Model, Move, State
+from osud_env._model import Model, SkippedRun, State, Transition
 from osud_env._types import Array, Batch, Floats, Json
 
 Core = TypeVar("Core")
@@ -56,30 +56,30 @@ def require_base_reward(env: Any) -> None:
             raise ValueError(f"ExpectedReward would undo {name}. Put {name} around it instead.")
 
 
-def played(wrapper: object, core: Any, moves_before: int) -> Move | None:
+def played(wrapper: object, core: Any, count_before: int) -> Transition | None:
     """What the environment did in one step of an inner wrapper: nothing, if that was a reset."""
-    moves = core.moves - moves_before
-    if moves > 1:
+    count = core.transition_count - count_before
+    if count > 1:
         raise ValueError(
-            f"{type(wrapper).__name__} must see every arrival, but an inner wrapper played {moves} "
+            f"{type(wrapper).__name__} must see every arrival, but an inner wrapper played {count} "
             "in one step. Put that wrapper around it instead."
         )
-    return core.last_move if moves else None
+    return core.last_transition if count else None
 
 
-def disruptions_in(journal: list[Move | Jump]) -> Batch:
-    return sum(event.disrupted for event in journal if isinstance(event, Move))
+def disruptions_in(journal: list[Transition | SkippedRun]) -> Batch:
+    return sum(event.disrupted for event in journal if isinstance(event, Transition))
 
 
-def expected_instead(model: Model, move: Move, reward: Batch) -> Batch:
-    """The move's reward averaged over the disruption, in place of the `reward` that came out."""
-    step, memory, value, _, _ = move.before
-    if reward is not move.reward and np.any(reward != move.reward):
+def expected_instead(model: Model, transition: Transition, reward: Batch) -> Batch:
+    """The reward averaged over the disruption, in place of the `reward` that came out."""
+    step, memory, value, _, _ = transition.state
+    if reward is not transition.reward and np.any(reward != transition.reward):
         raise ValueError(
             "ExpectedReward would undo an inner wrapper's change to the rewards. Put that wrapper "
             "around it instead."
         )
-    return model.expected_reward(step, memory, value) * move.accept + 0.0  # never −0.0
+    return model.expected_reward(step, memory, value) * transition.accept + 0.0  # never −0.0
 
 
 def placeholder(key: str, every_step: bool) -> Json:

@@ -53,10 +53,10 @@ class _Viewing(_Wrapper):
         return self.view.observe(self._model, observations), info
 
     def step(self, actions: Any) -> VectorStep:
-        observations, rewards, ended, cut, info = self._act(actions)
+        observations, rewards, terminated, truncated, info = self._act(actions)
         if "final_obs" in info:
             info["final_obs"] = self._final(info["final_obs"], info["_final_obs"])
-        return self.view.observe(self._model, observations), rewards, ended, cut, info
+        return self.view.observe(self._model, observations), rewards, terminated, truncated, info
 
     def _final(self, observations: Array, is_used: Array) -> Array:
         """The unused rows are no observations, so they stay 0."""
@@ -116,9 +116,11 @@ class ThresholdAction(_Viewing):
 
     def _act(self, actions: Any) -> VectorStep:
         with recording(self._core) as journal:
-            observations, rewards, ended, cut, info = self._play_blocks(actions)
-        _report(info, "disruptions", _shared.disruptions_in(journal) + np.zeros(len(ended), int))
-        return observations, rewards, ended, cut, info
+            observations, rewards, terminated, truncated, info = self._play_blocks(actions)
+        _report(
+            info, "disruptions", _shared.disruptions_in(journal) + np.zeros(len(terminated), int)
+        )
+        return observations, rewards, terminated, truncated, info
 
     def _play_blocks(self, actions: Any) -> VectorStep:
         core = self._core
@@ -127,12 +129,18 @@ class ThresholdAction(_Viewing):
         if self.view.hold == 1:
             return self.env.step(block.accepts(core.state))
         total, info, summed = np.zeros(self.num_envs), dict[str, Any](), dict[str, Any]()
-        ended, cut = np.zeros((2, self.num_envs), bool)
+        terminated, truncated = np.zeros((2, self.num_envs), bool)
         while block.is_open.any():
             before = core.state
             with core.holding(block, may_skip=self._may_skip):
-                observations, rewards, ends, cuts, latest = self.env.step(block.accepts(before))
-            total, ended, cut = total + rewards * block.is_open, ended | ends, cut | cuts
+                observations, rewards, terminates, truncates, latest = self.env.step(
+                    block.accepts(before)
+                )
+            total, terminated, truncated = (
+                total + rewards * block.is_open,
+                terminated | terminates,
+                truncated | truncates,
+            )
             for key, add in _shared.OVER_A_BLOCK.items():
                 for part in (
                     part for part in (latest, latest.get("final_info", {})) if key in part
@@ -140,10 +148,10 @@ class ThresholdAction(_Viewing):
                     summed[key] = add(summed.get(key, False), part[key] * block.is_open)
             _merge(info, latest, block.is_open)
             block = block.after(before, core.state)
-            block = block._replace(is_open=block.is_open & ~(ends | cuts))
+            block = block._replace(is_open=block.is_open & ~(terminates | truncates))
         for key, values in summed.items():
             _report(info, key, values)
-        return observations, total, ended, cut, info
+        return observations, total, terminated, truncated, info
 
 
 def _report(info: Json, key: str, values: Array) -> None:
@@ -174,11 +182,11 @@ class ExpectedReward(_Wrapper):
         _shared.require_base_reward(env)
 
     def step(self, actions: Any) -> VectorStep:
-        moves = self._core.moves
-        observations, rewards, ended, cut, info = self.env.step(actions)
-        if move := _shared.played(self, self._core, moves):
-            rewards = _shared.expected_instead(self._model, move, rewards)
-        return observations, rewards, ended, cut, info
+        count_before = self._core.transition_count
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if transition := _shared.played(self, self._core, count_before):
+            rewards = _shared.expected_instead(self._model, transition, rewards)
+        return observations, rewards, terminated, truncated, info
 
 
 class ScaledReward(_Wrapper):
@@ -189,8 +197,8 @@ class ScaledReward(_Wrapper):
         self.scale = _shared.reward_scale(scale, self._model)
 
     def step(self, actions: Any) -> VectorStep:
-        observations, rewards, ended, cut, info = self.env.step(actions)
-        return observations, rewards / self.scale, ended, cut, info
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return observations, rewards / self.scale, terminated, truncated, info
 
 
 class RecordClairvoyant(_Wrapper):
@@ -206,16 +214,16 @@ class RecordClairvoyant(_Wrapper):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> VectorStep:
-        moves = self._core.moves
-        observations, rewards, ended, cut, info = self.env.step(actions)
-        if move := _shared.played(self, self._core, moves):
-            steps, values = move.before.step, move.before.value
+        count_before = self._core.transition_count
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if transition := _shared.played(self, self._core, count_before):
+            steps, values = transition.state.step, transition.state.value
             self._hindsight.seen[np.arange(self.num_envs), steps] = values
-        if move and ended.any():
+        if transition and terminated.any():
             payoffs = np.zeros(self.num_envs)
-            payoffs[ended] = self._hindsight.payoffs(ended.nonzero()[0], move.before)
-            info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=ended.copy())
-        return observations, rewards, ended, cut, info
+            payoffs[terminated] = self._hindsight.payoffs(terminated.nonzero()[0], transition.state)
+            info.get("final_info", info).update(clairvoyant=payoffs, _clairvoyant=terminated.copy())
+        return observations, rewards, terminated, truncated, info
 
 
 class RecordRegret(_Wrapper):
@@ -235,9 +243,9 @@ class RecordRegret(_Wrapper):
 
     def step(self, actions: Any) -> VectorStep:
         with recording(self._core) as journal:
-            observations, rewards, ended, cut, info = self.env.step(actions)
+            observations, rewards, terminated, truncated, info = self.env.step(actions)
         _report(info, "regret", self._ledger.enter(journal))
-        if ended.any():
-            shares = np.where(ended, self._ledger.of_optimal, 0.0)
-            info.get("final_info", info).update(of_optimal=shares, _of_optimal=ended.copy())
-        return observations, rewards, ended, cut, info
+        if terminated.any():
+            shares = np.where(terminated, self._ledger.of_optimal, 0.0)
+            info.get("final_info", info).update(of_optimal=shares, _of_optimal=terminated.copy())
+        return observations, rewards, terminated, truncated, info

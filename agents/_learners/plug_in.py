@@ -27,16 +27,16 @@ def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Any]:
         count = int(seen[_observations.MEMORY]) if has_count else 0
         explores = coins.random() < (_EXPLORATION if policy else 0.5)
         accept = explores or bool(policy and policy(seen[None])[0])
-        after, reward, ended, _, info = env.step(int(accept))
+        after, reward, terminated, _, info = env.step(int(accept))
         if accept:
             trials.append((count, info["disrupted"]))
         if info["disrupted"]:
             salvaged += reward, value
         played += 1
-        if not ended:  # the share of the horizon that these steps took
+        if not terminated:  # the share of the horizon that these steps took
             n = round(played / (1 - float(after[_observations.REMAINING])))
-        played *= not ended
-        seen = env.reset()[0] if ended else after
+        played *= not terminated
+        seen = env.reset()[0] if terminated else after
         if len(values) >= next_fit and trials:
             zeta = min(1.0, salvaged[0] / salvaged[1]) if salvaged[1] else 0.0
             risks = _risks(np.array(trials))

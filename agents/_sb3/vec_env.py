@@ -84,7 +84,7 @@ class OSUDVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, cut, info = self._envs.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._envs.step(self._actions)
         infos: list[Json] = [
             {"disrupted": False, "TimeLimit.truncated": False} for _ in range(self.num_envs)
         ]
@@ -92,12 +92,12 @@ class OSUDVecEnv(VecEnv):
             infos[index]["disrupted"] = True
         self._totals += rewards * self._unit
         self._lengths += 1
-        over, seconds = ended | cut, round(time.monotonic() - self._began, 6)
-        for index in over.nonzero()[0].tolist():
+        done, seconds = terminated | truncated, round(time.monotonic() - self._began, 6)
+        for index in done.nonzero()[0].tolist():
             total, length = self._totals.item(index), self._lengths.item(index)
             infos[index] = {
                 "disrupted": info["final_info"]["disrupted"].item(index),
-                "TimeLimit.truncated": not ended[index],
+                "TimeLimit.truncated": not terminated[index],
                 "terminal_observation": info["final_obs"][index],
                 "episode": {"r": total, "l": length, "t": seconds},
             }
@@ -105,8 +105,8 @@ class OSUDVecEnv(VecEnv):
             counts = info["disruptions"] + info.get("final_info", {}).get("disruptions", 0)
             for own, count in zip(infos, counts.tolist(), strict=True):
                 own["disruptions"] = count
-        self._totals[over], self._lengths[over] = 0.0, 0
-        return observations, rewards.astype(np.float32), over, infos
+        self._totals[done], self._lengths[done] = 0.0, 0
+        return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
         self._envs.close()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osud_env._checks import choice
-from osud_env._model import Model, Move
+from osud_env._model import Model, Transition
 from osud_env._types import Array, Json
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -52,16 +52,22 @@ class Viewer:
         if self._mode == "human":
             self._display()
 
-    def record(self, move: Move) -> None:
+    def record(self, transition: Transition) -> None:
         """Note one episode's decision on the waiting value, and what came after it."""
         step, value, _, total, _ = self._arrivals.pop()
-        outcome = "disrupted" if move.disrupted else "accepted" if move.accept else "rejected"
-        total += move.reward
+        outcome = (
+            "disrupted" if transition.disrupted else "accepted" if transition.accept else "rejected"
+        )
+        total += transition.reward
         self._arrivals.append(Arrival(step, value, outcome, total))
-        if self._shows_losses and (lost := move.after.step - step):
+        if self._shows_losses and (lost := transition.next_state.step - step):
             self._arrivals.append(Arrival(step + 1, 0.0, "lost", total, lost))
-        if not move.ended:
-            self._arrivals.append(Arrival(move.after.step + 1, move.after.value, "waiting", total))
+        if not transition.terminated:
+            self._arrivals.append(
+                Arrival(
+                    transition.next_state.step + 1, transition.next_state.value, "waiting", total
+                )
+            )
         if self._mode == "human":
             self._display()
 

@@ -18,7 +18,7 @@ from osud_env._envs.arguments import (
 )
 from osud_env._envs.randomness import uniform_pairs
 from osud_env._envs.rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
-from osud_env._model import Move
+from osud_env._model import Transition
 from osud_env._problem import Problem
 from osud_env._types import Json, Observation
 
@@ -59,6 +59,9 @@ class OSUDEnv(gym.Env[Observation, Any]):
     """
 
     metadata = METADATA
+    # For wrappers: what the latest step really did, and how many steps there have been.
+    last_transition: Transition | None = None
+    transition_count = 0
 
     def __init__(
         self,
@@ -81,9 +84,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
         self._draws: list[list[float]] = []
         self._drawn_from: np.random.Generator | None = None
         self.state = self.model.start(1.0)
-        self.last_move: Move | None = None  # for wrappers: what the latest step really did
-        self.moves = 0  # how many there have been
-        self.journals: list[list[Any]] = []  # each gets every move, while a wrapper keeps it here
+        self.journals: list[list[Any]] = []  # a wrapper adds a list, to get every transition in it
         self._running = False
 
     @property
@@ -149,15 +150,15 @@ class OSUDEnv(gym.Env[Observation, Any]):
             accept = _unusual_action(action)
         quantile, coin = (self._draws or self._refill()).pop()
         model = self.model
-        self.last_move = move = model.step(self.state, accept, quantile, coin)
-        _, _, state, reward, disrupted, ended = move
-        self.state, self._running = state, not ended
-        self.moves += 1
+        self.last_transition = transition = model.step(self.state, accept, quantile, coin)
+        _, _, state, reward, disrupted, terminated = transition
+        self.state, self._running = state, not terminated
+        self.transition_count += 1
         for journal in self.journals:
-            journal.append(move)
+            journal.append(transition)
         if self._viewer:
-            self._viewer.record(move)
-        return model.observe(state), reward, ended, False, {"disrupted": disrupted}
+            self._viewer.record(transition)
+        return model.observe(state), reward, terminated, False, {"disrupted": disrupted}
 
     def render(self) -> Any:
         if self._render_mode and not self._viewer:

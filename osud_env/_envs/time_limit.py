@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from osud_env._model import Block, Model, Move, State
+from osud_env._model import Block, Model, State, Transition
 from osud_env._types import Array
 
 
@@ -19,7 +19,7 @@ class TimeLimit:
         return self.elapsed >= self.steps
 
     def enforced(self, model: Model, state: State, block: Block | None) -> State:
-        """`state`, with the truncated copies that are about to move at their episode's end."""
+        """`state`, with the truncated copies that are about to step at their episode's end."""
         is_over = self.is_reached if block is None else self.is_reached & block.is_open
         return state._replace(step=np.where(is_over, model.n, state.step))
 
@@ -28,11 +28,11 @@ class TimeLimit:
         last = state.step + self.steps - 1 - self.elapsed
         return block._replace(last=np.minimum(block.last, last))
 
-    def count(self, model: Model, move: Move, block: Block | None) -> Array:
-        """Count a move, and say which copies it truncates."""
+    def count(self, model: Model, transition: Transition, block: Block | None) -> Array:
+        """Count a transition, and say which copies it truncates."""
         moved = True if block is None else block.is_open
         self.elapsed += moved
-        self.restart(moved & (move.before.step == model.n))
+        self.restart(moved & (transition.state.step == model.n))
         return moved & self.is_reached
 
     def restart(self, copies: Array) -> None:

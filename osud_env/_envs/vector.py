@@ -17,7 +17,7 @@ from osud_env._envs.randomness import Unseeded, uniform_pairs
 from osud_env._envs.rendering import METADATA, Viewer
 from osud_env._envs.scalar import NoEpisodeError
 from osud_env._envs.time_limit import TimeLimit
-from osud_env._model import Block, Jump, Move, State
+from osud_env._model import Block, SkippedRun, State, Transition
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json, Observation
 
@@ -36,6 +36,9 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    # For wrappers: what the latest step really did, and how many steps there have been.
+    last_transition: Transition | None = None
+    transition_count = 0
 
     def __init__(
         self,
@@ -70,9 +73,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         if render_mode is not None:
             self._viewers = [Viewer(self.model, render_mode) for _ in range(self.num_envs)]
         self.state = self.model.start(np.ones(self.num_envs))
-        self.last_move: Move | None = None  # for wrappers: what the latest step really did
-        self.moves = 0  # how many there have been
-        self.journals: list[list[Any]] = []  # each gets every move and jump, as in `OSUDEnv`
+        self.journals: list[list[Any]] = []  # as in `OSUDEnv`; they get the skipped runs too
         self._unseeded: Unseeded | None = None
         self._block: Block | None = None
         self._may_skip = self._started = False
@@ -121,21 +122,34 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             state = self._skipped(state, block)
             accept = block.accepts(state)
         quantile, coin = self._draw()
-        move = self.model.step(state, accept, quantile, coin)
-        self.last_move = move = move if block is None else block.waiting(move)
-        self.state, self.moves = move.after, self.moves + 1
-        cut = limit.count(self.model, move, block) if limit else np.zeros(self.num_envs, bool)
+        transition = self.model.step(state, accept, quantile, coin)
+        self.last_transition = transition = (
+            transition if block is None else block.waiting(transition)
+        )
+        self.state, self.transition_count = transition.next_state, self.transition_count + 1
+        truncated = (
+            limit.count(self.model, transition, block) if limit else np.zeros(self.num_envs, bool)
+        )
         for journal in self.journals:
-            journal.append(move)
+            journal.append(transition)
         if self._viewers:
-            self._show(move)
-        info = {"disrupted": move.disrupted, "_disrupted": self._everyone.copy()}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and (over := move.ended | cut).any():
-            info = self._final_info(move, over)
-            if cut.any():  # its last observation has used up this step's draw
-                quantile = np.where(cut, self._draw()[0], quantile)
-            self._restart(over.nonzero()[0], quantile[over])
-        return self.model.observe(self.state), move.reward, move.ended, cut, info
+            self._show(transition)
+        info = {"disrupted": transition.disrupted, "_disrupted": self._everyone.copy()}
+        if (
+            self.autoreset_mode is AutoresetMode.SAME_STEP
+            and (done := transition.terminated | truncated).any()
+        ):
+            info = self._final_info(transition, done)
+            if truncated.any():  # its last observation has used up this step's draw
+                quantile = np.where(truncated, self._draw()[0], quantile)
+            self._restart(done.nonzero()[0], quantile[done])
+        return (
+            self.model.observe(self.state),
+            transition.reward,
+            transition.terminated,
+            truncated,
+            info,
+        )
 
     @contextmanager
     def holding(self, block: Block, *, may_skip: bool) -> Iterator[None]:
@@ -191,7 +205,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         block, before = _rows(block, copies), _rows(state, copies)
         later = block.skip(self.model, before, *draws)
         for journal in self.journals:
-            journal.append(Jump(copies, before, later.step, block.share))
+            journal.append(SkippedRun(copies, before, later.step, block.share))
         if self.time_limit:
             self.time_limit.elapsed[copies] += later.step - before.step
         return _with_rows(state, copies, later)
@@ -229,38 +243,38 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         return mask
 
     def _require_live(self) -> None:
-        over = self.state.step == self.model.n
-        over |= self.time_limit.is_reached if self.time_limit else False
-        over &= True if self._block is None else self._block.is_open
-        if over.any():
+        done = self.state.step == self.model.n
+        done |= self.time_limit.is_reached if self.time_limit else False
+        done &= True if self._block is None else self._block.is_open
+        if done.any():
             raise NoEpisodeError(
-                f"The episode of environment {over.argmax()} has ended and autoreset is "
+                f"The episode of environment {done.argmax()} has ended and autoreset is "
                 "disabled: call reset(options={'reset_mask': terminated}) before step()."
             )
 
-    def _final_info(self, move: Move, over: Array) -> Json:
+    def _final_info(self, transition: Transition, done: Array) -> Json:
         final = np.zeros((self.num_envs, _observations.width(self.model)), dtype=np.float32)
-        copies = over.nonzero()[0]
-        final[copies] = self.model.observe(_rows(move.after, copies))
+        copies = done.nonzero()[0]
+        final[copies] = self.model.observe(_rows(transition.next_state, copies))
         return {
-            "disrupted": move.disrupted & ~over,
+            "disrupted": transition.disrupted & ~done,
             "_disrupted": self._everyone.copy(),
             "final_obs": final,
-            "_final_obs": over.copy(),
-            "final_info": {"disrupted": move.disrupted & over, "_disrupted": over.copy()},
-            "_final_info": over.copy(),
+            "_final_obs": done.copy(),
+            "final_info": {"disrupted": transition.disrupted & done, "_disrupted": done.copy()},
+            "_final_info": done.copy(),
         }
 
-    def _show(self, move: Move) -> None:
-        for index in np.flatnonzero(move.after.step != move.before.step):
-            if move.before.step[index] == self.model.n:
-                self._viewers[index].start(move.after.value[index])
+    def _show(self, transition: Transition) -> None:
+        for index in np.flatnonzero(transition.next_state.step != transition.state.step):
+            if transition.state.step[index] == self.model.n:
+                self._viewers[index].start(transition.next_state.value[index])
             else:
-                self._viewers[index].record(_rows(move, index))
+                self._viewers[index].record(_rows(transition, index))
 
 
 def _rows(batch: Batch, rows: Any) -> Batch:
-    """Some copies' part of a state, a move or a block."""
+    """Some copies' part of a state, a transition or a block."""
     if isinstance(batch, tuple):
         return type(batch)(*(_rows(field, rows) for field in batch))
     return batch[rows]

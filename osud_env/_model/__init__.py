@@ -7,30 +7,30 @@ It writes into no input and branches on no value, so that a tracer such as JAX c
 from osud_env._model.aftermath import Aftermath, Repair
 from osud_env._model.arrays import as_rows, namespace
 from osud_env._model.arrivals import Arrivals, ArrivalsByStep, UnknownScale
-from osud_env._model.holding import Block, Jump
+from osud_env._model.holding import Block, SkippedRun
 from osud_env._model.model import Model
 from osud_env._model.part import Memory, RankWeights
 from osud_env._model.payoff import Largest, Payoff, PenalisedSum
 from osud_env._model.risk import Risk, RiskByStep, UnknownRisk, Wear
-from osud_env._model.state import Move, State
+from osud_env._model.state import State, Transition
 
 __all__ = [
     "Aftermath",
     "Arrivals",
     "ArrivalsByStep",
     "Block",
-    "Jump",
     "Largest",
     "Memory",
     "Model",
-    "Move",
     "Payoff",
     "PenalisedSum",
     "RankWeights",
     "Repair",
     "Risk",
     "RiskByStep",
+    "SkippedRun",
     "State",
+    "Transition",
     "UnknownRisk",
     "UnknownScale",
     "Wear",

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 from osud_env._model.arrays import namespace
 from osud_env._model.model import Model
-from osud_env._model.state import Move, State
+from osud_env._model.state import State, Transition
 from osud_env._types import Batch
 
 
-class Jump(NamedTuple):
-    """Runs of rejections that were skipped: from each state in `before` up to `step`."""
+class SkippedRun(NamedTuple):
+    """Runs of rejections that were skipped: from each `state` up to `step`."""
 
     copies: Batch  # which of the episodes that are played side by side
-    before: State
+    state: State
     step: Batch
     share: Batch  # each arrival after the first lay outside this top share
 
@@ -42,15 +42,18 @@ class Block(NamedTuple):
         is_inside = (before.step < after.step) & (after.step <= self.last)
         return self._replace(is_open=self.is_open & is_inside & (before.memory == after.memory))
 
-    def waiting(self, move: Move) -> Move:
-        """`move`, taken back wherever the block is closed."""
+    def waiting(self, transition: Transition) -> Transition:
+        """`transition`, taken back wherever the block is closed."""
         xp, is_open = namespace(self.is_open), self.is_open
-        after = (xp.where(is_open, *both) for both in zip(move.after, move.before, strict=True))
-        accept, disrupted, ended = (
-            is_open & it for it in (move.accept, move.disrupted, move.ended)
+        after = (
+            xp.where(is_open, *both)
+            for both in zip(transition.next_state, transition.state, strict=True)
         )
-        reward = xp.where(is_open, move.reward, 0.0)
-        return Move(move.before, accept, State(*after), reward, disrupted, ended)
+        accept, disrupted, ended = (
+            is_open & it for it in (transition.accept, transition.disrupted, transition.terminated)
+        )
+        reward = xp.where(is_open, transition.reward, 0.0)
+        return Transition(transition.state, accept, State(*after), reward, disrupted, ended)
 
     def can_skip(self, state: State) -> Batch:
         """Where the present arrival is rejected, and is not the block's last."""

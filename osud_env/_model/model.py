@@ -11,7 +11,7 @@ from osud_env._model.arrivals import Arrivals
 from osud_env._model.part import Memory, Part, RankWeights
 from osud_env._model.payoff import Payoff
 from osud_env._model.risk import Risk
-from osud_env._model.state import Move, State
+from osud_env._model.state import State, Transition
 from osud_env._types import Batch
 
 _make = tuple.__new__  # a named tuple's own constructor would be a fifth of a scalar step
@@ -41,7 +41,7 @@ class Model:
         value, belief = self.arrivals.values(step, quantile), nothing + self.arrivals.first_belief
         return _make(State, (step, nothing, value, quantile, belief))
 
-    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
+    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Transition:
         """Play one decision. `coin` settles the disruption, and `quantile` is the next value's.
 
         A step from the end of an episode decides nothing, and starts the next episode.
@@ -64,7 +64,7 @@ class Model:
         arrival = step, self.arrivals.values(step, quantile, belief), +quantile
         step, value, quantile = overwritten(ended, arrival, (n, 0.0, 1.0))
         after = _make(State, (step, memory, value, quantile, belief))
-        return _make(Move, (state, accept, after, reward, disrupted, ended))
+        return _make(Transition, (state, accept, after, reward, disrupted, ended))
 
     def observe(self, state: State) -> Batch:
         """The value, its quantile, the share of the horizon left, any memory and any belief."""

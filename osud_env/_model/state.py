@@ -15,12 +15,12 @@ class State(NamedTuple):
     belief: Batch  # what that value was expected to be, if the scale is unknown; else 0
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     """One decision, and what came of it."""
 
-    before: State
+    state: State
     accept: Batch
-    after: State
+    next_state: State
     reward: Batch
     disrupted: Batch
-    ended: Batch
+    terminated: Batch

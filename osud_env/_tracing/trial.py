@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from osud_env import _observations
-from osud_env._model import Model, Move, State
+from osud_env._model import Model, State, Transition
 from osud_env._tracing import batches, layers
 from osud_env._tracing.read_only import read_only
 from osud_env._tracing.route import Stage, refusal
@@ -180,7 +180,7 @@ def _calm_steps(base: Any) -> int:
 class _Lucky(Model):
     """No acceptance is disrupted."""
 
-    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Move:
+    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Transition:
         return super().step(state, accept, quantile, coin + 1)
 
 
@@ -210,8 +210,8 @@ def _reach_into_the_tail(twin: Any) -> None:
                 quantile = 1e-9 ** generator.random(len(chosen))
                 rows[is_chosen] = _observations.observe_at(model, step, memory, quantile, belief)
 
-        def favour(_: Any, base: Any = base, first: int = base.moves) -> None:
-            is_early = base.moves - first <= 2 * _calm_steps(base)
+        def favour(_: Any, base: Any = base, first: int = base.transition_count) -> None:
+            is_early = base.transition_count - first <= 2 * _calm_steps(base)
             base.model = _lucky(base.problem.model) if is_early else base.problem.model
 
         _tap(base, "reset", after=stretch)

@@ -24,17 +24,19 @@ def test_numbers_and_arrays_play_alike_and_no_input_is_written(name):
     state = model.start(*frozen(1 - generator.random(20)))
     for _ in range(20):
         inputs = frozen(generator.random(20) < 0.5, *1 - generator.random((2, 20)))
-        move = model.step(State(*frozen(*state)), *inputs)
+        transition = model.step(State(*frozen(*state)), *inputs)
         for row in range(20):
             one = model.step(
                 State(*(f[row].item() for f in state)), *(f[row].item() for f in inputs)
             )
-            assert [*one.after, *one[3:]] == pytest.approx(
-                [f[row] for f in (*move.after, *move[3:])]
+            assert [*one.next_state, *one[3:]] == pytest.approx(
+                [f[row] for f in (*transition.next_state, *transition[3:])]
             )
-            assert model.observe(one.after) == pytest.approx(model.observe(move.after)[row])
+            assert model.observe(one.next_state) == pytest.approx(
+                model.observe(transition.next_state)[row]
+            )
         block = Block.around(model, state, inputs[1], 3)._replace(is_open=inputs[0])
-        state = block.waiting(move).after
+        state = block.waiting(transition).next_state
 
 
 def test_an_episode_with_a_repair_by_hand():
