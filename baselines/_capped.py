@@ -163,7 +163,7 @@ def _disruptions(model: Model, accepts: Floats) -> float:
     for step in range(n - 1, -1, -1):
         share, risk = rows[0][step], rows[1][step]
         safe = later if is_single else later[following]
-        repaired = fresh.item(step + 1 + model.aftermath.downtime)
+        repaired = fresh.item(step + 1 + model.recovery.downtime)
         later = later + share * (risk * (1 + repaired) + (1 - risk) * safe - later)
         fresh[step] = later if is_single else later[0]
     return float(fresh[0])

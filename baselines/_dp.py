@@ -53,7 +53,7 @@ def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
     value_rows, cost_rows = (values[:, 0], costs[:, 0]) if is_single else (values, costs)
     later: Batch = 0.0 * counts
     for step in track("Solving the DP", range(n - 1, -1, -1)):
-        risk, back = model.risk.at(step, counts), step + 1 + model.aftermath.downtime
+        risk, back = model.risk.at(step, counts), step + 1 + model.recovery.downtime
         safe = later if is_single else later[following]
         repaired = values.item(back, 0) if back < n else 0.0
         cost_rows[step] = cost = later - safe + risk * (safe + model.payoff.penalty - repaired)

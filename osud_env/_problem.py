@@ -138,10 +138,10 @@ class Problem:
             payoff = _model.Largest(self.zeta)
         if self.penalty or self.penalty_rate:
             payoff = _model.PenalisedSum(self.zeta - self.penalty_rate, self.penalty, risks)
-        aftermath = _model.Aftermath(self.n)
+        recovery = _model.Recovery(self.n)
         if self.downtime is not None:
-            aftermath = _model.Repair(min(self.downtime, self.n))
-        return _model.Model(self.n, arrivals, risks, payoff, aftermath)
+            recovery = _model.Repair(min(self.downtime, self.n))
+        return _model.Model(self.n, arrivals, risks, payoff, recovery)
 
     def _fields(self) -> Json:
         """The fields that are in use."""

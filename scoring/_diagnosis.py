@@ -50,7 +50,7 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
         )
     optimum, n = DPPolicy(problem), problem.n
     steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
-    quantiles = np.geomspace(problem.model.picks / n / 100, 1, _MAP_QUANTILES)
+    quantiles = np.geomspace(problem.model.capacity_share / 100, 1, _MAP_QUANTILES)
     rows = {int(step): row for row, step in enumerate(steps)}
     departure, regret = np.zeros((2, len(steps), len(quantiles)))
     to_come = np.zeros(n + 1)

@@ -77,7 +77,7 @@ def flow_without_memory(scanner: Scanner, visit: Visitor | None) -> Flow:
     step, memory = np.arange(model.n), np.zeros(model.n)
     shares, rewards = moments(scanner, step, memory, "Scoring")
     risk = model.risk.at(step, memory)
-    reach = reach_of(shares, risk, model.aftermath.downtime)
+    reach = reach_of(shares, risk, model.recovery.downtime)
     if visit:
         for index in track("Diagnosing", range(model.n)):
             visit(index, memory[:1], reach[index : index + 1])
@@ -87,7 +87,7 @@ def flow_without_memory(scanner: Scanner, visit: Visitor | None) -> Flow:
 def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
     """The policy may tell any two counts apart, so each count that is reached is a state."""
     model = scanner.problem.model
-    flow, downtime = Flow.empty(model.n), model.aftermath.downtime
+    flow, downtime = Flow.empty(model.n), model.recovery.downtime
     may_return = downtime < model.n - 1  # to a count of 0, after a repair
     lowest, chances, states = 0, np.ones(1), 0
     for start in track("Scoring", range(0, model.n, _BLOCK)):

@@ -64,7 +64,7 @@ def _counts(tally: Floats, model: Model) -> Counts:
     """From each step's rates. Those are ratios of weighted sums, so the weights' noise cancels."""
     visits, disrupted, accepted = tally
     rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
-    totals = rates @ reach_of(rates[0], 1.0, model.aftermath.downtime)
+    totals = rates @ reach_of(rates[0], 1.0, model.recovery.downtime)
     return totals.item(0), totals.item(1)
 
 

@@ -94,7 +94,7 @@ def score(
         regret=None if best is None else best - value,
         method=method,
         interval=interval,
-        disruptions=counts[0] if problem.model.aftermath.resumes else min(counts[0], 1.0),
+        disruptions=counts[0] if problem.model.recovery.resumes else min(counts[0], 1.0),
         accepted=counts[1],
     )
 

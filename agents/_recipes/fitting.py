@@ -74,7 +74,7 @@ def settled(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recip
     model = problem.model
     if not recipe.robust and not recipe.expected_reward:
         recipe = _without(recipe, "survival_weights", "it needs expected rewards", given)
-    if recipe.view_for(problem).hold > 1 and model.follows_step:
+    if recipe.view_for(problem).hold > 1 and model.varies_by_step:
         reason = "a block of unlike steps has no formula"
         recipe = _without(recipe, "survival_weights", reason, given)
     if recipe.view == "threshold" and model.has_belief:
@@ -86,7 +86,7 @@ def settled(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recip
     if not recipe.survival_weights:
         recipe = _without(recipe, "tail_draws", "it needs survival_weights", given)
     is_kept = model.memory or model.has_belief or recipe.remembers
-    if is_kept or (model.aftermath.resumes and recipe.critic_lambda is None):
+    if is_kept or (model.recovery.resumes and recipe.critic_lambda is None):
         recipe = _without(recipe, "tail_draws", "it would change the states that follow", given)
     return recipe
 
@@ -118,8 +118,8 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
         return bool(given["view"] == "threshold")
     if given.keys() & {"first_acceptance", "tail_draws"} or given.get("algo") == "dqn":
         return False
-    is_long = model.n > LONG_HORIZON or model.n > _CROWDED * model.picks
-    are_alike = not (model.follows_step or model.has_belief)
+    is_long = model.n > LONG_HORIZON or model.n > _CROWDED * model.capacity
+    are_alike = not (model.varies_by_step or model.has_belief)
     are_needed = given.keys() & _OF_THRESHOLDS or given.get("robust") or given.get("algo") == "sac"
     return is_long and (are_alike or bool(are_needed))
 
@@ -128,11 +128,11 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     derived: Json = {"evaluations": _affordable_scores(recipe, model)}
     is_aided = recipe.robust or (recipe.expected_reward and recipe.survival_weights)
     # Luck, or the critic's error between two states, is then in every advantage.
-    is_noisy = bool(model.memory) or model.aftermath.resumes or not is_aided
+    is_noisy = bool(model.memory) or model.recovery.resumes or not is_aided
     if recipe.algo == "recurrent-ppo":
         derived |= {"gae_lambda": 0.5} if is_noisy else {}
         return derived | {"n_steps": min(model.n, _LONGEST_TRACE)}
-    effort = 4 ** (is_noisy + model.follows_step + model.has_belief)
+    effort = 4 ** (is_noisy + model.varies_by_step + model.has_belief)
     if recipe.algo not in ("ppo", "a2c"):  # their steps cost ten times as much
         return derived | {"steps": recipe.steps * min(effort, 2)}
     if is_noisy:
@@ -145,7 +145,7 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
         derived |= {"n_steps": 32}
     elif model.has_belief:  # the rare episodes of a large scale hold much of the value
         effort = 16
-    if model.aftermath.resumes:  # the best threshold rises and falls with the room for repairs
+    if model.recovery.resumes:  # the best threshold rises and falls with the room for repairs
         effort = 16 if model.memory else effort
         derived |= {"gae_lambda": 0.3, "learning_rate": 0.4 * recipe.learning_rate}
         is_timed = View(recipe.view).time_column is not None and not recipe.remembers
@@ -154,7 +154,7 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     if recipe.view != "threshold" and model.n > LONG_HORIZON:
         effort = 16
         derived |= {"n_steps": 32, "critic_lambda": 1.0}
-        derived["first_acceptance"] = min(0.5, model.picks / model.n)
+        derived["first_acceptance"] = min(0.5, model.capacity_share)
     return derived | {"steps": min(recipe.steps * effort, max(recipe.steps, _MOST_STEPS))}
 
 

@@ -27,7 +27,7 @@ class RobustVecEnv(AidedVecEnv):
         super().__init__(problem, recipe)
         model = problem.model
         self._unit = 1.0  # its rewards are shares of OPT already
-        self._chances = np.geomspace(model.picks / model.n / 1250, 1, _GAMES)
+        self._chances = np.geomspace(model.capacity_share / 1250, 1, _GAMES)
         self._optima = self._chances * expected_steps(model.p * self._chances, model.n)
         self.scores = np.zeros(_GAMES)  # the logarithm of each one's weight
         self._collected = np.zeros(_GAMES)

@@ -56,8 +56,8 @@ class TwoTraceBuffer(RolloutBuffer):
         critic_lambda = self.gae_lambda if recipe.critic_lambda is None else recipe.critic_lambda
         self._lambdas = critic_lambda, self.gae_lambda
         self._is_centred = recipe.view == "threshold" and not (model.memory or model.has_belief)
-        self._is_scaled = bool(self._env) and not (recipe.robust or model.aftermath.resumes)
-        is_fated = bool(self._env) and not (model.memory or model.aftermath.resumes)
+        self._is_scaled = bool(self._env) and not (recipe.robust or model.recovery.resumes)
+        is_fated = bool(self._env) and not (model.memory or model.recovery.resumes)
         self._is_fated = is_fated and (recipe.remembers or model.has_belief)
         self._dones, self._ended = np.zeros((2, self.buffer_size, self.n_envs), np.float32)
 

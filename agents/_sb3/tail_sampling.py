@@ -22,7 +22,7 @@ class TailDraws:
         if share:
             sums = np.sum([dist.top_sum(self._edges) for dist in model.arrivals.dists], axis=0)
             by_size = sums / sums[-1] if sums[-1] else self._edges
-            top = min(1.0, _CONTESTED * model.picks / model.n)
+            top = min(1.0, _CONTESTED * model.capacity_share)
             contested = np.minimum(self._edges / top, 1)
             self._below = (1 - share) * self._edges + share * (by_size + contested) / 2
             self._weights = np.diff(self._edges) / np.diff(self._below)

@@ -131,25 +131,25 @@ class AidedVecEnv(OSUDVecEnv):
     def _go_on(self, stride: _Stride) -> tuple[Floats, Floats]:
         """Move to the next state, and return the rewards and the dones."""
         model, rewards = self._model, stride.reward / self._unit
-        can_weigh = self._weighs and (self.critic is not None or not model.aftermath.resumes)
+        can_weigh = self._weighs and (self.critic is not None or not model.recovery.resumes)
         weighs = can_weigh & (self._reach >= _FAINT)
         disrupted, dones = ~weighs & (self._uniform() < stride.risk), stride.risk * weighs
         back = self._block_start_near(model.step_after_disruption(stride.risky_step))
-        if self.critic and model.aftermath.resumes:
+        if self.critic and model.recovery.resumes:
             rewards += dones * self._worth(back, np.zeros(self.num_envs))
         step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
         memory = np.where(disrupted, 0.0, stride.memory)
         ended: Array = step >= model.n
         if model.memory:
             self._reach = np.where(disrupted, 1.0, self._reach * (1 - dones))
-            if self.critic and model.aftermath.resumes:
+            if self.critic and model.recovery.resumes:
                 is_cut = self._reach < _FAINT
                 rewards += is_cut * (1 - dones) * self._worth(step, memory)
                 ended = ended | is_cut
             self._reach[ended] = 1.0
         self._step, self._memory = step * ~ended, np.where(ended, 0.0, memory)
         self.ended = ended
-        if model.memory and model.aftermath.resumes and not self._remembers:
+        if model.memory and model.recovery.resumes and not self._remembers:
             # The critic must know the states that repairs lead to.
             self._step += self._any_steps() * (ended & (self._uniform() < 0.6))
         return rewards, np.where(ended, 1.0, dones)

@@ -72,7 +72,7 @@ def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
     details: Json = {"worst_case": None}
     if not why_no_worst_case(policy, problem):
         chances, ratios = worst_case_curve(policy, problem)
-        shown = np.geomspace(problem.model.picks / problem.n / 1000, 1, 150)
+        shown = np.geomspace(problem.model.capacity_share / 1000, 1, 150)
         details["worst_case"] = float(ratios.min())
         details["worst_case_curve"] = [_short(shown), _short(np.interp(shown, chances, ratios))]
     if maps and problem.model.has_belief:

@@ -36,7 +36,7 @@ class Viewer:
     """Keeps the latest arrivals of one episode, and draws them on request."""
 
     def __init__(self, model: Model, mode: str) -> None:
-        self._n, self._shows_losses = model.n, model.aftermath.resumes
+        self._n, self._shows_losses = model.n, model.recovery.resumes
         self._mode = choice("render_mode", mode, RENDER_MODES)
         self._arrivals: deque[Arrival] = deque(maxlen=_WINDOW)
         self._window: Any = None

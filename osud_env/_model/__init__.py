@@ -4,18 +4,17 @@ Steps count from 0. The arithmetic takes Python numbers or arrays with an entry 
 It writes into no input and branches on no value, so that a tracer such as JAX can follow it.
 """
 
-from osud_env._model.aftermath import Aftermath, Repair
 from osud_env._model.arrays import as_rows, namespace
 from osud_env._model.arrivals import Arrivals, ArrivalsByStep, UnknownScale
 from osud_env._model.holding import Block, SkippedRun
 from osud_env._model.model import Model
 from osud_env._model.part import Memory, RankWeights
 from osud_env._model.payoff import Largest, Payoff, PenalisedSum
+from osud_env._model.recovery import Recovery, Repair
 from osud_env._model.risk import Risk, RiskByStep, UnknownRisk, Wear
 from osud_env._model.state import State, Transition
 
 __all__ = [
-    "Aftermath",
     "Arrivals",
     "ArrivalsByStep",
     "Block",
@@ -25,6 +24,7 @@ __all__ = [
     "Payoff",
     "PenalisedSum",
     "RankWeights",
+    "Recovery",
     "Repair",
     "Risk",
     "RiskByStep",

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from osud_env._model.aftermath import Aftermath
 from osud_env._model.arrays import as_rows, namespace, overwritten
 from osud_env._model.arrivals import Arrivals
 from osud_env._model.part import Memory, Part, RankWeights
 from osud_env._model.payoff import Payoff
+from osud_env._model.recovery import Recovery
 from osud_env._model.risk import Risk
 from osud_env._model.state import State, Transition
 from osud_env._types import Batch
@@ -25,7 +25,7 @@ class Model:
     arrivals: Arrivals
     risk: Risk
     payoff: Payoff
-    aftermath: Aftermath
+    recovery: Recovery
     memory: Memory = field(init=False)  # what the state holds besides the step and the arrival
     has_belief: bool = field(init=False)  # whether it holds the expected value too
 
@@ -58,7 +58,7 @@ class Model:
         if self.has_belief:
             belief = self.arrivals.learn(step, belief, value) * is_live
             belief += self.arrivals.first_belief * (is_live ^ True)
-        step, memory, stopped = self.aftermath.go_on(step, memory, disrupted)
+        step, memory, stopped = self.recovery.go_on(step, memory, disrupted)
         step *= is_live
         ended = stopped | (step >= n)
         arrival = step, self.arrivals.values(step, quantile, belief), +quantile
@@ -91,12 +91,12 @@ class Model:
 
     def step_after_disruption(self, step: Batch) -> Batch:
         """Where play goes on, with a memory of 0. It is n if the episode ends."""
-        return namespace(step).minimum(step + 1 + self.aftermath.downtime, self.n)
+        return namespace(step).minimum(step + 1 + self.recovery.downtime, self.n)
 
     @property
     def parts(self) -> tuple[Part, ...]:
         """In the order in which they are named, and in which their columns come."""
-        return self.arrivals, self.risk, self.payoff, self.aftermath
+        return self.arrivals, self.risk, self.payoff, self.recovery
 
     @cached_property
     def variant(self) -> str:
@@ -109,9 +109,9 @@ class Model:
         return not any(part.variant for part in self.parts)
 
     @property
-    def follows_step(self) -> bool:
+    def varies_by_step(self) -> bool:
         """Whether the distribution or the risk changes from step to step."""
-        return self.risk.follows_step or len(self.arrivals.dists) > 1
+        return self.risk.varies_by_step or len(self.arrivals.dists) > 1
 
     @property
     def memory_unit(self) -> float:
@@ -138,20 +138,25 @@ class Model:
         return None if self.no_clairvoyant else self.payoff.rank_weights(self.risk)
 
     @cached_property
-    def picks_per_life(self) -> float:
+    def capacity_per_cycle(self) -> float:
         """About how many acceptances are made before a disruption."""
-        return self.payoff.picks(self.risk, self.n)
+        return self.payoff.capacity(self.risk, self.n)
 
     @cached_property
-    def picks(self) -> float:
+    def capacity(self) -> float:
         """About how many acceptances an episode has room for: 1/p in the plain problem."""
-        once = self.picks_per_life
-        return max(once, min(self.n, once * self.aftermath.lives(once, self.n)))
+        once = self.capacity_per_cycle
+        return max(once, min(self.n, once * self.recovery.cycles(once, self.n)))
+
+    @cached_property
+    def capacity_share(self) -> float:
+        """The top share of the arrivals that fills the capacity: 1/(np) in the plain problem."""
+        return self.capacity / self.n
 
     @cached_property
     def value_scale(self) -> float:
         """The mean of the top picks/n of the values: the unit of scale-free features."""
-        share = min(1.0, self.picks / self.n)
+        share = min(1.0, self.capacity / self.n)
         tops = np.array([dist.top_sum(share) for dist in self.arrivals.dists])
         return float(tops[self.arrivals.which].mean()) / share or 1.0
 
@@ -163,4 +168,4 @@ class Model:
     def rarity(self, quantile: Batch) -> Batch:
         """−ln(u·n·p)/2: 0 where an episode has room for all values this large."""
         xp = namespace(quantile)
-        return xp.log(xp.maximum(quantile, 1e-30) * (self.n / self.picks)) / -2
+        return xp.log(xp.maximum(quantile, 1e-30) * (self.n / self.capacity)) / -2

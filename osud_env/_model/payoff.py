@@ -43,13 +43,13 @@ class Payoff(Part):
         """The expected reward of one arrival, when the top `share` is accepted."""
         return self.slope(risk) * dist.top_sum(share) - risk * self.penalty * share
 
-    def picks(self, risk: Risk, n: int) -> float:
+    def capacity(self, risk: Risk, n: int) -> float:
         """About how many acceptances are worth making before a disruption."""
-        return risk.picks(n)
+        return risk.capacity(n)
 
     def total_scale(self, model: "Model") -> float:
         """The order of size of an episode's total."""
-        return model.value_scale * model.picks
+        return model.value_scale * model.capacity
 
     def rank_weights(self, risk: Risk) -> RankWeights:
         """What the clairvoyant earns from each rank."""
@@ -93,7 +93,7 @@ class Largest(Payoff):
 
         return (1 - risk) * margin(1.0) + (risk * margin(self.salvage) if self.salvage else 0.0)
 
-    def picks(self, risk: Risk, n: int) -> float:
+    def capacity(self, risk: Risk, n: int) -> float:
         """Only records are worth accepting, and they come at a logarithmic rate."""
         return 1 - math.log(max(risk.first, 1 / n))
 

@@ -17,7 +17,7 @@ class Risk(Part):
     """One risk for every acceptance."""
 
     varies: ClassVar[bool] = False
-    follows_step: ClassVar[bool] = False
+    varies_by_step: ClassVar[bool] = False
 
     def __init__(self, risks: Sequence[float] | Floats) -> None:
         self.risks = np.array(risks, dtype=np.float64)
@@ -35,7 +35,7 @@ class Risk(Part):
         """How many counts of acceptances it tells apart in n steps."""
         return 1
 
-    def picks(self, n: int) -> float:
+    def capacity(self, n: int) -> float:
         """About how many acceptances it takes to be disrupted, from 1 to n."""
         return 1 / max(float(self.risks.mean()), 1 / n)
 
@@ -64,7 +64,7 @@ class Wear(Risk):
     def levels(self, n: int) -> int:
         return min(len(self.risks), n)
 
-    def picks(self, n: int) -> float:
+    def capacity(self, n: int) -> float:
         return 1 + float(np.cumprod(1 - self.at(0, np.arange(n - 1))).sum())
 
     def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
@@ -72,7 +72,7 @@ class Wear(Risk):
         return [self._shown(step, memory), worn]
 
     def memory_unit(self, model: "Model") -> float:
-        return model.picks_per_life
+        return model.capacity_per_cycle
 
 
 class UnknownRisk(Wear):
@@ -92,7 +92,7 @@ class RiskByStep(Risk):
     """Each step has a risk of its own."""
 
     variant = "risk-by-step"
-    varies = follows_step = True
+    varies = varies_by_step = True
 
     def __init__(self, risks: Sequence[float]) -> None:
         super().__init__(risks)

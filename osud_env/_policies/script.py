@@ -57,7 +57,7 @@ def _disrupted(model: Model, steps: Array, every: int) -> Array:
 
 
 def _high(model: Model, uniform: Floats) -> Floats:
-    return model.picks / model.n * 1e-4**uniform
+    return model.capacity_share * 1e-4**uniform
 
 
 def _ordinary(model: Model, uniform: Floats) -> Floats:
@@ -75,7 +75,7 @@ def _episode(model: Model, steps: Array, quantiles: Floats) -> list[State]:
         value = model.arrivals.values(step, quantile, belief)
         states.append(State(step, memory, value, quantile, belief))
         belief = min(model.arrivals.learn(step, belief, value), 1e30)
-        if model.memory and quantile < model.picks / model.n:
+        if model.memory and quantile < model.capacity_share:
             memory = model.memory_after(memory, value)
     return states
 

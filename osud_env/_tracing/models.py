@@ -147,7 +147,7 @@ def _fits(seen: Array, problem: Problem, view: View) -> bool:
             value = value * model.arrivals.first_belief / seen[:, -1]
     else:
         value = np.expm1(seen[:, 0]) * model.value_scale
-        quantile = np.exp(-2 * seen[:, 1]) * model.picks / model.n
+        quantile = np.exp(-2 * seen[:, 1]) * model.capacity_share
         remaining = (seen[:, 2] + 1) / 2
     step = _observations.step_of(np.column_stack([value, quantile, remaining]), model.n)
     low, high = (model.arrivals.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))

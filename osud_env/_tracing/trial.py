@@ -150,9 +150,9 @@ def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
     _reset(outer, inside, seed=0)
     for step in range(2 * calm + max(_DECISIONS // len(episodes), 50)):
         rate = np.take(_RATES if step >= 2 * calm else [step >= calm], episodes, mode="wrap")
-        picks = generator.integers(1, 64, len(rate)) * (generator.random(len(rate)) < rate)
+        choices = generator.integers(1, 64, len(rate)) * (generator.random(len(rate)) < rate)
         before = inside.shown, outside.shown
-        outer.step(batches.take(menu, picks if copies else picks[0]))
+        outer.step(batches.take(menu, choices if copies else choices[0]))
         if len(inside.actions) != len(outside.actions):
             raise _DisturbsError("it plays several steps, or none, for one action")
         if (inside.over != outside.over).any():
@@ -186,7 +186,7 @@ class _Lucky(Model):
 
 @functools.lru_cache(maxsize=1)
 def _lucky(model: Model) -> Model:
-    return _Lucky(model.n, model.arrivals, model.risk, model.payoff, model.aftermath)
+    return _Lucky(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
 
 
 def _bases(layer: Any) -> Iterator[Any]:

@@ -83,11 +83,11 @@ class View:
         """The top share that a threshold action accepts."""
         xp = namespace(action)
         factor = xp.exp(self.span * xp.clip(action, -1, 1))
-        return xp.minimum(factor * (model.picks / model.n), 1.0)
+        return xp.minimum(factor * model.capacity_share, 1.0)
 
     def action_for(self, model: Model, share: Floats) -> Floats:
         """The smallest threshold action that accepts this top share, before any clipping."""
-        action: Floats = np.log(np.maximum(share, 1e-300) * (model.n / model.picks)) / self.span
+        action: Floats = np.log(np.maximum(share, 1e-300) * (model.n / model.capacity)) / self.span
         return action
 
     def shares(self, model: Model, actions: Any, count: int) -> Floats:

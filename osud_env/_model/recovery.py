@@ -1,4 +1,4 @@
-"""Aftermath: what follows a disruption."""
+"""Recovery: what follows a disruption."""
 
 from typing import ClassVar
 
@@ -6,7 +6,7 @@ from osud_env._model.part import Part
 from osud_env._types import Batch
 
 
-class Aftermath(Part):
+class Recovery(Part):
     """The episode ends: every later arrival is lost."""
 
     resumes: ClassVar[bool] = False
@@ -18,12 +18,12 @@ class Aftermath(Part):
         """(the next step, the memory there, whether a disruption has stopped play)."""
         return step + 1, memory, disrupted
 
-    def lives(self, picks: float, n: int) -> float:
+    def cycles(self, capacity: float, n: int) -> float:
         """About how many times an episode has room for `picks` acceptances and a disruption."""
         return 1.0
 
 
-class Repair(Aftermath):
+class Repair(Recovery):
     """The next `downtime` arrivals are lost unseen. Then play goes on, with the memory at 0."""
 
     variant = "repair"
@@ -33,5 +33,5 @@ class Repair(Aftermath):
     def go_on(self, step: Batch, memory: Batch, disrupted: Batch) -> tuple[Batch, Batch, Batch]:
         return step + 1 + disrupted * self.downtime, memory * (disrupted ^ True), False
 
-    def lives(self, picks: float, n: int) -> float:
-        return 1 + max(0, n - 1 - self.downtime) / (picks + self.downtime)
+    def cycles(self, capacity: float, n: int) -> float:
+        return 1 + max(0, n - 1 - self.downtime) / (capacity + self.downtime)
