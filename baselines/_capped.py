@@ -94,7 +94,7 @@ def _gap(left: _Point, right: _Point) -> float:
 
 def _model_of(problem: Problem) -> Model:
     model = check_problem(problem).model
-    if model.memory == "best" or model.has_belief:
+    if model.has_belief or not model.payoff.is_additive:
         raise ValueError(
             "A cap on disruptions works as a penalty on each, and the "
             f"{problem.variant!r} variant has no DP with penalties."

@@ -24,7 +24,7 @@ def solve(problem: Problem) -> Solution:
     model = problem.model
     if model.has_belief:
         return solve_scale(model)
-    if model.memory == "best":
+    if not model.payoff.is_additive:
         return solve_largest(model)
     return solve_sum(model, model.arrivals.dist_at)
 
@@ -114,7 +114,7 @@ class DPPolicy(Policy):
     @property
     def memory_levels(self) -> Floats | None:
         """The counts or best values that the columns stand for."""
-        return self.solution.levels.copy() if self._model.memory else None
+        return self.solution.levels.copy() if self._model.statistic else None
 
     def action_values(self, observations: ArrayLike) -> Floats:
         """The expected total still to come after [rejecting, accepting], for each observation."""
@@ -125,14 +125,13 @@ class DPPolicy(Policy):
         return both.reshape(*np.shape(observations)[:-1], 2)
 
     def _table(self, table: Floats) -> Floats:
-        return (table if self._model.memory else table[:, 0]).copy()
+        return (table if self._model.statistic else table[:, 0]).copy()
 
     def _probabilities(self, observations: Array) -> Floats:
         model = self._model
-        step, memory, _, _, belief = _observations.state_of(observations, model)
-        limits = self.solution.accepted_at(step, memory)
-        if model.has_belief:
-            limits = limits[0] * belief / model.arrivals.first_belief, limits[1]
+        step, statistic, _, _, belief = _observations.state_of(observations, model)
+        threshold, ceiling = self.solution.accepted_at(step, statistic)
+        limits = model.arrivals.at_belief(threshold, belief), ceiling
         low, high = np.minimum(limits, _observations.LARGEST).astype(np.float32)  # as the value is
         value = observations[:, _observations.VALUE]
         accept: Array = (low <= value) & (value <= high)

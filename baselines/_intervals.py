@@ -11,7 +11,7 @@ from osud_env._types import Array, Floats
 class IntervalPolicy(Policy):
     """Accepts the quantiles in (low, high]. The tables have a row for each step.
 
-    Their columns stand for rising `levels` of the memory, each of which holds up to the next.
+    Their columns stand for rising `levels` of the statistic, each of which holds up to the next.
     """
 
     reads_value = False
@@ -21,8 +21,8 @@ class IntervalPolicy(Policy):
         self.levels, self.low, self.high = levels, low, high
 
     def _probabilities(self, observations: Array) -> Floats:
-        step, memory, _, quantile, _ = _observations.state_of(observations, self._model)
-        _, low, high, _ = self.segments(step, memory)
+        step, statistic, _, quantile, _ = _observations.state_of(observations, self._model)
+        _, low, high, _ = self.segments(step, statistic)
         accept: Array = ((low < quantile) | (low == 0)) & (quantile <= high) & (low < high)
         return accept.astype(np.float64)
 

@@ -35,12 +35,12 @@ class TopShare(Policy):
         return Segments.top(self.share[step], self.chance[step])
 
     def known_value(self) -> float | None:
-        if self._model.memory != "best" or np.ptp(self.share) or np.ptp(self.chance):
+        if self._model.payoff.is_additive or np.ptp(self.share) or np.ptp(self.chance):
             return None
         return _largest_kept(self._model, self.share[0], self.chance[0])
 
     def known_counts(self) -> tuple[float, float] | None:
-        if self._model.memory != "best":
+        if self._model.payoff.is_additive:
             return None
         rates, p = self.share * self.chance, self._model.p
         accepted = float(np.cumprod(np.append(1.0, 1 - p * rates[:-1])) @ rates)
@@ -51,7 +51,7 @@ def best_share(model: Model) -> float:
     """The single quantile of the highest value. That value has several peaks, so search widely."""
 
     def values(shares: Floats) -> Floats:
-        if model.memory == "best":
+        if not model.payoff.is_additive:
             return np.array([_largest_kept(model, share, 1.0) for share in shares])
         per_step = (
             model.kept_share * model.arrivals.dist.top_sum(shares)
@@ -60,7 +60,7 @@ def best_share(model: Model) -> float:
         total: Floats = per_step * expected_steps(model.p * shares, model.n)
         return total
 
-    is_cheap = model.memory is None
+    is_cheap = model.payoff.is_additive
     # Below ε/n a smaller share gains a factor of 1 + ε at most.
     deep = np.geomspace(1e-9 / model.n, 0.1 / model.n, 2000 if is_cheap else 9)
     shares = np.union1d(deep, np.geomspace(0.1 / model.n, 1, 4000 if is_cheap else 40))

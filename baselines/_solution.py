@@ -12,9 +12,9 @@ MAX_STATES = 5_000_000
 
 @dataclass(frozen=True)
 class Solution:
-    """A value and a rule for each step and level of the memory."""
+    """A value and a rule for each step and level of the statistic."""
 
-    levels: Floats  # (levels,), the memory that each column stands for, rising from 0
+    levels: Floats  # (levels,), the statistic that each column stands for, rising from 0
     values: Floats  # (n + 1, levels)
     thresholds: Floats  # (n, levels), the lowest value that is accepted
     ceilings: Floats | None = None  # the same shape, for the highest; None where there is none
@@ -25,37 +25,35 @@ class Solution:
         """The optimal expected total."""
         return float(self.values[0, 0])
 
-    def value_at(self, step: Array | int, memory: Floats) -> Floats:
+    def value_at(self, step: Array | int, statistic: Floats) -> Floats:
         """The expected total still to come, before the value of `step` arrives."""
-        return self._interpolate(self.values, step, memory)
+        return self._interpolate(self.values, step, statistic)
 
-    def accepted_at(self, step: Array, memory: Floats) -> tuple[Floats, Floats]:
+    def accepted_at(self, step: Array, statistic: Floats) -> tuple[Floats, Floats]:
         """The lowest and the highest value that these states accept."""
-        lowest = self._interpolate(self.thresholds, step, memory)
+        lowest = self._interpolate(self.thresholds, step, statistic)
         if self.ceilings is None:
             return lowest, np.full(len(lowest), np.inf)
-        return lowest, self._interpolate(self.ceilings, step, memory)
+        return lowest, self._interpolate(self.ceilings, step, statistic)
 
     def action_values(self, model: Model, state: State) -> tuple[Floats, Floats]:
         """The expected total still to come after rejecting the value, and after accepting it."""
-        step, memory, value, _, belief = state
-        risk, arrivals = model.risk.at(step, memory), model.arrivals
+        step, statistic, value, _, belief = state
+        risk, arrivals = model.risk.at(step, statistic), model.arrivals
         # The tables are for the prior's mean, and all that is to come grows with the belief.
-        scale = (
-            arrivals.learn(step, belief, value) / arrivals.first_belief if model.has_belief else 1
-        )
-        safe = scale * self.value_at(step + 1, model.memory_after(memory, value))
+        scale = arrivals.at_belief(1.0, arrivals.next_belief(step, belief, value))
+        safe = scale * self.value_at(step + 1, model.statistic_after(statistic, value))
         repaired = self.values[model.step_after_disruption(step), 0]
-        accept = model.expected_reward(step, memory, value) + (1 - risk) * safe + risk * repaired
-        return scale * self.value_at(step + 1, memory), accept
+        accept = model.expected_reward(step, statistic, value) + (1 - risk) * safe + risk * repaired
+        return scale * self.value_at(step + 1, statistic), accept
 
     def advantage(self, model: Model, state: State) -> Floats:
         """What accepting gains over rejecting. A wrong decision's regret is the size of this."""
         reject, accept = self.action_values(model, state)
         return accept - reject
 
-    def _interpolate(self, table: Floats, step: Array | int, memory: Floats) -> Floats:
-        place = np.interp(memory, self.levels, np.arange(len(self.levels)))
+    def _interpolate(self, table: Floats, step: Array | int, statistic: Floats) -> Floats:
+        place = np.interp(statistic, self.levels, np.arange(len(self.levels)))
         column = place.astype(np.intp)
         step = np.broadcast_to(step, place.shape)
         result: Floats = table[step, column]

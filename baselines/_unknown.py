@@ -48,8 +48,8 @@ class Forgetful(Policy):
         self._solution = solve_sum(self._model, lambda step: self._law)
 
     def _probabilities(self, observations: Array) -> Floats:
-        step, memory, value, _, _ = _observations.state_of(observations, self._model)
-        accept: Array = value >= self._solution.accepted_at(step, memory)[0]
+        step, statistic, value, _, _ = _observations.state_of(observations, self._model)
+        accept: Array = value >= self._solution.accepted_at(step, statistic)[0]
         return accept.astype(np.float64)
 
     def known_value(self) -> float:

@@ -8,13 +8,13 @@ from gymnasium import spaces
 from osud_env._model import Model, State, namespace
 from osud_env._types import Array, Batch, Floats, Observation
 
-VALUE, QUANTILE, REMAINING, MEMORY = range(4)
+VALUE, QUANTILE, REMAINING, STATISTIC = range(4)
 LARGEST = float(np.finfo(np.float32).max)
 
 
 def width(model: Model) -> int:
     """The number of columns."""
-    return 3 + bool(model.memory) + model.has_belief
+    return 3 + len(model.history)
 
 
 def observation_space(model: Model) -> spaces.Space[Any]:
@@ -24,7 +24,7 @@ def observation_space(model: Model) -> spaces.Space[Any]:
 
 
 def observe_at(
-    model: Model, step: Array, memory: Floats, quantile: Floats, belief: Batch = None
+    model: Model, step: Array, statistic: Floats, quantile: Floats, belief: Batch = None
 ) -> Observation:
     """What the environment would show at these states, however far in the tail.
 
@@ -32,7 +32,7 @@ def observe_at(
     """
     belief = model.arrivals.first_belief if belief is None else np.minimum(belief, LARGEST)
     value = np.minimum(model.arrivals.values(step, quantile, belief), LARGEST)
-    state = State(step, np.minimum(memory, LARGEST), value, quantile, belief)
+    state = State(step, np.minimum(statistic, LARGEST), value, quantile, belief)
     seen: Observation = model.observe(state)
     return seen
 
@@ -44,10 +44,10 @@ def step_of(observations: Batch, n: int) -> Batch:
     return xp.clip(n - left, 0, n - 1)
 
 
-def memory_of(observations: Batch, model: Model) -> Batch:
+def statistic_of(observations: Batch, model: Model) -> Batch:
     """The best value or the count so far; 0 in a variant that has neither."""
-    if model.memory:
-        return observations[:, MEMORY].astype(float)
+    if model.statistic:
+        return observations[:, STATISTIC].astype(float)
     return namespace(observations).zeros(len(observations))
 
 
@@ -61,5 +61,5 @@ def belief_of(observations: Batch, model: Model) -> Batch:
 def state_of(observations: Batch, model: Model) -> State:
     """The state behind each observation, to float32's precision."""
     value, quantile = (observations[:, column].astype(float) for column in (VALUE, QUANTILE))
-    step, memory = step_of(observations, model.n), memory_of(observations, model)
-    return State(step, memory, value, quantile, belief_of(observations, model))
+    step, statistic = step_of(observations, model.n), statistic_of(observations, model)
+    return State(step, statistic, value, quantile, belief_of(observations, model))

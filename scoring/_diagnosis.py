@@ -15,7 +15,7 @@ from osud_env.scoring._scan import Scanner
 
 _MAP_STEPS = 100
 _MAP_QUANTILES = 500
-_MAP_MEMORIES = 12
+_MAP_LEVELS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,7 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
     def visit(step: int, levels: Floats, chances: Floats) -> None:
         to_come[step] = chances @ optimum.solution.value_at(step, levels)
         if step in rows and (total := np.cumsum(chances))[-1] > 0:
-            typical = total.searchsorted(
-                (np.arange(_MAP_MEMORIES) + 0.5) / _MAP_MEMORIES * total[-1]
-            )
+            typical = total.searchsorted((np.arange(_MAP_LEVELS) + 0.5) / _MAP_LEVELS * total[-1])
             wrong, loss = _mistakes(policy, optimum, step, levels[typical], quantiles)
             departure[rows[step]], regret[rows[step]] = wrong, loss * total[-1]
 
@@ -95,14 +93,16 @@ def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Flow, Floats]:
 
 
 def _mistakes(
-    policy: Policy, optimum: DPPolicy, step: int, memories: Floats, quantiles: Floats
+    policy: Policy, optimum: DPPolicy, step: int, statistics: Floats, quantiles: Floats
 ) -> tuple[Floats, Floats]:
-    """The signed chance of a wrong decision, and its loss, averaged over `memories`."""
-    memory, quantile = (grid.ravel() for grid in np.meshgrid(memories, quantiles, indexing="ij"))
+    """The signed chance of a wrong decision, and its loss, averaged over `statistics`."""
+    statistic, quantile = (
+        grid.ravel() for grid in np.meshgrid(statistics, quantiles, indexing="ij")
+    )
     seen = _observations.observe_at(
-        optimum.problem.model, np.full(len(memory), step), memory, quantile
+        optimum.problem.model, np.full(len(statistic), step), statistic, quantile
     )
     advantage = np.diff(optimum.action_values(seen))[:, 0]
     wrong = (policy(seen) - (advantage > 0)) * (advantage != 0)
-    shape = (len(memories), len(quantiles))
+    shape = (len(statistics), len(quantiles))
     return wrong.reshape(shape).mean(axis=0), np.abs(wrong * advantage).reshape(shape).mean(axis=0)

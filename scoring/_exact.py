@@ -5,11 +5,11 @@ import dataclasses
 from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env.baselines import DPPolicy
-from osud_env.scoring._flow import Counts, Flow, Visitor, flow_with_count, flow_without_memory
+from osud_env.scoring._flow import Counts, Flow, Visitor, flow_by_step, flow_with_count
 from osud_env.scoring._flow_largest import flow_with_best
 from osud_env.scoring._scan import Scanner
 
-_FLOWS = {None: flow_without_memory, "count": flow_with_count, "best": flow_with_best}
+_FLOWS = {None: flow_by_step, "count": flow_with_count, "best": flow_with_best}
 
 
 def why_no_flow(policy: Policy, problem: Problem) -> str:
@@ -31,7 +31,7 @@ def follow(scanner: Scanner, visit: Visitor | None = None) -> Flow:
         raise ValueError(
             f"This policy {reason}, so it has no exact score. Use score(..., method='regret')."
         )
-    return _FLOWS[scanner.problem.model.memory](scanner, visit)
+    return _FLOWS[scanner.problem.model.statistic](scanner, visit)
 
 
 def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
@@ -44,5 +44,5 @@ def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
     if value is None:
         value = float(flow.rewards.sum())
     if problem.model.has_belief:
-        flow = follow(dataclasses.replace(scanner, by_stake=False))
+        flow = follow(dataclasses.replace(scanner, weigh_by_belief=False))
     return value, (float(flow.disrupted.sum()), float(flow.accepted.sum()))

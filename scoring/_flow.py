@@ -37,7 +37,9 @@ def check_states(states: int, scanner: Scanner) -> None:
         )
 
 
-def moments(scanner: Scanner, step: Array, memory: Floats, task: str = "") -> tuple[Floats, Floats]:
+def moments(
+    scanner: Scanner, step: Array, statistic: Floats, task: str = ""
+) -> tuple[Floats, Floats]:
     """For each state, (∫ a du, the expected reward), where a is the acceptance probability.
 
     Under an unknown scale, each episode counts in proportion to its belief. The flow is then that
@@ -45,19 +47,21 @@ def moments(scanner: Scanner, step: Array, memory: Floats, task: str = "") -> tu
     """
     model, arrivals = scanner.problem.model, scanner.problem.model.arrivals
     shares, sums = np.empty((2, len(step)))
-    for part, segments in scanner.batches(step, memory):
+    for part, segments in scanner.batches(step, statistic):
         if task:
             report(task, part.start / len(step))
         at, states = step[part][segments.state], len(step[part])
         taken = segments.high - segments.low
-        if scanner.by_stake:
-            taken = arrivals.stake(at, segments.high) - arrivals.stake(at, segments.low)
+        if scanner.weigh_by_belief:
+            taken = arrivals.belief_weighted(at, segments.high) - arrivals.belief_weighted(
+                at, segments.low
+            )
         collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
         shares[part] = np.clip(segments.total(taken, states), 0, 1)
         sums[part] = segments.total(collected, states)
     if task:
         report(task, 1.0)
-    risk = model.risk.at(step, memory)
+    risk = model.risk.at(step, statistic)
     return shares, model.payoff.slope(risk) * sums - risk * model.payoff.penalty * shares
 
 
@@ -72,15 +76,15 @@ def reach_of(shares: Floats, risk: Floats | float, downtime: int = 2**62) -> Flo
     return np.array(reach)
 
 
-def flow_without_memory(scanner: Scanner, visit: Visitor | None) -> Flow:
+def flow_by_step(scanner: Scanner, visit: Visitor | None) -> Flow:
     model = scanner.problem.model
-    step, memory = np.arange(model.n), np.zeros(model.n)
-    shares, rewards = moments(scanner, step, memory, "Scoring")
-    risk = model.risk.at(step, memory)
+    step, statistic = np.arange(model.n), np.zeros(model.n)
+    shares, rewards = moments(scanner, step, statistic, "Scoring")
+    risk = model.risk.at(step, statistic)
     reach = reach_of(shares, risk, model.recovery.downtime)
     if visit:
         for index in track("Diagnosing", range(model.n)):
-            visit(index, memory[:1], reach[index : index + 1])
+            visit(index, statistic[:1], reach[index : index + 1])
     return Flow(reach * rewards, reach * shares, reach * shares * risk)
 
 

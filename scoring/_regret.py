@@ -53,7 +53,7 @@ def _costliest_mistake(policy: Policy, problem: Problem, tail: TailProposal) -> 
     """
     model = problem.model
     risk, slopes = float(model.risk.risks.max()), model.payoff.slope(model.risk.risks)
-    has_memory = model.memory or model.has_belief or policy.why_not_markov
+    has_memory = model.history or policy.why_not_markov
     at_stake = float(solve(problem).values.max()) * (1.0 if has_memory else risk)
     accepting = (at_stake + risk * model.payoff.penalty) / tail.least_ratio
     accepting += max(0.0, -slopes.min()) * tail.heaviest
@@ -140,7 +140,7 @@ class _Episodes:
         state, weight = self._rows(rows), 1 / self._likelihood[rows]
         advantage = weight * self._solution.advantage(self._model, state)
         self._totals[rows] += np.maximum(advantage, 0) - chance * advantage
-        risk = self._model.risk.at(state.step, state.memory)
+        risk = self._model.risk.at(state.step, state.statistic)
         rates: list[Floats] = [np.ones(len(rows)), chance * risk, chance]
         for sums, rate in zip(self.tally, rates, strict=True):
             np.add.at(sums, state.step, weight * rate)
@@ -149,20 +149,22 @@ class _Episodes:
         self._arrive(rows, after)
 
     def _arrive(self, rows: Array, state: State) -> None:
-        step, memory, _, _, belief = state
+        step, statistic, _, _, belief = state
         arrivals, uniform = self._model.arrivals, 1 - self._draws.random(len(rows))
         if isinstance(arrivals, UnknownScale):
             # Large scales hold most of the value, so draw each episode in proportion to its belief.
             # No decision loses more than a multiple of that, which leaves every term bounded.
             quantile = uniform ** (1 + 1 / (arrivals.weight + step))
-            self._likelihood[rows] *= arrivals.learn(step, 1, arrivals.values(step, quantile, 1))
+            self._likelihood[rows] *= arrivals.next_belief(
+                step, 1, arrivals.values(step, quantile, 1)
+            )
             value = arrivals.values(step, quantile, belief)
         else:
             tilt = step == self._tilted_step[rows], self._tilted_cell[rows]
             quantile, value, likelier = self._tail.arrive(step, uniform, *tilt)
             self._likelihood[rows] += likelier
         is_live = step < self._model.n
-        arrived = step, memory, value * is_live, np.where(is_live, quantile, 1), belief
+        arrived = step, statistic, value * is_live, np.where(is_live, quantile, 1), belief
         for field, values in zip(self._state, arrived, strict=True):
             field[rows] = values
 

@@ -23,7 +23,7 @@ class Rule:
     """Accept a value from `threshold` to `ceiling`. Each table has the shape (steps, levels)."""
 
     problem: Problem
-    levels: Floats  # of the memory; each holds up to the next
+    levels: Floats  # of the statistic; each holds up to the next
     threshold: Floats  # infinite where nothing is accepted; for a belief of 1, if there is one
     ceiling: Floats
     chance_at_threshold: Floats  # of accepting a value that equals it
@@ -34,12 +34,12 @@ class Rule:
         """A row for each state that can be reached, with only the columns that say something."""
         model = self.problem.model
         step, column = np.indices(self.threshold.shape).reshape(2, -1)
-        is_possible = (column <= step) if model.memory == "count" else (step > 0) | (column == 0)
+        is_possible = (column <= step) if model.statistic == "count" else (step > 0) | (column == 0)
         step, column = step[is_possible], column[is_possible]
         found: dict[str, Array] = {"step": step + 1}
-        if model.memory == "count":
+        if model.statistic == "count":
             found["accepted"] = column
-        if model.memory == "best":
+        if model.statistic == "best":
             found["best"] = self.levels[column]
         name = "threshold_per_belief" if model.has_belief else "threshold"
         found[name] = self.threshold[step, column]
@@ -59,7 +59,7 @@ class Rule:
             yield f"at step {step + 1}, accept {self.in_words(step)}"
 
     def in_words(self, step: int) -> str:
-        """What to accept at this step, counted from 0, with the memory at 0."""
+        """What to accept at this step, counted from 0, with the statistic at 0."""
         low, high = self.threshold[step, 0], self.ceiling[step, 0]
         if low == np.inf:
             return "nothing"
@@ -105,10 +105,10 @@ def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> Interv
     """The thresholds that accept as often as the policy does, if they are worth the same."""
     if reason := why_no_flow(policy, problem):
         raise ValueError(f"There is no table of thresholds for this policy, since it {reason}.")
-    scanner, levels = Scanner(policy, problem, by_stake=False), _levels(problem)
+    scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
     check_states(problem.n * len(levels), scanner)
-    step, memory = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
-    shares = moments(scanner, step, memory, "Reading the rule")[0].reshape(problem.n, -1)
+    step, statistic = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
+    shares = moments(scanner, step, statistic, "Reading the rule")[0].reshape(problem.n, -1)
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
     if may_differ:
         return nearest
@@ -124,14 +124,12 @@ def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> Interv
 
 def _levels(problem: Problem) -> Floats:
     model = problem.model
-    if model.memory == "best":
+    if model.statistic == "best":
         levels = solve(problem).levels
         chosen: Floats = levels[np.unique(np.linspace(0, len(levels) - 1, _BEST_LEVELS, dtype=int))]
         return chosen
-    if model.memory == "count":  # an agent may tell apart counts that have one risk
-        reach = np.cumprod(1 - model.risk.at(0, np.arange(model.n - 1)))
-        return np.arange(1.0 + np.count_nonzero(reach > 1e-7))
-    return np.zeros(1)
+    # An agent may tell apart counts that have one risk.
+    return np.arange(model.risk.reachable_counts(model.n, 1e-7), dtype=np.float64)
 
 
 def _in_values(policy: IntervalPolicy) -> Rule:

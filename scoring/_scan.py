@@ -27,7 +27,9 @@ class Scanner:
     policy: Policy
     problem: Problem
     resolution: int | None = None
-    by_stake: bool = True  # under an unknown scale, count episodes in proportion to their belief
+    weigh_by_belief: bool = (
+        True  # under an unknown scale, count episodes in proportion to their belief
+    )
 
     def __post_init__(self) -> None:
         if self.policy.draws_actions and not self.policy.why_not_markov:
@@ -37,21 +39,23 @@ class Scanner:
     def must_search(self) -> bool:
         return self._told(np.zeros(1, np.intp), np.zeros(1)) is None
 
-    def batches(self, step: Array, memory: Floats) -> Iterator[tuple[slice, Segments]]:
+    def batches(self, step: Array, statistic: Floats) -> Iterator[tuple[slice, Segments]]:
         """The segments of these states, some states at a time, in order."""
         size = max(1, 2**17 // self.fineness) if self.must_search else 2**15
         for start in range(0, len(step), size):
             part = slice(start, start + size)
-            told = self._told(step[part], memory[part])
-            yield part, self._search(step[part], memory[part]) if told is None else told
+            told = self._told(step[part], statistic[part])
+            yield part, self._search(step[part], statistic[part]) if told is None else told
 
-    def _told(self, step: Array, memory: Floats) -> Segments | None:
-        return self.policy.segments(step, memory) if self.policy.problem == self.problem else None
+    def _told(self, step: Array, statistic: Floats) -> Segments | None:
+        return (
+            self.policy.segments(step, statistic) if self.policy.problem == self.problem else None
+        )
 
     @property
     def fineness(self) -> int:
         """The resolution in force."""
-        is_small = self.problem.n <= 2000 and not self.problem.model.memory
+        is_small = self.problem.n <= 2000 and not self.problem.model.statistic
         return self.resolution or (1024 if is_small else 128)
 
     def _grid(self, dist: Distribution) -> Floats:
@@ -67,28 +71,28 @@ class Scanner:
             parts.append((dist.edges[:-1] + dist.edges[1:]) / 2)
         return np.unique(np.concatenate(parts))
 
-    def _ask(self, step: Array, memory: Floats, quantiles: Floats) -> Floats:
+    def _ask(self, step: Array, statistic: Floats, quantiles: Floats) -> Floats:
         """The policy at each state (a row) and each of that row's quantiles."""
         width, flat = quantiles.shape[1], quantiles.ravel()
-        step, memory = np.repeat(step, width), np.repeat(memory, width)
+        step, statistic = np.repeat(step, width), np.repeat(statistic, width)
         answers = np.empty(len(flat))
         for start in range(0, len(flat), _BATCH):
             part = slice(start, start + _BATCH)
             seen = _observations.observe_at(
-                self.problem.model, step[part], memory[part], flat[part]
+                self.problem.model, step[part], statistic[part], flat[part]
             )
             answers[part] = self.policy(seen)
         return answers.reshape(quantiles.shape)
 
-    def _search(self, step: Array, memory: Floats) -> Segments:
+    def _search(self, step: Array, statistic: Floats) -> Segments:
         found, unsettled = [], []
         # Asked before and after the grid, which is the longest play that a policy is put to.
         some = slice(None, None, len(step) // 16 + 1)
-        probe = step[some], memory[some], np.tile(_PROBED, (len(step[some]), 1))
+        probe = step[some], statistic[some], np.tile(_PROBED, (len(step[some]), 1))
         at_first = self._ask(*probe)
         for dist, chosen in self.problem.model.arrivals.by_dist(step):
             states, grid = np.arange(len(step))[chosen], self._grid(dist)
-            asked = step[states], memory[states], np.tile(grid, (len(states), 1))
+            asked = step[states], statistic[states], np.tile(grid, (len(states), 1))
             answers = self._ask(*asked)
             changes = answers[:, 1:] != answers[:, :-1]
             if (changes[:, 1:] & (answers[:, 2:] == answers[:, :-2])).any():
@@ -101,12 +105,12 @@ class Scanner:
             ends = answers[rows, cell], answers[rows, cell + 1]
             unsettled.append((states[rows], grid[cell], grid[cell + 1], *ends))
         require_repeatable(at_first, self._ask(*probe))
-        found += self._refine(step, memory, *map(np.concatenate, zip(*unsettled, strict=True)))
+        found += self._refine(step, statistic, *map(np.concatenate, zip(*unsettled, strict=True)))
         segments = Segments.join(found)
         matters = (segments.probability != 0) & (segments.high > segments.low)
         return Segments(*(column[matters] for column in segments))
 
-    def _refine(self, step: Array, memory: Floats, *cells: Array) -> Iterator[Segments]:
+    def _refine(self, step: Array, statistic: Floats, *cells: Array) -> Iterator[Segments]:
         """Quarter each cell whose ends differ, until it is smooth or too narrow to matter."""
         state, low, high, left, right = cells
         while len(state):
@@ -118,7 +122,7 @@ class Scanner:
             points = low[:, None] + (high - low)[:, None] * _QUARTERS
             points[:, -1] = high
             answers = np.column_stack(
-                [left, self._ask(step[state], memory[state], points[:, 1:4]), right]
+                [left, self._ask(step[state], statistic[state], points[:, 1:4]), right]
             )
             error = np.abs(answers @ _FOURTH_DIFFERENCE)
             is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)

@@ -75,6 +75,6 @@ class Ledger:
             step = run.step[row] - (ends[row] - arrivals)
             quantile = 1 - (1 - run.share[row]) * self._generator.random(len(row))
             value = self.model.arrivals.values(step, quantile)
-            unseen = State(step, run.state.memory[row], value, quantile, run.state.belief[row])
+            unseen = State(step, run.state.statistic[row], value, quantile, run.state.belief[row])
             lost += np.bincount(row, self._priced(unseen, False), len(lost))
         return lost

@@ -73,13 +73,13 @@ def disruptions_in(journal: list[Transition | SkippedRun]) -> Batch:
 
 def expected_instead(model: Model, transition: Transition, reward: Batch) -> Batch:
     """The reward averaged over the disruption, in place of the `reward` that came out."""
-    step, memory, value, _, _ = transition.state
+    step, statistic, value, _, _ = transition.state
     if reward is not transition.reward and np.any(reward != transition.reward):
         raise ValueError(
             "ExpectedReward would undo an inner wrapper's change to the rewards. Put that wrapper "
             "around it instead."
         )
-    return model.expected_reward(step, memory, value) * transition.accept + 0.0  # never −0.0
+    return model.expected_reward(step, statistic, value) * transition.accept + 0.0  # never −0.0
 
 
 def placeholder(key: str, every_step: bool) -> Json:
@@ -119,6 +119,6 @@ class Hindsight:
         """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""
         values, last = self.seen[envs, :-1], State(*(field[envs] for field in last))
         rows, steps = np.nonzero(np.arange(self.model.n) > last.step[:, None])
-        values[rows, steps] = self.model.arrivals.rest(self._generator, last, rows, steps)
+        values[rows, steps] = self.model.arrivals.draw_remaining(self._generator, last, rows, steps)
         payoffs: Floats = np.maximum(np.sort(values) - self._floor, 0) @ self._weights
         return payoffs

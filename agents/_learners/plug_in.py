@@ -18,13 +18,13 @@ def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Any]:
     """It assumes independent values from one distribution, and a risk that follows the count."""
     env, coins = make_env(), np.random.default_rng(seed).spawn(1)[0]
     seen = env.reset()[0]
-    has_count, n, played = len(seen) > _observations.MEMORY, 1, 0
+    has_count, n, played = len(seen) > _observations.STATISTIC, 1, 0
     values, trials, salvaged = [], list[tuple[int, bool]](), np.zeros(2)
     policy, next_fit = None, _FIRST_FIT
     yield lambda seen: np.ones(len(seen))  # until it has something to fit
     while True:
         values.append(value := float(seen[_observations.VALUE]))
-        count = int(seen[_observations.MEMORY]) if has_count else 0
+        count = int(seen[_observations.STATISTIC]) if has_count else 0
         explores = coins.random() < (_EXPLORATION if policy else 0.5)
         accept = explores or bool(policy and policy(seen[None])[0])
         after, reward, terminated, _, info = env.step(int(accept))

@@ -85,7 +85,7 @@ def settled(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recip
         recipe = _without(recipe, "survival_weights", reason, given)
     if not recipe.survival_weights:
         recipe = _without(recipe, "tail_draws", "it needs survival_weights", given)
-    is_kept = model.memory or model.has_belief or recipe.remembers
+    is_kept = model.statistic or model.has_belief or recipe.remembers
     if is_kept or (model.recovery.resumes and recipe.critic_lambda is None):
         recipe = _without(recipe, "tail_draws", "it would change the states that follow", given)
     return recipe
@@ -128,7 +128,7 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     derived: Json = {"evaluations": _affordable_scores(recipe, model)}
     is_aided = recipe.robust or (recipe.expected_reward and recipe.survival_weights)
     # Luck, or the critic's error between two states, is then in every advantage.
-    is_noisy = bool(model.memory) or model.recovery.resumes or not is_aided
+    is_noisy = bool(model.statistic) or model.recovery.resumes or not is_aided
     if recipe.algo == "recurrent-ppo":
         derived |= {"gae_lambda": 0.5} if is_noisy else {}
         return derived | {"n_steps": min(model.n, _LONGEST_TRACE)}
@@ -146,7 +146,7 @@ def _for_problem(recipe: Recipe, model: Model) -> Json:
     elif model.has_belief:  # the rare episodes of a large scale hold much of the value
         effort = 16
     if model.recovery.resumes:  # the best threshold rises and falls with the room for repairs
-        effort = 16 if model.memory else effort
+        effort = 16 if model.statistic else effort
         derived |= {"gae_lambda": 0.3, "learning_rate": 0.4 * recipe.learning_rate}
         is_timed = View(recipe.view).time_column is not None and not recipe.remembers
         derived |= {"time_detail": 6.0} if is_timed else {}
@@ -163,8 +163,8 @@ def _affordable_scores(recipe: Recipe, model: Model) -> int:
     if recipe.remembers or model.has_belief:  # scored by regret
         return max(1, min(recipe.evaluations, 1000 // model.n))
     cost = model.n * (1 if recipe.view == "threshold" else 300)  # in readings of the network
-    cost *= {None: 1, "count": 8, "best": 100}[model.memory]
-    cost += model.n * {None: 0, "count": 50, "best": 5000}[model.memory]
+    cost *= {None: 1, "count": 8, "best": 100}[model.statistic]
+    cost += model.n * {None: 0, "count": 50, "best": 5000}[model.statistic]
     return max(1, min(recipe.evaluations, 1_000_000 // cost))
 
 

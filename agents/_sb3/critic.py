@@ -22,8 +22,8 @@ from osud_env.wrappers import View
 def blind_to_arrival(policy: Any, model: Model, view: View) -> None:
     """Cut the critic off from every column of the view that depends on the present value."""
     quantile = np.geomspace(1e-12, 1, 50)
-    step, memory = np.full(len(quantile), model.n - 1), np.zeros(len(quantile))
-    seen = view.observe(model, _observations.observe_at(model, step, memory, quantile))
+    step, statistic = np.full(len(quantile), model.n - 1), np.zeros(len(quantile))
+    seen = view.observe(model, _observations.observe_at(model, step, statistic, quantile))
     keeps = torch.from_numpy(np.ptp(seen, axis=0) == 0)
     weight = policy.mlp_extractor.value_net[0].weight
     weight.data *= keeps
@@ -55,9 +55,9 @@ class TwoTraceBuffer(RolloutBuffer):
         self._env = env if isinstance(env, AidedVecEnv) else None
         critic_lambda = self.gae_lambda if recipe.critic_lambda is None else recipe.critic_lambda
         self._lambdas = critic_lambda, self.gae_lambda
-        self._is_centred = recipe.view == "threshold" and not (model.memory or model.has_belief)
+        self._is_centred = recipe.view == "threshold" and not (model.statistic or model.has_belief)
         self._is_scaled = bool(self._env) and not (recipe.robust or model.recovery.resumes)
-        is_fated = bool(self._env) and not (model.memory or model.recovery.resumes)
+        is_fated = bool(self._env) and not (model.statistic or model.recovery.resumes)
         self._is_fated = is_fated and (recipe.remembers or model.has_belief)
         self._dones, self._ended = np.zeros((2, self.buffer_size, self.n_envs), np.float32)
 

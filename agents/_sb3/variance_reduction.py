@@ -33,7 +33,7 @@ class _Stride(NamedTuple):
     risk: Floats  # the chance of a disruption
     risky_step: Array  # where that disruption would be
     last_step: Array  # the last that is played without one
-    memory: Floats  # after that step
+    statistic: Floats  # after that step
 
 
 class AidedVecEnv(OSUDVecEnv):
@@ -68,7 +68,7 @@ class AidedVecEnv(OSUDVecEnv):
         self._step = self._any_steps() * (not self._is_recurrent)
         self._belief = np.full(self.num_envs, self._model.arrivals.first_belief)
         self.ended, self._stacked = np.ones(self.num_envs, bool), None
-        self._memory, self._reach = np.zeros(self.num_envs), np.ones(self.num_envs)
+        self._statistic, self._reach = np.zeros(self.num_envs), np.ones(self.num_envs)
         return self._arrive()
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -76,7 +76,7 @@ class AidedVecEnv(OSUDVecEnv):
             stride = self._hold(self.view.shares(self._model, self._actions, self.num_envs))
         else:
             stride = self._decide(self._step, self._actions == 1, self._value, self._weight)
-        belief = self._model.arrivals.learn(self._step, self._belief, self._value)
+        belief = self._model.arrivals.next_belief(self._step, self._belief, self._value)
         rewards, dones = self._go_on(stride)
         self._belief = np.where(self.ended, self._model.arrivals.first_belief, belief)
         self.dones = dones.astype(np.float32)
@@ -88,14 +88,14 @@ class AidedVecEnv(OSUDVecEnv):
         """The expected reward of one arrival, for the thresholds of these top shares."""
         model, rate = self._model, np.empty(self.num_envs)
         for dist, rows in model.arrivals.by_dist(self._step):
-            risk = model.risk.at(self._step[rows], self._memory[rows])
-            rate[rows] = model.payoff.top_reward(dist, risk, self._memory[rows], share[rows])
+            risk = model.risk.at(self._step[rows], self._statistic[rows])
+            rate[rows] = model.payoff.top_reward(dist, risk, self._statistic[rows], share[rows])
         return rate
 
     def _arrive(self) -> Array:
         quantile, self._weight = self._tail.draw(self._generator, self.num_envs)
         seen = _observations.observe_at(
-            self._model, self._step, self._memory, quantile, self._belief
+            self._model, self._step, self._statistic, quantile, self._belief
         )
         self._value = seen[:, _observations.VALUE].astype(np.float64)
         shown: Array = self.view.observe(self._model, seen)
@@ -104,29 +104,29 @@ class AidedVecEnv(OSUDVecEnv):
         return shown
 
     def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Stride:
-        model, memory = self._model, self._memory
-        reward = accept * weight * model.expected_reward(step, memory, value)
-        risk = accept * weight * model.risk.at(step, memory)
-        if model.memory:
-            memory = np.where(accept, model.memory_after(memory, value), memory)
-        return _Stride(reward, risk, step, step, memory)
+        model, statistic = self._model, self._statistic
+        reward = accept * weight * model.expected_reward(step, statistic, value)
+        risk = accept * weight * model.risk.at(step, statistic)
+        if model.statistic:
+            statistic = np.where(accept, model.statistic_after(statistic, value), statistic)
+        return _Stride(reward, risk, step, step, statistic)
 
     def _hold(self, share: Floats) -> _Stride:
         """A threshold's block, by formula. With a memory, it ends at the first acceptance."""
         model, first = self._model, self._step
         length, rate = np.minimum(self.view.hold, model.n - first), self._rate(share)
-        if model.memory:
+        if model.statistic:
             wait = self._generator.geometric(share)
             value = model.arrivals.values(first, share * (1 - self._uniform()))
             stride = self._decide(first + np.minimum(wait, length) - 1, wait <= length, value)
             return stride._replace(reward=(wait <= length) * rate / share)
-        risk = share * model.risk.at(first, self._memory)
+        risk = share * model.risk.at(first, self._statistic)
         played = expected_steps(risk, length)
         risk = np.clip(risk, 1e-200, 1 - 1e-16)
         wait = np.log1p(-self._uniform() * risk * played) / np.log1p(-risk)  # for a disruption
         last = first + length - 1
         risky = np.minimum(first + wait.astype(np.intp), last)
-        return _Stride(rate * played, risk * played, risky, last, self._memory)
+        return _Stride(rate * played, risk * played, risky, last, self._statistic)
 
     def _go_on(self, stride: _Stride) -> tuple[Floats, Floats]:
         """Move to the next state, and return the rewards and the dones."""
@@ -138,26 +138,26 @@ class AidedVecEnv(OSUDVecEnv):
         if self.critic and model.recovery.resumes:
             rewards += dones * self._worth(back, np.zeros(self.num_envs))
         step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
-        memory = np.where(disrupted, 0.0, stride.memory)
+        statistic = np.where(disrupted, 0.0, stride.statistic)
         ended: Array = step >= model.n
-        if model.memory:
+        if model.statistic:
             self._reach = np.where(disrupted, 1.0, self._reach * (1 - dones))
             if self.critic and model.recovery.resumes:
                 is_cut = self._reach < _FAINT
-                rewards += is_cut * (1 - dones) * self._worth(step, memory)
+                rewards += is_cut * (1 - dones) * self._worth(step, statistic)
                 ended = ended | is_cut
             self._reach[ended] = 1.0
-        self._step, self._memory = step * ~ended, np.where(ended, 0.0, memory)
+        self._step, self._statistic = step * ~ended, np.where(ended, 0.0, statistic)
         self.ended = ended
-        if model.memory and model.recovery.resumes and not self._remembers:
+        if model.statistic and model.recovery.resumes and not self._remembers:
             # The critic must know the states that repairs lead to.
             self._step += self._any_steps() * (ended & (self._uniform() < 0.6))
         return rewards, np.where(ended, 1.0, dones)
 
-    def _worth(self, step: Array, memory: Floats) -> Floats:
+    def _worth(self, step: Array, statistic: Floats) -> Floats:
         """What the agent's critic expects from these states on, discounted by the step to them."""
         assert self.critic
-        seen = _observations.observe_at(self._model, step, memory, np.ones(self.num_envs))
+        seen = _observations.observe_at(self._model, step, statistic, np.ones(self.num_envs))
         later = self._gamma * self.critic(self.view.observe(self._model, seen))
         return np.where(step < self._model.n, later, 0.0)
 

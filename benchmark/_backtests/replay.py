@@ -47,9 +47,8 @@ def replay_policy(policy: Policy, problem: Problem, windows: Floats, task: str) 
     """A quantile policy sees each value's quantile in the problem's distribution."""
     model, decisions = problem.model, _Decisions(policy, problem, windows)
     levels = model.risk.levels(model.n)
-    if model.memory and hasattr(policy, "view"):  # an agent may tell apart counts of one risk
-        reach = np.cumprod(1 - model.risk.at(0, np.arange(model.n - 1)))
-        levels = 1 + int(np.count_nonzero(reach > 1e-9))
+    if hasattr(policy, "view"):  # an agent may tell apart counts of one risk
+        levels = model.risk.reachable_counts(model.n, 1e-9)
 
     def decide(step: int, counts: Floats) -> Floats:
         return np.column_stack([decisions.chances(step, count) for count in counts.tolist()])
@@ -64,7 +63,7 @@ class _Decisions:
         self._policy, self._problem, self._model = policy, problem, problem.model
         self._windows, self._coins = windows, np.random.default_rng(0)
         self._actor = Actor(policy, problem, self._coins)
-        if policy.why_not_markov and (self._model.memory or self._actor.view.is_threshold):
+        if policy.why_not_markov and (self._model.statistic or self._actor.view.is_threshold):
             raise ValueError(
                 f"A backtest cannot average over what this policy does ({policy.why_not_markov}), "
                 "since its own decisions would change what it remembers."

@@ -53,7 +53,7 @@ def check_rule_file(path: Path) -> Path:
 
 def rule_lines(name: str, rule: Rule) -> list[str]:
     """The rule in a few plain lines."""
-    opening = f"The rule of {name}{_AT_THE_START.get(rule.problem.model.memory or '', '')}:"
+    opening = f"The rule of {name}{_AT_THE_START.get(rule.problem.model.statistic or '', '')}:"
     return [opening, *(f"  {line}" for line in rule.highlights())]
 
 

@@ -57,7 +57,7 @@ def comparison_table(comparison: Comparison) -> Table:
         + " Beside an estimated value, they are rougher estimates." * are_rough
     )
     notes += _not_knowing(comparison.problem)
-    if method == "exact" and comparison.problem.model.memory == "best":
+    if method == "exact" and not comparison.problem.model.payoff.is_additive:
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
         notes.append(

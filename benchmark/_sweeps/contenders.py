@@ -126,8 +126,7 @@ class Stored(Contender):
         return self.run.recipe.view
 
     def why_not(self, problem: Problem) -> str | None:
-        ours, theirs = self.problem.model, problem.model
-        if (ours.memory, ours.has_belief) == (theirs.memory, theirs.has_belief):
+        if self.problem.model.history == problem.model.history:
             return None
         return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
 

@@ -42,6 +42,6 @@ def thresholds_in_an_episode(policy: Policy, problem: Problem) -> Json:
                 learned.append(float(accepted.min()) if len(accepted) else None)
                 best = float(solve(problem).thresholds[step, 0] * scale)
                 optimal.append(best if best < np.inf else None)
-            belief = arrivals.learn(step, belief, value)
+            belief = arrivals.next_belief(step, belief, value)
     episode = {"steps": (steps + 1).tolist(), "values": values[steps].tolist()}
     return episode | {"thresholds": learned, "optimal_thresholds": optimal}

@@ -21,20 +21,30 @@ def look_up(table: Array, index: Batch) -> Batch:
     return namespace(index).asarray(table).take(index.astype(int, copy=False), mode="clip")
 
 
-def overwritten(mask: Batch, fresh: Sequence[Batch], values: Sequence[Any]) -> Sequence[Batch]:
-    """Each of `fresh`, with its value wherever `mask` is true.
+def negated(mask: Batch) -> Batch:
+    """Logical not. Python's `not` takes no array, and its `~` turns True into −2."""
+    return mask ^ True
 
-    NumPy's arrays are reused, so they must be no inputs. Few episodes end at any one step, which
-    makes that several times faster than `where`.
+
+def select(mask: Batch, if_true: Batch, if_false: Batch) -> Batch:
+    """`where` for finite numbers, which keeps a Python number one."""
+    return mask * if_true + negated(mask) * if_false
+
+
+def fill_where(mask: Batch, arrays: Sequence[Batch], fillers: Sequence[Any]) -> Sequence[Batch]:
+    """Each of `arrays`, with its filler wherever `mask` is true.
+
+    NumPy's arrays are changed in place, so they must be the caller's own. Few episodes end at any
+    one step, which makes that several times faster than `where`.
     """
     if type(mask) is bool:
-        return values if mask else fresh
+        return fillers if mask else arrays
     if type(mask) is not np.ndarray:
-        return [namespace(mask).where(mask, *pair) for pair in zip(values, fresh, strict=True)]
+        return [namespace(mask).where(mask, *pair) for pair in zip(fillers, arrays, strict=True)]
     rows = mask.nonzero()
-    for index, array in enumerate(fresh):
-        array[rows] = values[index]
-    return fresh
+    for index, array in enumerate(arrays):
+        array[rows] = fillers[index]
+    return arrays
 
 
 def as_rows(columns: Sequence[Batch]) -> Batch:

@@ -16,8 +16,8 @@ from osud_env._types import Array, Batch, Floats
 class Arrivals(Part):
     """Every step has the same distribution."""
 
-    learns: ClassVar[bool] = False  # whether the values seen change the law of the next
-    first_belief = 0.0
+    has_belief: ClassVar[bool] = False  # whether the values seen change the law of the next
+    first_belief = 0.0  # the belief at an episode's start
 
     def __init__(self, dists: Sequence[Distribution], n: int) -> None:
         self.dists = list(dict.fromkeys(dists))  # the different ones
@@ -43,22 +43,28 @@ class Arrivals(Part):
         dist = self.dists[0]
         return dist.value_at(quantile) if type(quantile) is float else dist.sample(quantile)
 
-    def learn(self, step: Batch, belief: Batch, value: Batch) -> Batch:
+    def next_belief(self, step: Batch, belief: Batch, value: Batch) -> Batch:
         """The belief once this step's value has been seen."""
         return belief
 
+    def at_belief(self, amount: Batch, belief: Batch) -> Batch:
+        """An amount of value that holds at the first belief, as it is at this one."""
+        return amount
+
     def top_sum(self, step: Array, share: Floats) -> Floats:
-        """G at each step: the expected value collected from this top share."""
+        """The expected value that each step collects by accepting its top `share`."""
         sums = np.empty(len(step))
         for dist, chosen in self.by_dist(step):
             sums[chosen] = dist.top_sum(share[chosen])
         return sums
 
-    def stake(self, step: Array, share: Floats) -> Floats:
-        """The part of all later value that lies in the episodes whose value is in this share."""
+    def belief_weighted(self, step: Array, share: Floats) -> Floats:
+        """The chance of a value in this top share, if each episode counts as its next belief."""
         return share
 
-    def rest(self, generator: np.random.Generator, last: State, rows: Array, step: Array) -> Floats:
+    def draw_remaining(
+        self, generator: np.random.Generator, last: State, rows: Array, step: Array
+    ) -> Floats:
         """Draw the values of later steps, each for the episode in `rows`, whose state is `last`."""
         values: Floats = self.values(step, 1 - generator.random(len(step)))
         return values
@@ -99,13 +105,14 @@ class ArrivalsByStep(Arrivals):
 class UnknownScale(Arrivals):
     """Exponential values whose mean is drawn for each episode, and is never shown.
 
-    The inverse of that mean is Gamma(k + 1, rate k·m). Drawing each value from what the earlier
-    ones predict has the same law, and keeps the state Markov. With a = k + t, that value is
-    belief·a·(u^(−1/(a+1)) − 1). `dists` is the known problem's, whose mean is m.
+    The inverse of that mean is Gamma(k + 1, rate k·m), where k is the prior's `weight` and m is the
+    mean of `dists`. Drawing each value from what the earlier ones predict has the same law, and
+    keeps the state Markov. At step t the belief rests on the evidence of a = k + t observations,
+    and the value at quantile u is belief·a·(u^(−1/(a+1)) − 1).
     """
 
     variant = "unknown-scale"
-    learns = True
+    has_belief = True
 
     def __init__(self, dists: Sequence[Distribution], n: int, weight: float) -> None:
         super().__init__(dists, n)
@@ -113,19 +120,22 @@ class UnknownScale(Arrivals):
 
     def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
         """Without a `belief`, the values are those at the prior's mean."""
-        xp, seen = namespace(quantile), self.weight + step
-        size = seen * (self.first_belief if belief is None else belief)
-        value = size * xp.expm1(xp.log(quantile) / (-1 - seen)) + 0.0  # never −0.0
+        xp, evidence = namespace(quantile), self.weight + step
+        size = evidence * (self.first_belief if belief is None else belief)
+        value = size * xp.expm1(xp.log(quantile) / (-1 - evidence)) + 0.0  # never −0.0
         return float(value) if type(quantile) is float else value
 
     def share_above(self, step: Batch, value: Floats) -> Floats:
         """The inverse of `values`, at the prior's mean."""
-        seen = self.weight + step
-        share: Floats = np.exp(-(seen + 1) * np.log1p(value / (seen * self.first_belief)))
+        evidence = self.weight + step
+        share: Floats = np.exp(-(evidence + 1) * np.log1p(value / (evidence * self.first_belief)))
         return share
 
-    def learn(self, step: Batch, belief: Batch, value: Batch) -> Batch:
+    def next_belief(self, step: Batch, belief: Batch, value: Batch) -> Batch:
         return belief + (value - belief) / (step + (self.weight + 1))
+
+    def at_belief(self, amount: Batch, belief: Batch) -> Batch:
+        return amount * belief / self.first_belief
 
     def top_sum(self, step: Array, share: Floats) -> Floats:
         """At the prior's mean, which is the mean of the belief at every step."""
@@ -133,13 +143,19 @@ class UnknownScale(Arrivals):
         sums: Floats = share * (self.first_belief + floor * (1 + 1 / (self.weight + step)))
         return sums
 
-    def stake(self, step: Array, share: Floats) -> Floats:
+    def belief_weighted(self, step: Array, share: Floats) -> Floats:
         """All later values grow with the belief, and a large value raises it."""
-        stakes: Floats = share ** (1 - 1 / (self.weight + step + 1))
-        return stakes
+        weighted: Floats = share ** (1 - 1 / (self.weight + step + 1))
+        return weighted
 
-    def rest(self, generator: np.random.Generator, last: State, rows: Array, step: Array) -> Floats:
-        seen = self.weight + last.step + 1
-        mean = seen * self.learn(last.step, last.belief, last.value) / generator.gamma(seen + 1)
+    def draw_remaining(
+        self, generator: np.random.Generator, last: State, rows: Array, step: Array
+    ) -> Floats:
+        evidence = self.weight + last.step + 1
+        mean = (
+            evidence
+            * self.next_belief(last.step, last.belief, last.value)
+            / generator.gamma(evidence + 1)
+        )
         values: Floats = generator.exponential(mean[rows])
         return values

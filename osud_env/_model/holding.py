@@ -20,7 +20,7 @@ class SkippedRun(NamedTuple):
 class Block(NamedTuple):
     """A threshold in force: accept the top `share` until step `last` has been played.
 
-    A change of the memory closes the block early, which keeps a policy over blocks Markov.
+    A change of the statistic closes the block early, which keeps a policy over blocks Markov.
     """
 
     share: Batch
@@ -40,7 +40,9 @@ class Block(NamedTuple):
     def after(self, before: State, after: State) -> "Block":
         """The block once a step has led from `before` to `after`. A new episode closes it too."""
         is_inside = (before.step < after.step) & (after.step <= self.last)
-        return self._replace(is_open=self.is_open & is_inside & (before.memory == after.memory))
+        return self._replace(
+            is_open=self.is_open & is_inside & (before.statistic == after.statistic)
+        )
 
     def waiting(self, transition: Transition) -> Transition:
         """`transition`, taken back wherever the block is closed."""
@@ -70,4 +72,4 @@ class Block(NamedTuple):
         quantile = xp.where(step <= self.last, share * (1 - uniform), 1 - (1 - share) * uniform)
         step = xp.minimum(step, self.last).astype(state.step.dtype)
         value = model.arrivals.values(step, quantile)
-        return State(step, state.memory, value, quantile, state.belief)
+        return State(step, state.statistic, value, quantile, state.belief)

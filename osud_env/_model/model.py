@@ -1,20 +1,21 @@
 """`Model`: four parts put together, and the functions that play an episode with them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from osud_env._model.arrays import as_rows, namespace, overwritten
+from osud_env._model.arrays import as_rows, fill_where, namespace, select
 from osud_env._model.arrivals import Arrivals
-from osud_env._model.part import Memory, Part, RankWeights
+from osud_env._model.part import Part, RankWeights, Statistic
 from osud_env._model.payoff import Payoff
 from osud_env._model.recovery import Recovery
 from osud_env._model.risk import Risk
 from osud_env._model.state import State, Transition
 from osud_env._types import Batch
 
-_make = tuple.__new__  # a named tuple's own constructor would be a fifth of a scalar step
+# _build(State, fields) is State(*fields), whose own constructor would be a fifth of a scalar step.
+_build = tuple.__new__
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,76 +27,88 @@ class Model:
     risk: Risk
     payoff: Payoff
     recovery: Recovery
-    memory: Memory = field(init=False)  # what the state holds besides the step and the arrival
-    has_belief: bool = field(init=False)  # whether it holds the expected value too
 
-    def __post_init__(self) -> None:
-        memory = next((part.memory for part in self.parts if part.memory), None)
-        object.__setattr__(self, "memory", memory)
-        object.__setattr__(self, "has_belief", self.arrivals.learns)
+    # Playing an episode.
 
     def start(self, quantile: Batch) -> State:
         """The first state of an episode, whose value has this quantile."""
-        nothing = 0.0 * quantile
-        step = 0 if isinstance(quantile, float) else nothing.astype(np.int32)
-        value, belief = self.arrivals.values(step, quantile), nothing + self.arrivals.first_belief
-        return _make(State, (step, nothing, value, quantile, belief))
+        zero = 0.0 * quantile  # one for each episode
+        step = 0 if isinstance(quantile, float) else zero.astype(np.int32)
+        value = self.arrivals.values(step, quantile)
+        belief = zero + self.arrivals.first_belief
+        return _build(State, (step, zero, value, quantile, belief))
 
-    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Transition:
-        """Play one decision. `coin` settles the disruption, and `quantile` is the next value's.
+    def step(self, state: State, accept: Batch, next_quantile: Batch, coin: Batch) -> Transition:
+        """Play one decision. An acceptance is disrupted if `coin` is at most the risk.
 
-        A step from the end of an episode decides nothing, and starts the next episode.
+        A step from a terminal state decides nothing, and starts the next episode. That is why the
+        action, the statistic and the step are masked by `is_running`.
         """
-        step, memory, value, _, belief = state
-        n, payoff, risk = self.n, self.payoff, self.risk
-        is_live = step < n
-        accept = accept & is_live
-        disrupted = accept & (coin <= risk.at(step, memory))
-        reward = payoff.pay(value, accept, disrupted)
-        if self.memory:
-            reward, memory = payoff.settle(reward, memory)
-            memory = risk.remember(memory, accept) * is_live
+        step, statistic, value, _, belief = state
+        is_running = step < self.n
+
+        # The decision, and what it pays.
+        accept = accept & is_running
+        disrupted = accept & (coin <= self.risk.at(step, statistic))
+        reward = self.payoff.payout(value, accept, disrupted)
+
+        # What the state keeps of it. A problem that keeps nothing is spared the work.
+        if self.statistic:
+            reward, statistic = self.payoff.collect(reward, statistic)
+            statistic = self.risk.next_statistic(statistic, accept) * is_running
         if self.has_belief:
-            belief = self.arrivals.learn(step, belief, value) * is_live
-            belief += self.arrivals.first_belief * (is_live ^ True)
-        step, memory, stopped = self.recovery.go_on(step, memory, disrupted)
-        step *= is_live
-        ended = stopped | (step >= n)
-        arrival = step, self.arrivals.values(step, quantile, belief), +quantile
-        step, value, quantile = overwritten(ended, arrival, (n, 0.0, 1.0))
-        after = _make(State, (step, memory, value, quantile, belief))
-        return _make(Transition, (state, accept, after, reward, disrupted, ended))
+            updated = self.arrivals.next_belief(step, belief, value)
+            belief = select(is_running, updated, self.arrivals.first_belief)
+
+        # Where play goes on.
+        next_step, statistic, is_stopped = self.recovery.advance(step, statistic, disrupted)
+        next_step *= is_running
+        terminated = is_stopped | (next_step >= self.n)
+
+        # The next arrival. A terminal state has none, and holds (n, 0, 1) in its place.
+        next_value = self.arrivals.values(next_step, next_quantile, belief)
+        arrival = next_step, next_value, +next_quantile  # the + makes a copy, to be filled
+        next_step, next_value, next_quantile = fill_where(terminated, arrival, (self.n, 0.0, 1.0))
+
+        next_state = _build(State, (next_step, statistic, next_value, next_quantile, belief))
+        return _build(Transition, (state, accept, next_state, reward, disrupted, terminated))
 
     def observe(self, state: State) -> Batch:
-        """The value, its quantile, the share of the horizon left, any memory and any belief."""
-        step, memory, value, quantile, belief = state
-        left = self.n - step
-        is_one = type(left) is int
-        remaining = (left if is_one else left.astype(np.float32)) / self.n
+        """The value, its quantile, the share of the horizon left, and then the `history`."""
+        step, statistic, value, quantile, belief = state
+        steps_left = self.n - step
+        is_scalar = type(steps_left) is int
+        remaining = (steps_left if is_scalar else steps_left.astype(np.float32)) / self.n
         columns: tuple[Batch, ...] = value, quantile, remaining
-        if self.memory:
-            columns += (memory,)
+        if self.statistic:
+            columns += (statistic,)
         if self.has_belief:
             columns += (belief,)
-        return np.array(columns, np.float32) if is_one else as_rows(columns)
+        return np.array(columns, np.float32) if is_scalar else as_rows(columns)
 
-    def expected_reward(self, step: Batch, memory: Batch, value: Batch) -> Batch:
+    # The outcomes of an acceptance, for code that averages over the coin instead of tossing it.
+
+    def expected_reward(self, step: Batch, statistic: Batch, value: Batch) -> Batch:
         """The reward for accepting, averaged over the disruption."""
-        kept = self.payoff.settle(value, memory)[0]
-        disrupted = self.payoff.settle(self.payoff.pay(value, True, True), memory)[0]
-        return kept + self.risk.at(step, memory) * (disrupted - kept)
+        salvaged = self.payoff.payout(value, accept=True, disrupted=True)
+        if_safe, _ = self.payoff.collect(value, statistic)
+        if_disrupted, _ = self.payoff.collect(salvaged, statistic)
+        return if_safe + self.risk.at(step, statistic) * (if_disrupted - if_safe)
 
-    def memory_after(self, memory: Batch, value: Batch) -> Batch:
-        """The memory after `value` is accepted and not disrupted."""
-        return self.risk.remember(self.payoff.settle(value, memory)[1], True)
+    def statistic_after(self, statistic: Batch, value: Batch) -> Batch:
+        """The statistic after `value` is accepted and not disrupted."""
+        _, statistic = self.payoff.collect(value, statistic)
+        return self.risk.next_statistic(statistic, accept=True)
 
     def step_after_disruption(self, step: Batch) -> Batch:
-        """Where play goes on, with a memory of 0. It is n if the episode ends."""
+        """Where play goes on, with a statistic of 0. It is n if the episode ends."""
         return namespace(step).minimum(step + 1 + self.recovery.downtime, self.n)
+
+    # What kind of problem this is.
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """In the order in which they are named, and in which their columns come."""
+        """In the order in which `variant` names them."""
         return self.arrivals, self.risk, self.payoff, self.recovery
 
     @cached_property
@@ -108,15 +121,25 @@ class Model:
         """Whether this is the paper's main problem, which its guarantees are about."""
         return not any(part.variant for part in self.parts)
 
+    @cached_property
+    def statistic(self) -> Statistic:
+        """What the state keeps of the decisions so far. At most one part asks for something."""
+        return next((part.statistic for part in self.parts if part.statistic), None)
+
+    @cached_property
+    def has_belief(self) -> bool:
+        """Whether the state keeps what the values so far say about the next."""
+        return self.arrivals.has_belief
+
+    @cached_property
+    def history(self) -> tuple[str, ...]:
+        """The names of what the state keeps of the past: any statistic, and any belief."""
+        return tuple(filter(None, [self.statistic, "belief" if self.has_belief else None]))
+
     @property
     def varies_by_step(self) -> bool:
         """Whether the distribution or the risk changes from step to step."""
         return self.risk.varies_by_step or len(self.arrivals.dists) > 1
-
-    @property
-    def memory_unit(self) -> float:
-        """The usual size of the memory."""
-        return next((part.memory_unit(self) for part in self.parts if part.memory), 1.0)
 
     @property
     def p(self) -> float:
@@ -125,7 +148,7 @@ class Model:
 
     @property
     def kept_share(self) -> float:
-        """B, the expected share of an accepted value that is kept, at risk p."""
+        """The expected share of an accepted value that is kept at risk p: the paper's B."""
         return float(self.payoff.slope(self.p))
 
     @property
@@ -137,6 +160,8 @@ class Model:
         """What the clairvoyant earns from each rank, or None where there is no formula."""
         return None if self.no_clairvoyant else self.payoff.rank_weights(self.risk)
 
+    # Rough sizes, which scale views and rewards. Stored agents depend on these formulas.
+
     @cached_property
     def capacity_per_cycle(self) -> float:
         """About how many acceptances are made before a disruption."""
@@ -145,8 +170,8 @@ class Model:
     @cached_property
     def capacity(self) -> float:
         """About how many acceptances an episode has room for: 1/p in the plain problem."""
-        once = self.capacity_per_cycle
-        return max(once, min(self.n, once * self.recovery.cycles(once, self.n)))
+        per_cycle = self.capacity_per_cycle
+        return max(per_cycle, min(self.n, per_cycle * self.recovery.cycles(per_cycle, self.n)))
 
     @cached_property
     def capacity_share(self) -> float:
@@ -155,17 +180,12 @@ class Model:
 
     @cached_property
     def value_scale(self) -> float:
-        """The mean of the top picks/n of the values: the unit of scale-free features."""
-        share = min(1.0, self.capacity / self.n)
-        tops = np.array([dist.top_sum(share) for dist in self.arrivals.dists])
-        return float(tops[self.arrivals.which].mean()) / share or 1.0
+        """The mean of the values in that top share, or 1 if they are all 0."""
+        share = min(1.0, self.capacity_share)
+        top_sums = np.array([dist.top_sum(share) for dist in self.arrivals.dists])
+        return float(top_sums[self.arrivals.which].mean()) / share or 1.0
 
     @property
     def total_scale(self) -> float:
         """The order of size of an episode's total."""
-        return self.payoff.total_scale(self)
-
-    def rarity(self, quantile: Batch) -> Batch:
-        """−ln(u·n·p)/2: 0 where an episode has room for all values this large."""
-        xp = namespace(quantile)
-        return xp.log(xp.maximum(quantile, 1e-30) * (self.n / self.capacity)) / -2
+        return self.value_scale * self.payoff.values_in_total(self.capacity)

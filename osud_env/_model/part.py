@@ -1,35 +1,23 @@
 """What every part of the model answers for."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from osud_env._types import Batch, Floats
+from osud_env._types import Floats
 
-if TYPE_CHECKING:
-    from osud_env._model.model import Model
-
-Memory = Literal["count", "best"] | None
+# The one number that a state keeps of the decisions so far: the count of acceptances, the best
+# value kept, or nothing.
+Statistic = Literal["count", "best"] | None
 
 
 class Part:
-    """The defaults are those of the plain problem, so a variant states only what it changes."""
+    """The base class of each part is the plain problem's, and a variant overrides what differs."""
 
     variant: ClassVar[str] = ""  # its word in `Problem.variant`
-    memory: ClassVar[Memory] = None  # what it keeps in the state
+    statistic: ClassVar[Statistic] = None  # what it needs the state to keep
     no_clairvoyant: str = ""  # why the clairvoyant has no formula, if this part is the cause
-
-    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
-        """What it adds to a scale-free view. `value` is None in a view that hides the value.
-
-        Stored agents depend on these formulas: a change needs a new view, not an edit.
-        """
-        return []
-
-    def memory_unit(self, model: "Model") -> float:
-        """The usual size of its memory."""
-        return 1.0
 
 
 @dataclass(frozen=True)

@@ -2,44 +2,43 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from osud_env._distributions import Distribution
-from osud_env._model.arrays import namespace
+from osud_env._model.arrays import select
 from osud_env._model.part import Part, RankWeights
 from osud_env._model.risk import Risk
 from osud_env._types import Batch
-
-if TYPE_CHECKING:
-    from osud_env._model.model import Model
 
 
 class Payoff(Part):
     """The sum of what is paid out. A disruption pays salvage·value − penalty."""
 
     has_ratio: ClassVar[bool] = True  # whether a share of the clairvoyant's value means anything
+    is_additive: ClassVar[bool] = True  # whether a reward is the payout, whatever came before
 
     def __init__(self, salvage: float, penalty: float = 0.0) -> None:
-        self.salvage, self.penalty = salvage, penalty
+        self.salvage = salvage  # the share of a disrupted value that is paid: ζ − penalty_rate
+        self.penalty = penalty
 
-    def pay(self, value: Batch, accept: Batch, disrupted: Batch) -> Batch:
+    def payout(self, value: Batch, accept: Batch, disrupted: Batch) -> Batch:
         """What a decision pays out."""
-        payout = (accept ^ disrupted) * value
+        is_kept = accept ^ disrupted  # accepted and not disrupted, since only an acceptance can be
         if self.salvage or self.penalty:
-            return payout + disrupted * (self.salvage * value - self.penalty)
-        return payout
+            return is_kept * value + disrupted * (self.salvage * value - self.penalty)
+        return is_kept * value
 
-    def settle(self, payout: Batch, memory: Batch) -> tuple[Batch, Batch]:
-        """(reward, next memory) for a payout."""
-        return payout, memory
+    def collect(self, payout: Batch, statistic: Batch) -> tuple[Batch, Batch]:
+        """(the reward, the next statistic), once this payout is collected."""
+        return payout, statistic
 
     def slope(self, risk: Batch) -> Batch:
         """An acceptance pays out slope·value − risk·penalty on average."""
         return 1 - risk + risk * self.salvage
 
-    def top_reward(self, dist: Distribution, risk: Batch, memory: Batch, share: Batch) -> Batch:
+    def top_reward(self, dist: Distribution, risk: Batch, statistic: Batch, share: Batch) -> Batch:
         """The expected reward of one arrival, when the top `share` is accepted."""
         return self.slope(risk) * dist.top_sum(share) - risk * self.penalty * share
 
@@ -47,9 +46,9 @@ class Payoff(Part):
         """About how many acceptances are worth making before a disruption."""
         return risk.capacity(n)
 
-    def total_scale(self, model: "Model") -> float:
-        """The order of size of an episode's total."""
-        return model.value_scale * model.capacity
+    def values_in_total(self, capacity: float) -> float:
+        """About how many values add up to an episode's total."""
+        return capacity
 
     def rank_weights(self, risk: Risk) -> RankWeights:
         """What the clairvoyant earns from each rank."""
@@ -79,17 +78,17 @@ class Largest(Payoff):
     """Only the largest payout counts, so a reward is what a payout adds to the best so far."""
 
     variant = "max"
-    memory = "best"
+    statistic = "best"
+    is_additive = False
 
-    def settle(self, payout: Batch, memory: Batch) -> tuple[Batch, Batch]:
-        better = payout > memory
-        best = better * payout + (better ^ True) * memory
-        return best - memory, best
+    def collect(self, payout: Batch, statistic: Batch) -> tuple[Batch, Batch]:
+        best = select(payout > statistic, payout, statistic)
+        return best - statistic, best
 
-    def top_reward(self, dist: Distribution, risk: Batch, memory: Batch, share: Batch) -> Batch:
+    def top_reward(self, dist: Distribution, risk: Batch, statistic: Batch, share: Batch) -> Batch:
         def margin(kept: float) -> Batch:
-            better = np.minimum(share, dist.survival(memory / kept))
-            return kept * dist.top_sum(better) - memory * better
+            better = np.minimum(share, dist.survival(statistic / kept))
+            return kept * dist.top_sum(better) - statistic * better
 
         return (1 - risk) * margin(1.0) + (risk * margin(self.salvage) if self.salvage else 0.0)
 
@@ -97,20 +96,8 @@ class Largest(Payoff):
         """Only records are worth accepting, and they come at a logarithmic rate."""
         return 1 - math.log(max(risk.first, 1 / n))
 
-    def total_scale(self, model: "Model") -> float:
-        return model.value_scale
+    def values_in_total(self, capacity: float) -> float:
+        return 1.0
 
     def rank_weights(self, risk: Risk) -> RankWeights:
         return RankWeights(np.array([self.slope(risk.first)]), 1.0)
-
-    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
-        if value is None:
-            # Just above it: an atom that float32 rounded down must not seem to beat itself.
-            dist = model.arrivals.dist
-            survival = dist.survival if namespace(memory) is np else dist.traced_survival
-            return [model.rarity(survival(memory * (1 + 2**-23)))]
-        xp, value, best = namespace(memory), value / model.value_scale, memory / model.value_scale
-        return [xp.log1p(best), xp.log(xp.maximum(value - best, 0) + 0.01) / 2 + 1]
-
-    def memory_unit(self, model: "Model") -> float:
-        return model.value_scale

@@ -1,38 +1,39 @@
 """Risk: how likely an acceptance is to be disrupted."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from osud_env._model.arrays import look_up, namespace
+from osud_env._model.arrays import look_up
 from osud_env._model.part import Part, RankWeights
 from osud_env._types import Batch, Floats
-
-if TYPE_CHECKING:
-    from osud_env._model.model import Model
 
 
 class Risk(Part):
     """One risk for every acceptance."""
 
-    varies: ClassVar[bool] = False
+    varies: ClassVar[bool] = False  # whether it differs from state to state
     varies_by_step: ClassVar[bool] = False
 
     def __init__(self, risks: Sequence[float] | Floats) -> None:
-        self.risks = np.array(risks, dtype=np.float64)
+        self.risks = np.array(risks, dtype=np.float64)  # every risk that can occur
         self.first = float(risks[0])
 
-    def at(self, step: Batch, memory: Batch) -> Batch:
+    def at(self, step: Batch, statistic: Batch) -> Batch:
         """The probability that an acceptance in this state is disrupted."""
         return self.first
 
-    def remember(self, memory: Batch, accept: Batch) -> Batch:
-        """The memory after a decision."""
-        return memory
+    def next_statistic(self, statistic: Batch, accept: Batch) -> Batch:
+        """The statistic after a decision."""
+        return statistic
 
     def levels(self, n: int) -> int:
         """How many counts of acceptances it tells apart in n steps."""
+        return 1
+
+    def reachable_counts(self, n: int, chance: float) -> int:
+        """How many counts in the state are reached with more than this chance, by accepting all."""
         return 1
 
     def capacity(self, n: int) -> float:
@@ -44,35 +45,32 @@ class Risk(Part):
         reached = np.cumprod(np.append(1.0, 1 - self.risks[:-1]))
         return RankWeights(reached * (1 - self.risks + self.risks * salvage), float(self.risks[-1]))
 
-    def _shown(self, step: Batch, memory: Batch) -> Batch:
-        return 2 * self.at(step, memory) / (float(self.risks.max()) or 1.0) - 1
-
 
 class Wear(Risk):
     """The k-th acceptance has the k-th risk, and the last risk repeats."""
 
     variant = "wear"
-    memory = "count"
+    statistic = "count"
     varies = True
 
-    def at(self, step: Batch, memory: Batch) -> Batch:
-        return look_up(self.risks, memory)
+    def at(self, step: Batch, statistic: Batch) -> Batch:
+        return look_up(self.risks, statistic)
 
-    def remember(self, memory: Batch, accept: Batch) -> Batch:
-        return memory + accept
+    def next_statistic(self, statistic: Batch, accept: Batch) -> Batch:
+        return statistic + accept
 
     def levels(self, n: int) -> int:
         return min(len(self.risks), n)
 
     def capacity(self, n: int) -> float:
-        return 1 + float(np.cumprod(1 - self.at(0, np.arange(n - 1))).sum())
+        return 1 + float(self._survival(n).sum())
 
-    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
-        worn = namespace(memory).log1p(2 * memory / self.memory_unit(model))
-        return [self._shown(step, memory), worn]
+    def reachable_counts(self, n: int, chance: float) -> int:
+        return 1 + int(np.count_nonzero(self._survival(n) > chance))
 
-    def memory_unit(self, model: "Model") -> float:
-        return model.capacity_per_cycle
+    def _survival(self, n: int) -> Floats:
+        """The chances of getting through 1, 2, ... and n − 1 acceptances."""
+        return np.cumprod(1 - self.at(0, np.arange(n - 1)))
 
 
 class UnknownRisk(Wear):
@@ -99,13 +97,10 @@ class RiskByStep(Risk):
         if not np.isin(self.risks, (0, 1)).all():
             self.no_clairvoyant = "p_by_step has risks other than 0 and 1"
 
-    def at(self, step: Batch, memory: Batch) -> Batch:
+    def at(self, step: Batch, statistic: Batch) -> Batch:
         return look_up(self.risks, step)
 
     def rank_weights(self, salvage: float) -> RankWeights:
         """The largest values go in the safe steps, and one more may be salvaged at the end."""
         safe = np.ones(int((self.risks == 0).sum()))
         return RankWeights(np.append(safe, salvage * self.risks[-1]), 1.0)
-
-    def columns(self, model: "Model", step: Batch, memory: Batch, value: Batch) -> list[Batch]:
-        return [self._shown(step, memory)]

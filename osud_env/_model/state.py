@@ -6,12 +6,12 @@ from osud_env._types import Batch
 
 
 class State(NamedTuple):
-    """All that the future depends on. After an episode's end it is (n, memory, 0, 1, belief)."""
+    """All that the future depends on. A terminal state has step n, value 0 and quantile 1."""
 
     step: Batch  # from 0
-    memory: Batch  # the count of acceptances or the best so far; 0 if no part keeps one
+    statistic: Batch  # the count of acceptances or the best so far; 0 if no part keeps one
     value: Batch  # the arrival that awaits a decision
-    quantile: Batch  # its upper quantile
+    quantile: Batch  # its upper quantile: a small one is a large value
     belief: Batch  # what that value was expected to be, if the scale is unknown; else 0
 
 

@@ -55,7 +55,7 @@ class ViewPolicy(Policy):
     def segments(self, step: Array, memory: Floats) -> Segments | None:
         if not self.view.is_threshold:
             return None
-        # Neighbours in one block with one memory look alike, so only the first is asked about.
+        # Neighbours in one block with one statistic look alike, so only the first is asked about.
         block = step // self.view.hold
         is_new = np.append(True, (block[1:] != block[:-1]) | (memory[1:] != memory[:-1]))
         step, memory = step[is_new], memory[is_new]

@@ -86,7 +86,10 @@ class Policy(ABC):
     def _probabilities(self, observations: Array) -> Floats: ...
 
     def segments(self, step: Array, memory: Floats) -> Segments | None:
-        """What it accepts in these states of its own problem, if it can say without a search."""
+        """What it accepts in these states of its own problem, if it can say without a search.
+
+        `memory` is each state's statistic. The parameter keeps the name that it was released with.
+        """
         return None
 
     def known_value(self) -> float | None:

@@ -69,14 +69,14 @@ def _low(model: Model, uniform: Floats) -> Floats:
 
 
 def _episode(model: Model, steps: Array, quantiles: Floats) -> list[State]:
-    """The memory and the belief move as they do for a policy that takes the larger values."""
-    memory, belief, states = 0.0, model.arrivals.first_belief, []
+    """The statistic and the belief move as they do for a policy that takes the larger values."""
+    statistic, belief, states = 0.0, model.arrivals.first_belief, []
     for step, quantile in zip(steps.tolist(), quantiles.tolist(), strict=True):
         value = model.arrivals.values(step, quantile, belief)
-        states.append(State(step, memory, value, quantile, belief))
-        belief = min(model.arrivals.learn(step, belief, value), 1e30)
-        if model.memory and quantile < model.capacity_share:
-            memory = model.memory_after(memory, value)
+        states.append(State(step, statistic, value, quantile, belief))
+        belief = min(model.arrivals.next_belief(step, belief, value), 1e30)
+        if quantile < model.capacity_share:
+            statistic = model.statistic_after(statistic, value)
     return states
 
 

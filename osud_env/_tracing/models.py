@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._tracing import layers
 from osud_env._tracing.route import Route
 from osud_env._tracing.trace import SETTLED_COUNT, Tracer, as_view
 from osud_env._types import Array
-from osud_env._views import View
+from osud_env._views import View, can_show, can_show_on
 
 _PASS_THE_ENV = "Pass view= an environment with the wrappers that it was trained through."
 _PASS_THE_STATISTICS = (
@@ -87,13 +86,15 @@ def _check_normaliser(source: Any, problem: Problem, route: Route) -> None:
     def is_possible(seen: Array) -> bool:
         space = route.observation_space
         if space is None:
-            return _has_the_form(seen, route.view)
+            return can_show(route.view, seen)
         return all(space.contains(row) for row in seen)
 
     if last is not None and is_possible(original) and not is_possible(last):
         raise ValueError(f"The model was trained under VecNormalize. {_PASS_THE_STATISTICS}")
     # Off-policy algorithms keep an original observation even without a normaliser.
-    is_cleared = last is not None and route.is_plain and _fits(last, problem, route.view)
+    is_cleared = (
+        last is not None and route.is_plain and can_show_on(route.view, problem.model, last)
+    )
     if not is_cleared and not hasattr(source, "replay_buffer"):
         warnings.warn(
             "The model was trained under VecNormalize, which matters unless it had norm_obs=False. "
@@ -105,9 +106,9 @@ def _check_normaliser(source: Any, problem: Problem, route: Route) -> None:
 def _check_history(source: Any, problem: Problem, route: Route) -> None:
     """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
     last = getattr(source, "_last_original_obs" if route.normalised else "_last_obs", None)
-    if not isinstance(last, np.ndarray) or _fits(last, problem, route.view):
+    if not isinstance(last, np.ndarray) or can_show_on(route.view, problem.model, last):
         return
-    if route.assumed and not _has_the_form(last, route.view):
+    if route.assumed and not can_show(route.view, last):
         raise ValueError(
             f"The model last saw {last[0]}, which the {route.view.kind!r} view never shows, so a "
             f"wrapper changed its observations. {_PASS_THE_ENV}"
@@ -117,39 +118,3 @@ def _check_history(source: Any, problem: Problem, route: Route) -> None:
         f"it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
         stacklevel=5,
     )
-
-
-def _has_the_form(seen: Array, view: View) -> bool:
-    """Whether the view shows such observations on some problem."""
-    if view.kind in ("raw", "value"):
-        shares = seen[:, 1:3] if view.kind == "raw" else seen[:, 1]
-        return bool((seen >= 0).all() and ((shares > 0) & (shares <= 1)).all())
-    if view.kind == "blind":
-        return bool((seen[:, 0] >= 0).all() and (np.abs(seen[:, 1]) <= 1).all())
-    first = ["threshold", "quantile", "features"].index(view.kind)
-    linear, logarithmic = seen[:, first : first + 2].astype(np.float64).T  # both the time left
-    return np.allclose((linear + 1) / 2, np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
-
-
-def _fits(seen: Array, problem: Problem, view: View) -> bool:
-    """Whether the view shows such observations on this problem, as far as that can be told."""
-    if not _has_the_form(seen, view):
-        return False
-    if view.kind in ("value", "blind"):
-        remaining = seen[:, 1] if view.kind == "value" else (seen[:, 1] + 1) / 2
-        return np.allclose(remaining, np.rint(remaining * problem.n) / problem.n, 0, 1e-6)
-    if view.kind not in ("raw", "features"):
-        return True
-    model, seen = problem.model, seen.astype(np.float64)
-    if view.kind == "raw":
-        value, quantile, remaining = seen[:, :3].T
-        if model.has_belief:
-            value = value * model.arrivals.first_belief / seen[:, -1]
-    else:
-        value = np.expm1(seen[:, 0]) * model.value_scale
-        quantile = np.exp(-2 * seen[:, 1]) * model.capacity_share
-        remaining = (seen[:, 2] + 1) / 2
-    step = _observations.step_of(np.column_stack([value, quantile, remaining]), model.n)
-    low, high = (model.arrivals.values(step, np.minimum(quantile * f, 1)) for f in (1.001, 0.999))
-    slack = 1e-4 * high + 1e-6 * model.value_scale
-    return bool(((value >= low - slack) & (value <= high + slack)).all())

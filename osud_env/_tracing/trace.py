@@ -177,7 +177,7 @@ class Tracer:
     def _check_limit(self, layer: Any, limit: int | None, view: View) -> None:
         if self.problem is None or limit is None:
             return
-        hold = 1 if self.problem.model.memory else view.hold  # a memory can end a block early
+        hold = 1 if self.problem.model.statistic else view.hold  # its change ends a block early
         if limit < math.ceil(self.problem.n / hold):
             raise refusal(
                 layer,

@@ -206,9 +206,9 @@ def _reach_into_the_tail(twin: Any) -> None:
             model, rows = base.problem.model, np.atleast_2d(result[0])
             is_chosen = (generator.random(len(rows)) < 0.2) & (rows[:, _observations.REMAINING] > 0)
             if len(chosen := rows[is_chosen]):
-                step, memory, _, _, belief = _observations.state_of(chosen, model)
+                step, statistic, _, _, belief = _observations.state_of(chosen, model)
                 quantile = 1e-9 ** generator.random(len(chosen))
-                rows[is_chosen] = _observations.observe_at(model, step, memory, quantile, belief)
+                rows[is_chosen] = _observations.observe_at(model, step, statistic, quantile, belief)
 
         def favour(_: Any, base: Any = base, first: int = base.transition_count) -> None:
             is_early = base.transition_count - first <= 2 * _calm_steps(base)

@@ -3,8 +3,10 @@
 Stored agents depend on these formulas: a change needs a new view, not an edit.
 """
 
+import numpy as np
+
 from osud_env._model import Model, namespace
-from osud_env._observations import QUANTILE, REMAINING, VALUE, belief_of, memory_of, step_of
+from osud_env._observations import QUANTILE, REMAINING, VALUE, belief_of, statistic_of, step_of
 from osud_env._types import Batch
 
 BOUND = 8.0  # every feature is clipped to ±BOUND
@@ -12,22 +14,32 @@ BOUND = 8.0  # every feature is clipped to ±BOUND
 
 def scale_free(model: Model, observations: Batch) -> list[Batch]:
     xp, value = namespace(observations), observations[:, VALUE].astype(float)
-    scale = _believed_scale(model, observations) if model.has_belief else 1.0
-    columns = [xp.log1p(value / (scale * model.value_scale))]
-    columns += [model.rarity(observations[:, QUANTILE]), *_time(model, observations[:, REMAINING])]
-    columns += _parts(model, observations, step_of(observations, model.n), value)
-    return columns + ([xp.log(scale)] if model.has_belief else [])
+    believed_scale = _believed_scale(model, observations)
+    return [
+        xp.log1p(value / (believed_scale * model.value_scale)),
+        _rarity(model, observations[:, QUANTILE]),
+        *_time(model, observations[:, REMAINING]),
+        *_of_variants(model, observations, step_of(observations, model.n), value),
+        *([xp.log(believed_scale)] if model.has_belief else []),
+    ]
 
 
 def quantile_only(model: Model, observations: Batch) -> list[Batch]:
-    columns = [model.rarity(observations[:, QUANTILE]), *_time(model, observations[:, REMAINING])]
-    return columns + _parts(model, observations, step_of(observations, model.n), None)
+    return [
+        _rarity(model, observations[:, QUANTILE]),
+        *_time(model, observations[:, REMAINING]),
+        *_of_variants(model, observations, step_of(observations, model.n), None),
+    ]
 
 
 def value_only(model: Model, observations: Batch) -> list[Batch]:
     columns = [observations[:, VALUE].astype(float) / model.value_scale, observations[:, REMAINING]]
-    columns += [memory_of(observations, model) / model.memory_unit] if model.memory else []
-    return columns + ([_believed_scale(model, observations)] if model.has_belief else [])
+    if model.statistic:
+        unit = model.value_scale if model.statistic == "best" else model.capacity_per_cycle
+        columns.append(statistic_of(observations, model) / unit)
+    if model.has_belief:
+        columns.append(_believed_scale(model, observations))
+    return columns
 
 
 def value_and_time(model: Model, observations: Batch) -> list[Batch]:
@@ -39,11 +51,19 @@ def value_and_time(model: Model, observations: Batch) -> list[Batch]:
 def before_arrival(model: Model, observations: Batch, hold: int) -> list[Batch]:
     """The state without the value. Time stands at the block's start, so a held action is Markov."""
     start = step_of(observations, model.n) // hold * hold
-    return _time(model, (model.n - start) / model.n) + _parts(model, observations, start, None)
+    remaining = (model.n - start) / model.n
+    return [*_time(model, remaining), *_of_variants(model, observations, start, None)]
 
 
 def _believed_scale(model: Model, observations: Batch) -> Batch:
-    return belief_of(observations, model) / model.arrivals.first_belief
+    """The belief over the first belief. It is 1 where the scale is known."""
+    return model.arrivals.at_belief(1.0, belief_of(observations, model))
+
+
+def _rarity(model: Model, quantile: Batch) -> Batch:
+    """−ln(u·n·p)/2: 0 where an episode has just room for all values this large."""
+    xp = namespace(quantile)
+    return xp.log(xp.maximum(quantile, 1e-30) * (model.n / model.capacity)) / -2
 
 
 def _time(model: Model, remaining: Batch) -> list[Batch]:
@@ -51,6 +71,25 @@ def _time(model: Model, remaining: Batch) -> list[Batch]:
     return [2 * remaining - 1, xp.log(xp.maximum(remaining, 1 / model.n)) / 2 + 0.5]
 
 
-def _parts(model: Model, observations: Batch, step: Batch, value: Batch) -> list[Batch]:
-    memory = memory_of(observations, model)
-    return [column for part in model.parts for column in part.columns(model, step, memory, value)]
+def _of_variants(model: Model, observations: Batch, step: Batch, value: Batch) -> list[Batch]:
+    """A risk that varies, and the statistic. `value` is None in a view that hides the value."""
+    statistic, columns = statistic_of(observations, model), []
+    if model.risk.varies:
+        highest = float(model.risk.risks.max()) or 1.0
+        columns.append(2 * model.risk.at(step, statistic) / highest - 1)
+    if model.statistic == "count":
+        columns.append(namespace(statistic).log1p(2 * statistic / model.capacity_per_cycle))
+    if model.statistic == "best":
+        columns += _of_the_best(model, statistic, value)
+    return columns
+
+
+def _of_the_best(model: Model, best: Batch, value: Batch) -> list[Batch]:
+    """The best so far and the value's lead over it; or else how rare it is to beat the best."""
+    xp, dist = namespace(best), model.arrivals.dist
+    if value is None:
+        survival = dist.survival if xp is np else dist.traced_survival
+        # Just above it: an atom that float32 rounded down must not seem to beat itself.
+        return [_rarity(model, survival(best * (1 + 2**-23)))]
+    value, best = value / model.value_scale, best / model.value_scale
+    return [xp.log1p(best), xp.log(xp.maximum(value - best, 0) + 0.01) / 2 + 1]

@@ -75,18 +75,18 @@ def test_values_and_views_are_numpys_down_to_the_rarest_draw(name, dist):
     model, generator = variant(name, dist).model, np.random.default_rng(0)
     step = generator.integers(8, size=500)
     quantile = np.float64(np.float32(2 ** (-33 * generator.random(500) ** 3)))
-    memory = (
+    statistic = (
         model.arrivals.values(step, generator.random(500)) if name == "max" else step // 2 * 1.0
     )
     views = [View(kind) for kind in ("raw", "features", "quantile", "value", "threshold")]
 
     @jax.jit
-    def seen(step, memory, quantile):
-        state = State(step, memory, model.arrivals.values(step, quantile), quantile, 0.0)
+    def seen(step, statistic, quantile):
+        state = State(step, statistic, model.arrivals.values(step, quantile), quantile, 0.0)
         return [view.observe(model, model.observe(state)) for view in views]
 
-    base = observe_at(model, step, memory, quantile)
-    for view, found in zip(views, seen(step, memory, quantile), strict=True):
+    base = observe_at(model, step, statistic, quantile)
+    for view, found in zip(views, seen(step, statistic, quantile), strict=True):
         np.testing.assert_allclose(found, view.observe(model, base), 1e-4, 1e-4, err_msg=view.kind)
 
 

@@ -1,0 +1,56 @@
+"""Read a view's columns backwards, to tell whether some observations came through that view.
+
+Each formula here undoes one in `columns.py`.
+"""
+
+import numpy as np
+
+from osud_env import _observations
+from osud_env._model import Model
+from osud_env._types import Array, Floats
+from osud_env._views.view import View
+
+
+def can_show(view: View, seen: Array) -> bool:
+    """Whether the view shows such observations on some problem."""
+    if view.time_column is None:  # the raw and the value view, whose columns are plain amounts
+        shares = seen[:, 1:3] if view.kind == "raw" else seen[:, 1]
+        return bool((seen >= 0).all() and ((shares > 0) & (shares <= 1)).all())
+    if view.kind == "blind":
+        return bool((seen[:, 0] >= 0).all() and (np.abs(seen[:, view.time_column]) <= 1).all())
+    # The others show the time left twice, and the two must agree.
+    linear, logarithmic = seen[:, view.time_column : view.time_column + 2].astype(np.float64).T
+    return np.allclose(_remaining(linear), np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
+
+
+def can_show_on(view: View, model: Model, seen: Array) -> bool:
+    """Whether the view shows such observations on this problem, as far as that can be told."""
+    if not can_show(view, seen):
+        return False
+    if view.kind in ("value", "blind"):  # the time left must be a whole number of steps
+        remaining = seen[:, 1] if view.kind == "value" else _remaining(seen[:, 1])
+        return np.allclose(remaining, np.rint(remaining * model.n) / model.n, 0, 1e-6)
+    seen = seen.astype(np.float64)
+    if view.kind == "raw":
+        value, quantile, remaining = seen[:, :3].T
+        believed_scale = model.arrivals.at_belief(1.0, _observations.belief_of(seen, model))
+        return _values_suit_quantiles(model, value / believed_scale, quantile, remaining)
+    if view.kind == "features":
+        value = np.expm1(seen[:, 0]) * model.value_scale
+        quantile = np.exp(-2 * seen[:, 1]) * model.capacity_share
+        return _values_suit_quantiles(model, value, quantile, _remaining(seen[:, 2]))
+    return True
+
+
+def _remaining(time_column: Array) -> Array:
+    return (time_column + 1) / 2
+
+
+def _values_suit_quantiles(
+    model: Model, value: Floats, quantile: Floats, remaining: Floats
+) -> bool:
+    step = _observations.step_of(np.column_stack([value, quantile, remaining]), model.n)
+    low = model.arrivals.values(step, np.minimum(quantile * 1.001, 1))
+    high = model.arrivals.values(step, np.minimum(quantile * 0.999, 1))
+    slack = 1e-4 * high + 1e-6 * model.value_scale
+    return bool(((value >= low - slack) & (value <= high + slack)).all())
