@@ -66,7 +66,7 @@ def frontier(problem: Problem) -> tuple[Floats, Floats]:
     points = [_Point(*_priced(model, price)[:3]) for price in (_PROHIBITIVE, 0.0)]
     gaps, tolerance = [_gap(*points)], _FRONTIER_ERROR * abs(points[1].value)
     most_points = max(60, min(1000, 100_000 // model.n))  # each takes a DP
-    for _ in track("Tracing the frontier", range(most_points)):
+    for _ in track("Finding the frontier", range(most_points)):
         if gaps[widest := int(np.argmax(gaps))] <= tolerance:
             break
         left, right = points[widest : widest + 2]

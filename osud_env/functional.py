@@ -8,9 +8,9 @@ from gymnasium.experimental.functional import FuncEnv
 from osud_env._checks import boolean, brief
 from osud_env._envs import resolve_problem
 from osud_env._extras import require
+from osud_env._inspection import as_view
 from osud_env._model import Block, State
 from osud_env._problem import Problem
-from osud_env._tracing import as_view
 from osud_env._types import Batch, Json
 from osud_env._views import View
 

@@ -9,8 +9,8 @@ from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, Policy, as_policy
-from osud_env.scoring._exact import follow
-from osud_env.scoring._flow import Flow
+from osud_env.scoring._exact import forward_pass
+from osud_env.scoring._occupancy import StepMeans
 from osud_env.scoring._scan import Scanner
 
 _MAP_STEPS = 100
@@ -55,22 +55,22 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
     departure, regret = np.zeros((2, len(steps), len(quantiles)))
     to_come = np.zeros(n + 1)
 
-    def visit(step: int, levels: Floats, chances: Floats) -> None:
-        to_come[step] = chances @ optimum.solution.value_at(step, levels)
-        if step in rows and (total := np.cumsum(chances))[-1] > 0:
+    def visit(step: int, levels: Floats, occupancy: Floats) -> None:
+        to_come[step] = occupancy @ optimum.solution.value_at(step, levels)
+        if step in rows and (total := np.cumsum(occupancy))[-1] > 0:
             typical = total.searchsorted((np.arange(_MAP_LEVELS) + 0.5) / _MAP_LEVELS * total[-1])
             wrong, loss = _mistakes(policy, optimum, step, levels[typical], quantiles)
             departure[rows[step]], regret[rows[step]] = wrong, loss * total[-1]
 
-    flow, thresholds = _trace(policy, problem, visit)
+    means, thresholds = _means_and_thresholds(policy, problem, visit)
     # What a repair brings back is a state after the disrupted step, not after the one before it.
     back = problem.model.step_after_disruption(np.arange(n))
-    repaired = flow.disrupted * optimum.solution.values[back, 0]
+    repaired = means.disrupted * optimum.solution.values[back, 0]
     after = to_come[1:] - np.bincount(back, repaired, n + 1)[1:] + repaired
     return Diagnosis(
-        step_costs=to_come[:-1] - flow.rewards - after,
+        step_costs=to_come[:-1] - means.rewards - after,
         thresholds=thresholds,
-        optimal_thresholds=_trace(optimum, problem, lambda *_: None)[1],
+        optimal_thresholds=_means_and_thresholds(optimum, problem, lambda *_: None)[1],
         steps=steps,
         quantiles=quantiles,
         departure=departure,
@@ -78,18 +78,18 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
     )
 
 
-def _trace(policy: Policy, problem: Problem, visit: Any) -> tuple[Flow, Floats]:
-    """The flow, and for each step the threshold that matches its rate of acceptance."""
+def _means_and_thresholds(policy: Policy, problem: Problem, visit: Any) -> tuple[StepMeans, Floats]:
+    """The forward pass, and for each step the threshold that matches its rate of acceptance."""
     reach, step = np.zeros(problem.n), np.arange(problem.n)
 
-    def count(step: int, levels: Floats, chances: Floats) -> None:
-        reach[step] = chances.sum()
-        visit(step, levels, chances)
+    def count(step: int, levels: Floats, occupancy: Floats) -> None:
+        reach[step] = occupancy.sum()
+        visit(step, levels, occupancy)
 
-    flow = follow(Scanner(policy, problem), count)
-    share = np.clip(flow.accepted / np.maximum(reach, 1e-300), 0, 1)
+    means = forward_pass(Scanner(policy, problem), count)
+    share = np.clip(means.accepted / np.maximum(reach, 1e-300), 0, 1)
     inside = share * (1 - 1e-6)  # so that rounding does not reach the next atom
-    return flow, np.where(share > 0, problem.model.arrivals.values(step, inside + 1e-300), np.nan)
+    return means, np.where(share > 0, problem.model.arrivals.values(step, inside + 1e-300), np.nan)
 
 
 def _mistakes(

@@ -5,14 +5,20 @@ import dataclasses
 from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env.baselines import DPPolicy
-from osud_env.scoring._flow import Counts, Flow, Visitor, flow_by_step, flow_with_count
-from osud_env.scoring._flow_largest import flow_with_best
+from osud_env.scoring._occupancy import (
+    Counts,
+    StepMeans,
+    Visitor,
+    forward_by_count,
+    forward_by_step,
+)
+from osud_env.scoring._occupancy_largest import forward_by_best
 from osud_env.scoring._scan import Scanner
 
-_FLOWS = {None: flow_by_step, "count": flow_with_count, "best": flow_with_best}
+_FORWARD_PASSES = {None: forward_by_step, "count": forward_by_count, "best": forward_by_best}
 
 
-def why_no_flow(policy: Policy, problem: Problem) -> str:
+def why_not_exact(policy: Policy, problem: Problem) -> str:
     """Why the probability of each state cannot be followed for this policy; empty if it can."""
     if policy.why_not_markov:
         return f"has memory ({policy.why_not_markov})"
@@ -26,12 +32,12 @@ def known_value(policy: Policy, problem: Problem) -> float | None:
     return policy.known_value() if policy.problem == problem else None
 
 
-def follow(scanner: Scanner, visit: Visitor | None = None) -> Flow:
-    if reason := why_no_flow(scanner.policy, scanner.problem):
+def forward_pass(scanner: Scanner, visit: Visitor | None = None) -> StepMeans:
+    if reason := why_not_exact(scanner.policy, scanner.problem):
         raise ValueError(
             f"This policy {reason}, so it has no exact score. Use score(..., method='regret')."
         )
-    return _FLOWS[scanner.problem.model.statistic](scanner, visit)
+    return _FORWARD_PASSES[scanner.problem.model.statistic](scanner, visit)
 
 
 def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
@@ -40,9 +46,9 @@ def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
     value = known_value(policy, problem)
     if value is not None and (counts := policy.known_counts()):
         return value, counts
-    flow = follow(scanner)
+    means = forward_pass(scanner)
     if value is None:
-        value = float(flow.rewards.sum())
+        value = float(means.rewards.sum())
     if problem.model.has_belief:
-        flow = follow(dataclasses.replace(scanner, weigh_by_belief=False))
-    return value, (float(flow.disrupted.sum()), float(flow.accepted.sum()))
+        means = forward_pass(dataclasses.replace(scanner, weigh_by_belief=False))
+    return value, (float(means.disrupted.sum()), float(means.accepted.sum()))

@@ -13,7 +13,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import solve
-from osud_env.scoring._flow import Counts, reach_of
+from osud_env.scoring._occupancy import Counts, reach_probabilities
 from osud_env.scoring._rare import TailProposal
 
 _AT_ONCE = 8192  # episodes
@@ -64,7 +64,7 @@ def _counts(tally: Floats, model: Model) -> Counts:
     """From each step's rates. Those are ratios of weighted sums, so the weights' noise cancels."""
     visits, disrupted, accepted = tally
     rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
-    totals = rates @ reach_of(rates[0], 1.0, model.recovery.downtime)
+    totals = rates @ reach_probabilities(rates[0], 1.0, model.recovery.downtime)
     return totals.item(0), totals.item(1)
 
 

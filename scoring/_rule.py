@@ -10,8 +10,8 @@ from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, IntervalPolicy, TopShare, solve
-from osud_env.scoring._exact import exact_figures, why_no_flow
-from osud_env.scoring._flow import check_states, moments
+from osud_env.scoring._exact import exact_figures, why_not_exact
+from osud_env.scoring._occupancy import check_states, moments
 from osud_env.scoring._scan import Scanner
 
 _BEST_LEVELS = 400
@@ -103,7 +103,7 @@ def rule_of(policy: Policy, problem: Problem, *, nearest: bool = False) -> Rule:
 
 def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> IntervalPolicy:
     """The thresholds that accept as often as the policy does, if they are worth the same."""
-    if reason := why_no_flow(policy, problem):
+    if reason := why_not_exact(policy, problem):
         raise ValueError(f"There is no table of thresholds for this policy, since it {reason}.")
     scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
     check_states(problem.n * len(levels), scanner)

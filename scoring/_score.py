@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from osud_env._checks import choice, integer
-from osud_env._policies import Foreign, Policy
+from osud_env._policies import ExternalPolicy, Policy
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
-from osud_env.scoring._exact import exact_figures, known_value, why_no_flow
+from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._simulate import simulate
@@ -82,7 +82,7 @@ def score(
         value, counts = exact_figures(Scanner(policy, problem, resolution))
     else:
         sampler, usual = _SAMPLERS[method]
-        if method == "simulate" and isinstance(policy, Foreign) and policy.plays_row_by_row:
+        if method == "simulate" and isinstance(policy, ExternalPolicy) and policy.plays_row_by_row:
             usual //= 10
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
@@ -101,6 +101,10 @@ def score(
 
 def usual_method(policy: Policy, problem: Problem) -> str:
     """The method that `score` picks."""
-    if not why_no_flow(policy, problem) or known_value(policy, problem) is not None:
+    if not why_not_exact(policy, problem) or known_value(policy, problem) is not None:
         return "exact"
-    return "simulate" if isinstance(policy, Foreign) and not problem.model.has_belief else "regret"
+    return (
+        "simulate"
+        if isinstance(policy, ExternalPolicy) and not problem.model.has_belief
+        else "regret"
+    )

@@ -15,7 +15,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
 from osud_env.baselines import solve
-from osud_env.scoring._flow import Counts
+from osud_env.scoring._occupancy import Counts
 from osud_env.scoring._rare import RareValues
 from osud_env.wrappers import wrap
 

@@ -9,7 +9,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
 from osud_env.baselines import Policy, WorstCase, as_policy, expected_steps
-from osud_env.scoring._flow import reach_of
+from osud_env.scoring._occupancy import reach_probabilities
 from osud_env.scoring._scan import Scanner
 
 _RAREST = 1e-29  # stands for v → 0
@@ -54,7 +54,7 @@ def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
     for part, segments in Scanner(policy, problem).batches(np.arange(n), np.zeros(n)):
         report("Certifying", part.start / n)
         shares = segments.total(segments.high - segments.low, min(part.stop, n) - part.start)
-        reaches = reach * reach_of(np.append(shares, 0.0), p)
+        reaches = reach * reach_probabilities(np.append(shares, 0.0), p)
         height, reach = reaches[segments.state] * segments.probability, reaches[-1]
         points, where = np.unique(
             np.concatenate([[0.0, 1.0], segments.low, segments.high]), return_inverse=True

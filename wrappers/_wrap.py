@@ -4,7 +4,7 @@ from typing import Any
 
 from gymnasium.vector import VectorEnv
 
-from osud_env._tracing import as_view
+from osud_env._inspection import as_view
 from osud_env._views import View
 from osud_env.wrappers import _scalar, vector
 

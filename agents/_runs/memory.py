@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from osud_env._tracing import FrameStack
+from osud_env._inspection import FrameStack
 from osud_env._types import Array
 
 

@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from osud_env._envs import OSUDVectorEnv, refuse_field
+from osud_env._inspection import as_view
 from osud_env._problem import Problem
-from osud_env._tracing import as_view
 from osud_env._types import Array, Json
 from osud_env.wrappers import View, inner_wrappers, ready_to_train
 

@@ -1,6 +1,6 @@
 """The one policy interface, and the adapters that give it to other people's models."""
 
-from osud_env._policies.adapters import Actor, Foreign, ViewPolicy, as_policy
+from osud_env._policies.adapters import Actor, ExternalPolicy, ViewPolicy, as_policy
 from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.torch_support import seeding_torch
@@ -8,7 +8,7 @@ from osud_env._policies.torch_support import seeding_torch
 __all__ = [
     "TWO_ANSWERS",
     "Actor",
-    "Foreign",
+    "ExternalPolicy",
     "Gaussian",
     "Policy",
     "Segments",

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from osud_env import _observations
 from osud_env._checks import boolean, brief
+from osud_env._inspection import Pipeline, pipeline_of, require_no_masks
 from osud_env._policies.check import Verdict, check_by_play
 from osud_env._policies.isolation import RowByRow
 from osud_env._policies.outputs import (
@@ -21,7 +22,6 @@ from osud_env._policies.outputs import (
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.sources import Function, Predictor, caller_of
 from osud_env._problem import Problem, check_problem
-from osud_env._tracing import Route, require_no_masks, route_of
 from osud_env._types import Array, Floats
 from osud_env._views import View
 
@@ -68,12 +68,14 @@ class ViewPolicy(Policy):
         return Segments.top(shares[np.cumsum(is_new) - 1])
 
 
-class Foreign(ViewPolicy):
+class ExternalPolicy(ViewPolicy):
     """A user's function, module or model, with all that lies between it and the environment."""
 
-    def __init__(self, caller: Function, problem: Problem, route: Route, *, greedy: bool) -> None:
-        super().__init__(problem, route.view)
-        self._caller, self._route, self._greedy = caller, route, greedy
+    def __init__(
+        self, caller: Function, problem: Problem, pipeline: Pipeline, *, greedy: bool
+    ) -> None:
+        super().__init__(problem, pipeline.view)
+        self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
 
     def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         """(the view's actions or their chances, the next state), for a batch of its observations.
@@ -81,7 +83,9 @@ class Foreign(ViewPolicy):
         The state is None for a policy without memory.
         """
         frames, own = state or (None, None)
-        shown, frames = self._route.see(seen.copy(), frames, starts)  # the source may change it
+        shown, frames = self._pipeline.observe(
+            seen.copy(), frames, starts
+        )  # the source may change it
         output, own = self._verdict.caller(shown, own, starts)
         state = None if frames is None and own is None else (frames, own)
         return self._carried_out(output, seen), state
@@ -99,11 +103,11 @@ class Foreign(ViewPolicy):
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return check_by_play(self._caller, self._model, self._route)
+        return check_by_play(self._caller, self._model, self._pipeline)
 
     @cached_property
     def why_not_markov(self) -> str:
-        if self._route.has_memory:
+        if self._pipeline.has_memory:
             return "it sees stacked frames"
         if self._verdict.memory or self.view.hold == 1:
             return self._verdict.memory
@@ -131,12 +135,12 @@ class Foreign(ViewPolicy):
 
     def _carried_out(self, output: Any, seen: Array) -> Any:
         """What the action wrappers make of the source's output."""
-        space, is_threshold = self._route.action_space, self.view.is_threshold
+        space, is_threshold = self._pipeline.action_space, self.view.is_threshold
         if space is None and is_threshold:
             return output if isinstance(output, Gaussian) else as_array(output)
         if space is None or (space == spaces.Discrete(2) and not is_threshold):
             accept = checked_probabilities(output, seen, greedy=self._greedy)
-            for_zero, for_one = np.ravel(self._route.do(np.arange(2))).astype(np.float64)
+            for_zero, for_one = np.ravel(self._pipeline.act(np.arange(2))).astype(np.float64)
             return for_zero + accept * (for_one - for_zero)
         if not self._greedy:
             raise ValueError(
@@ -151,7 +155,7 @@ class Foreign(ViewPolicy):
                 f"The policy returned {brief(output)}, not an action of {space} for each of "
                 f"{len(seen)} observations."
             )
-        return np.ravel(self._route.do(actions.reshape(shape).astype(space.dtype)))
+        return np.ravel(self._pipeline.act(actions.reshape(shape).astype(space.dtype)))
 
 
 class Actor:
@@ -160,9 +164,9 @@ class Actor:
     def __init__(self, policy: Policy, problem: Problem, coins: np.random.Generator) -> None:
         self._advance, self._coins, self._state = policy.advance, coins, None
         self.view = View()
-        if isinstance(policy, Foreign) and policy.problem == problem:
+        if isinstance(policy, ExternalPolicy) and policy.problem == problem:
             self.view = policy.view
-        elif isinstance(policy, Foreign):
+        elif isinstance(policy, ExternalPolicy):
             self._advance = policy.advance_elsewhere
 
     def intend(self, seen: Array, starts: Array) -> Any:
@@ -199,7 +203,7 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
     caller = caller_of(source, greedy=greedy)
     if isinstance(caller, Predictor) and caller.takes_masks:
         require_no_masks(source, view)
-    return Foreign(caller, problem, route_of(source, problem, view), greedy=greedy)
+    return ExternalPolicy(caller, problem, pipeline_of(source, problem, view), greedy=greedy)
 
 
 def _checked(policy: Policy, problem: Problem) -> Policy:
@@ -208,6 +212,6 @@ def _checked(policy: Policy, problem: Problem) -> Policy:
         return policy
     has_own_predict = not type(policy).predict.__module__.startswith("osud_env.")
     caller = (Predictor if has_own_predict else Function)(policy, True)
-    foreign = Foreign(caller, problem, Route(View()), greedy=True)
-    foreign.reads_value = vars(type(policy)).get("reads_value")
-    return foreign
+    external = ExternalPolicy(caller, problem, Pipeline(View()), greedy=True)
+    external.reads_value = vars(type(policy)).get("reads_value")
+    return external

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osud_env._inspection import Pipeline, join, length, take
 from osud_env._model import Model
 from osud_env._policies.comparing import FEWEST_DRAWS, are_alike, are_equal
 from osud_env._policies.isolation import Caller, OnACopy, RowByRow, copy_of
@@ -20,7 +21,6 @@ from osud_env._policies.script import Length, Script, script_for
 from osud_env._policies.sources import Function
 from osud_env._policies.torch_support import is_module, seeding_torch
 from osud_env._policies.watching import Watched, keeps_an_episodes_past
-from osud_env._tracing import Route, join, length, take
 from osud_env._types import Array, Floats
 
 # A first script suffices if it shows nothing odd. A module's is shorter, since its calls are slow
@@ -51,14 +51,14 @@ class _UnreadableError(Exception):
     """An output that is not an answer for each row. Scoring it will say what is wrong."""
 
 
-def check_by_play(caller: Function, model: Model, route: Route) -> Verdict:
+def check_by_play(caller: Function, model: Model, pipeline: Pipeline) -> Verdict:
     """Copies play, if the model can be copied. One that no way of calling suits is refused."""
     with seeding_torch(np.random.default_rng(0)):
         first = _FIRST_OF_A_MODULE if is_module(caller.network) else _FIRST
-        script, verdict = script_for(model, route, first), Verdict(caller)
+        script, verdict = script_for(model, pipeline, first), Verdict(caller)
         try:
             if not _is_plainly_a_function(caller, script):
-                script = script_for(model, route, _THOROUGH)
+                script = script_for(model, pipeline, _THOROUGH)
                 verdict = _examine(caller, script)
         except _UnreadableError:
             return Verdict(caller)

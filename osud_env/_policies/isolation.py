@@ -8,12 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from osud_env._inspection import Snapshot, length, take
 from osud_env._model import Model
 from osud_env._policies import torch_support
 from osud_env._policies.outputs import Gaussian
 from osud_env._policies.sources import Function
 from osud_env._problem import Problem
-from osud_env._tracing import Snapshot, length, take
 from osud_env._types import Array
 
 _ALWAYS_SHARED = (type, ModuleType, Problem, Model)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osud_env._inspection import Pipeline, join, take
 from osud_env._model import Model, State
-from osud_env._tracing import Route, join, take
 from osud_env._types import Array, Floats
 
 
@@ -25,9 +25,9 @@ class Script(NamedTuple):
     far_tail: Any  # further rows, of values so large that only the exact method would show them
 
 
-def script_for(model: Model, route: Route, length: Length) -> Script:
+def script_for(model: Model, pipeline: Pipeline, length: Length) -> Script:
     """In turn: values that are worth taking, ordinary ones, low ones, and disrupted episodes."""
-    generator, view = np.random.default_rng(0), route.view
+    generator, view = np.random.default_rng(0), pipeline.view
     steps = np.arange(0, model.n, max(view.hold, math.ceil(model.n / length.steps)))
     late, often = (_disrupted(model, steps, every) for every in (len(steps) // 2 + 1, 2))
     kinds = [(steps, _high), (steps, _ordinary), (steps, _low), (late, _ordinary), (often, _high)]
@@ -42,7 +42,7 @@ def script_for(model: Model, route: Route, length: Length) -> Script:
     with np.errstate(over="ignore"):
         seen = view.observe(model, np.nan_to_num(model.observe(columns)))
     starts = columns.step == 0
-    shown = _stacked(route, seen, starts) if route.has_memory else route.see(seen)[0]
+    shown = _stacked(pipeline, seen, starts) if pipeline.has_memory else pipeline.observe(seen)[0]
     return Script(take(shown, slice(-2)), starts[:-2], take(shown, slice(-2, None)))
 
 
@@ -80,9 +80,9 @@ def _episode(model: Model, steps: Array, quantiles: Floats) -> list[State]:
     return states
 
 
-def _stacked(route: Route, seen: Array, starts: Array) -> Any:
+def _stacked(pipeline: Pipeline, seen: Array, starts: Array) -> Any:
     frames, rows = None, []
     for row in range(len(seen)):
-        shown, frames = route.see(seen[[row]], frames, starts[[row]])
+        shown, frames = pipeline.observe(seen[[row]], frames, starts[[row]])
         rows.append(shown)
     return join(rows)

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from osud_env._checks import brief
+from osud_env._inspection import Batched, length
 from osud_env._policies import torch_support
 from osud_env._policies.outputs import Gaussian, as_array, as_batch
-from osud_env._tracing import Batched, length
 from osud_env._types import Array
 
 

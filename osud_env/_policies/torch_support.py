@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env._tracing import each_array
+from osud_env._inspection import each_array
 from osud_env._types import Json
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from osud_env._inspection import take
 from osud_env._policies.isolation import copy_of, snapshot_of
 from osud_env._policies.script import Script
 from osud_env._policies.sources import Function
-from osud_env._tracing import take
 from osud_env._types import Array
 
 _LOOKS = 12

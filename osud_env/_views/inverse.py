@@ -43,7 +43,8 @@ def can_show_on(view: View, model: Model, seen: Array) -> bool:
 
 
 def _remaining(time_column: Array) -> Array:
-    return (time_column + 1) / 2
+    remaining: Array = (time_column + 1) / 2
+    return remaining
 
 
 def _values_suit_quantiles(

@@ -18,7 +18,7 @@ import pytest
 from pyarrow import parquet
 
 from osud_env import OSUDEnv, Problem
-from osud_env._tracing.read_only import read_only
+from osud_env._inspection.read_only import read_only
 from osud_env.scoring import score
 
 PROBLEM = Problem(n=4)

@@ -1,4 +1,4 @@
-"""Try a twin of a wrapper that we do not know, and see what it does to observations and actions."""
+"""Try a clone of an unknown wrapper, and see what it does to observations and actions."""
 
 import functools
 import io
@@ -12,11 +12,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from osud_env import _observations
+from osud_env._inspection import batches, layers
+from osud_env._inspection.clones import Cloner
+from osud_env._inspection.pipeline import Stage, refusal
+from osud_env._inspection.read_only import read_only
 from osud_env._model import Model, State, Transition
-from osud_env._tracing import batches, layers
-from osud_env._tracing.read_only import read_only
-from osud_env._tracing.route import Stage, refusal
-from osud_env._tracing.twins import Twins
 from osud_env._types import Batch
 
 # Two episodes see every step: the first rejects all, and the second accepts all and is lucky.
@@ -99,20 +99,20 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
 
 
 def _try(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None]:
-    twins = Twins(remote)
-    outer = twins.of(layer)
+    cloner = Cloner(remote)
+    outer = cloner.of(layer)
     if layers.is_base(layer):
         inner = _in_step_with(outer)
     else:
-        inner = twins.of(layers.inner_of(layer))
+        inner = cloner.of(layers.inner_of(layer))
         _reach_into_the_tail(inner)
     shown, seen, chosen, done = map(batches.join, zip(*_play(outer, inner), strict=True))
-    idle = Twins(remote).of(layer)  # it has not played, so any state that it keeps will differ
-    see = _stage(idle, "observation", shown, seen)
-    do = _stage(idle, "action", chosen, done)
-    if (see or do) and id(layer) in twins.incomplete:
+    idle = Cloner(remote).of(layer)  # it has not played, so any state that it keeps will differ
+    on_observations = _stage(idle, "observation", shown, seen)
+    on_actions = _stage(idle, "action", chosen, done)
+    if (on_observations or on_actions) and id(layer) in cloner.incomplete:
         raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-    return see, do
+    return on_observations, on_actions
 
 
 def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
@@ -177,7 +177,7 @@ def _calm_steps(base: Any) -> int:
     return int(min(base.problem.n, _LONGEST_EPISODE))
 
 
-class _Lucky(Model):
+class _NeverDisrupted(Model):
     """No acceptance is disrupted."""
 
     def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Transition:
@@ -185,8 +185,8 @@ class _Lucky(Model):
 
 
 @functools.lru_cache(maxsize=1)
-def _lucky(model: Model) -> Model:
-    return _Lucky(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
+def _never_disrupted(model: Model) -> Model:
+    return _NeverDisrupted(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
 
 
 def _bases(layer: Any) -> Iterator[Any]:
@@ -197,10 +197,10 @@ def _bases(layer: Any) -> Iterator[Any]:
         yield from _bases(part)
 
 
-def _reach_into_the_tail(twin: Any) -> None:
+def _reach_into_the_tail(clone: Any) -> None:
     """Show rare values and a long run of luck, for a wrapper that only those set off."""
     generator = np.random.default_rng(0)
-    for base in _bases(twin):
+    for base in _bases(clone):
 
         def stretch(result: Any, base: Any = base) -> None:
             model, rows = base.problem.model, np.atleast_2d(result[0])
@@ -212,7 +212,7 @@ def _reach_into_the_tail(twin: Any) -> None:
 
         def favour(_: Any, base: Any = base, first: int = base.transition_count) -> None:
             is_early = base.transition_count - first <= 2 * _calm_steps(base)
-            base.model = _lucky(base.problem.model) if is_early else base.problem.model
+            base.model = _never_disrupted(base.problem.model) if is_early else base.problem.model
 
         _tap(base, "reset", after=stretch)
         _tap(base, "step", before=favour, after=stretch)
@@ -220,7 +220,7 @@ def _reach_into_the_tail(twin: Any) -> None:
 
 def _in_step_with(subclass: Any) -> Any:
     """The plain environment, played along with a user's subclass of it on the same seed."""
-    plain = Twins().of(subclass)
+    plain = Cloner().of(subclass)
     plain.__class__ = next(k for k in type(subclass).__mro__ if k.__module__.startswith("osud_env"))
     for name in ("reset", "step"):
         vars(plain).pop(name, None)

@@ -12,15 +12,15 @@ from typing import Any
 from gymnasium.vector import SyncVectorEnv
 
 from osud_env._envs import SealedEnv
+from osud_env._inspection import layers
+from osud_env._inspection.copying import Snapshot
+from osud_env._inspection.read_only import dead_end_for
 from osud_env._model import Model
 from osud_env._problem import Problem
-from osud_env._tracing import layers
-from osud_env._tracing.copying import Snapshot
-from osud_env._tracing.read_only import dead_end_for
 
 
-class Twins:
-    """Makes twins. Whatever pointed at an inner layer, even a closure, points at its twin."""
+class Cloner:
+    """Clones layers. What pointed at an inner layer, even a closure, then points at its clone."""
 
     def __init__(self, remote: Any = None) -> None:
         self._remote = remote  # a scalar environment that stands for those out of reach
@@ -43,25 +43,25 @@ class Twins:
         for part in layers.copies_of(layer) if inner is None else [inner]:
             self.of(part)
         self._require_nothing_live_outside(type(layer))
-        twin: Any = object.__new__(_without_finaliser(type(layer)))
-        self._shared[id(layer)] = twin
+        clone: Any = object.__new__(_without_finaliser(type(layer)))
+        self._shared[id(layer)] = clone
         for name, value in vars(layer).items():
             if name == "class_attributes":  # a VecEnvWrapper's list of its class's members
-                vars(twin)[name] = value
+                vars(clone)[name] = value
                 continue
             try:
-                vars(twin)[name] = Snapshot(value, self._stand_in).copy()
-            except Exception:  # an open file, a lock or a connection: its twin does nothing
+                vars(clone)[name] = Snapshot(value, self._stand_in).copy()
+            except Exception:  # an open file, a lock or a connection: its clone does nothing
                 from unittest.mock import MagicMock
 
-                vars(twin)[name] = MagicMock()
+                vars(clone)[name] = MagicMock()
                 self.incomplete.add(id(layer))
         if layers.is_base(layer) and layer.render_mode == "human":
-            vars(twin).update(_render_mode=None, _viewer=None, _viewers=[])
-        return twin
+            vars(clone).update(_render_mode=None, _viewer=None, _viewers=[])
+        return clone
 
     def _local_batch(self, layer: Any) -> Any:
-        makers: list[Callable[[], Any]] = [lambda: Twins().of(self._remote)] * layer.num_envs
+        makers: list[Callable[[], Any]] = [lambda: Cloner().of(self._remote)] * layer.num_envs
         if layers.is_sb3(layer):
             return sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(makers)
         return SyncVectorEnv(makers, autoreset_mode=layer.autoreset_mode)
@@ -78,7 +78,7 @@ class Twins:
         return dead_end_for(part)
 
     def _require_nothing_live_outside(self, kind: type) -> None:
-        """A twin shares its class's variables, and no guard sees a write to a file that is open."""
+        """A clone shares its class's variables, and no guard sees a write to an open file."""
         for name, value in _outer_variables(kind).items():
             try:
                 Snapshot(value, self._stand_in)
@@ -109,7 +109,7 @@ def _globals_of(function: Any) -> dict[str, Any]:
 
 
 def _without_finaliser(kind: type) -> type:
-    """A twin that is thrown away must not close or save anything."""
+    """A clone that is thrown away must not close or save anything."""
     if not _has_a_finaliser(kind):
         return kind
     return type(kind.__name__, (kind,), {"__del__": lambda _: None, "__module__": kind.__module__})

@@ -1,4 +1,4 @@
-"""Follow the probability of each best-so-far through an episode, for the largest value.
+"""The forward pass for the largest value, whose occupancy is over the best so far.
 
 The best is tracked on a fine ladder of levels. The policy is read at some of them, and between
 those it is interpolated; more are read wherever interpolation would be off.
@@ -10,7 +10,7 @@ from osud_env._policies import Segments
 from osud_env._progress import track
 from osud_env._types import Array, Floats
 from osud_env.baselines import Levels, levels_of
-from osud_env.scoring._flow import Flow, Visitor, check_states
+from osud_env.scoring._occupancy import StepMeans, Visitor, check_states
 from osud_env.scoring._scan import Scanner
 
 _LEVELS = 16_384
@@ -18,39 +18,39 @@ _TOLERANCE = 2e-5  # per interval, over all steps, as a share of the typical tot
 _REWARD, _ACCEPTED, _LEAVING = range(3)
 
 
-def flow_with_best(scanner: Scanner, visit: Visitor | None) -> Flow:
+def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     model = scanner.problem.model
     levels = levels_of(model.arrivals.dist, model.n, _LEVELS, _LEVELS)
     check_states(model.n * min(len(levels.values), 200), scanner)
-    flow = Flow.empty(model.n)
-    chances = np.zeros(len(levels.values))
-    chances[-1] = 1.0
+    means = StepMeans.empty(model.n)
+    occupancy = np.zeros(len(levels.values))
+    occupancy[-1] = 1.0
     for step in track("Scoring", range(model.n)):
-        if chances.sum() < 1e-14:
+        if occupancy.sum() < 1e-14:
             break
         if visit:
-            visit(step, levels.values, chances)
-        read, rates, improving = _read_policy(scanner, step, levels, chances)
+            visit(step, levels.values, occupancy)
+        read, rates, improving = _read_policy(scanner, step, levels, occupancy)
         order = read.argsort()
         place = np.interp(-levels.values, -levels.values[read[order]], np.arange(len(read)))
         lower = place.astype(np.intp)
-        further = chances * (place - lower)
+        further = occupancy * (place - lower)
         weights = np.empty(len(read))  # each level's probability, split between its two neighbours
-        weights[order] = np.bincount(lower, chances - further, len(read))
+        weights[order] = np.bincount(lower, occupancy - further, len(read))
         weights[order[1:]] += np.bincount(lower, further, len(read))[:-1]
-        flow.rewards[step], flow.accepted[step] = rates[[_REWARD, _ACCEPTED]] @ weights
+        means.rewards[step], means.accepted[step] = rates[[_REWARD, _ACCEPTED]] @ weights
         leaving = np.interp(place, np.arange(len(read)), rates[_LEAVING, order])
         arriving = _spread(improving, weights, levels.edges)
-        chances = np.maximum(chances * (1 - leaving) + (1 - model.p) * arriving, 0.0)
-    return flow._replace(disrupted=model.p * flow.accepted)
+        occupancy = np.maximum(occupancy * (1 - leaving) + (1 - model.p) * arriving, 0.0)
+    return means._replace(disrupted=model.p * means.accepted)
 
 
 def _read_policy(
-    scanner: Scanner, step: int, levels: Levels, chances: Floats
+    scanner: Scanner, step: int, levels: Levels, occupancy: Floats
 ) -> tuple[Array, Floats, Segments]:
     """(the levels read, their rates, the segments on which each improves its best)."""
     model, best = scanner.problem.model, levels.values
-    total, reached = np.cumsum(chances), np.flatnonzero(chances)
+    total, reached = np.cumsum(occupancy), np.flatnonzero(occupancy)
     read = reached
     count = max(scanner.fineness // 2, 25 * scanner.fineness // model.n)  # more, where it is cheap
     if len(reached) > 4 * count:

@@ -13,10 +13,10 @@ import numpy as np
 from osud_env import _observations
 from osud_env._checks import known_keys
 from osud_env._envs import OSUDEnv, SealedEnv
+from osud_env._inspection import batches, layers
+from osud_env._inspection.pipeline import FrameStack, Pipeline, refusal
+from osud_env._inspection.trial import stages_of
 from osud_env._problem import Problem
-from osud_env._tracing import batches, layers
-from osud_env._tracing.route import FrameStack, Route, refusal
-from osud_env._tracing.trial import stages_of
 from osud_env._types import Array
 from osud_env._views import View
 
@@ -38,8 +38,8 @@ class Standardise:
 
 
 @dataclass
-class Tracer:
-    """Finds the `Route` through an environment, or refuses with the way to go on.
+class Inspector:
+    """Finds the `Pipeline` through an environment, or refuses with the way to go on.
 
     Args:
         problem: The problem to be scored, if there is one.
@@ -52,45 +52,51 @@ class Tracer:
     least_count: float = SETTLED_COUNT
     _remote: Any = None
 
-    def trace(self, layer: Any) -> Route:
+    def inspect(self, layer: Any) -> Pipeline:
         inner = layers.inner_of(layer)
         if inner is None:
             return self._innermost(layer)
-        route = self.trace(inner)
+        pipeline = self.inspect(inner)
         if layers.is_understood(layer):
             view = vars(layer).get("view")
             if not isinstance(view, View):
-                return route
-            if not route.is_plain:
+                return pipeline
+            if not pipeline.is_plain:
                 reason = (
                     "an inner wrapper changes the observations or the actions that it relies on"
                 )
                 raise refusal(layer, reason, "Put that wrapper around it instead.")
-            return dataclasses.replace(route, view=view)
+            return dataclasses.replace(pipeline, view=view)
         if layers.is_stock(layer, "TimeLimit"):
-            self._check_limit(layer, vars(layer)["_max_episode_steps"], route.view)
-            return route
+            self._check_limit(layer, vars(layer)["_max_episode_steps"], pipeline.view)
+            return pipeline
         if layers.is_stock(layer, "VecNormalize", "NormalizeObservation"):
-            return self.normalised(route, layer)
+            return self.normalised(pipeline, layer)
         if layers.is_stock(layer, "VecFrameStack", "FrameStackObservation"):
-            return _stacked(route, layer)
-        if route.assumed and not layers.is_sb3(layer):
-            return route  # part of an environment that is not ours
-        see, do = stages_of(layer, self._remote)
+            return _stacked(pipeline, layer)
+        if pipeline.assumed and not layers.is_sb3(layer):
+            return pipeline  # part of an environment that is not ours
+        on_observations, on_actions = stages_of(layer, self._remote)
         observation_space, action_space = layers.spaces_of(layer)
-        if see:
-            seeing = (*route.seeing, see)
-            route = dataclasses.replace(route, seeing=seeing, observation_space=observation_space)
-        if do:
-            route = dataclasses.replace(route, doing=(*route.doing, do), action_space=action_space)
-        return route
+        if on_observations:
+            observation_stages = (*pipeline.observation_stages, on_observations)
+            pipeline = dataclasses.replace(
+                pipeline, observation_stages=observation_stages, observation_space=observation_space
+            )
+        if on_actions:
+            pipeline = dataclasses.replace(
+                pipeline,
+                action_stages=(*pipeline.action_stages, on_actions),
+                action_space=action_space,
+            )
+        return pipeline
 
-    def normalised(self, route: Route, layer: Any) -> Route:
-        """`route`, and then this normaliser."""
+    def normalised(self, pipeline: Pipeline, layer: Any) -> Pipeline:
+        """`pipeline`, and then this normaliser."""
         is_sb3 = layers.is_sb3(layer)
-        route = dataclasses.replace(route, normalised=route.normalised or is_sb3)
+        pipeline = dataclasses.replace(pipeline, normalised=pipeline.normalised or is_sb3)
         if is_sb3 and not layer.norm_obs:
-            return route
+            return pipeline
         if isinstance(moments := layer.obs_rms, dict):
             raise refusal(layer, "it normalises a dict of observations")
         switch = "training" if is_sb3 else "update_running_mean"
@@ -100,31 +106,35 @@ class Tracer:
         clip = layer.clip_obs if is_sb3 else math.inf
         stage = Standardise(moments.mean.copy(), np.sqrt(moments.var + layer.epsilon), clip)
         space = layers.spaces_of(layer)[0]
-        return dataclasses.replace(route, seeing=(*route.seeing, stage), observation_space=space)
+        return dataclasses.replace(
+            pipeline,
+            observation_stages=(*pipeline.observation_stages, stage),
+            observation_space=space,
+        )
 
-    def _innermost(self, layer: Any) -> Route:
+    def _innermost(self, layer: Any) -> Pipeline:
         if isinstance(layer, SealedEnv) and self.problem:
             self._remote = OSUDEnv(self.problem)
-            return Route(View())
+            return Pipeline(View())
         if layers.is_base(layer):
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())
             if not (type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)):
                 stages_of(layer)
-            return Route(View())
+            return Pipeline(View())
         if layers.is_understood(layer) and layers.copies_of(layer):
-            return self._common(layer, list(map(self.trace, layers.unlike_copies(layer, 3))))
+            return self._common(layer, list(map(self.inspect, layers.unlike_copies(layer, 3))))
         if layers.is_understood(layer) and layers.is_remote(layer) and not layer.closed:
             return self._common(layer, self._ask_processes(layer))
         return self._unreadable(layer)
 
-    def _unreadable(self, layer: Any) -> Route:
+    def _unreadable(self, layer: Any) -> Pipeline:
         if "venv" in vars(layer):
             raise refusal(layer, "it wraps nothing", "Load it with VecNormalize.load(path, env).")
         if self.assumed:
             if self.problem:
                 self._remote = _bare(OSUDEnv(self.problem), self.assumed)
-            return Route(self.assumed, assumed=True)
+            return Pipeline(self.assumed, assumed=True)
         reason = (
             "it is closed" if vars(layer).get("closed") else "it is not one of our environments"
         )
@@ -135,7 +145,7 @@ class Tracer:
             "there are no others, as in view='raw'.",
         )
 
-    def _ask_processes(self, layer: Any) -> list[Route]:
+    def _ask_processes(self, layer: Any) -> list[Pipeline]:
         is_sb3 = layers.is_sb3(layer)
         call = layer.env_method if is_sb3 else layer.call
         names = set(call("__str__"))
@@ -143,24 +153,24 @@ class Tracer:
             is_sb3 and layer.has_attr("call_with_self")
         ):
             return [self._unreadable(layer)]
-        routes = []
-        for found in call("call_with_self", _trace_here, names, self.problem):
+        pipelines = []
+        for found in call("call_with_self", _inspect_here, names, self.problem):
             if isinstance(found, str):
                 raise ValueError(found)
             self._remote = _bare(OSUDEnv(found[1]), found[0])
-            routes.append(Route(found[0]))
-        return routes
+            pipelines.append(Pipeline(found[0]))
+        return pipelines
 
-    def _common(self, layer: Any, routes: list[Route]) -> Route:
-        """The one route of all copies. Each may have its own statistics, say."""
-        first = routes[0]
-        for route in routes[1:]:
-            if route.view != first.view or not self._alike(first, route, layer):
+    def _common(self, layer: Any, pipelines: list[Pipeline]) -> Pipeline:
+        """The one pipeline of all copies. Each may have its own statistics, say."""
+        first = pipelines[0]
+        for pipeline in pipelines[1:]:
+            if pipeline.view != first.view or not self._alike(first, pipeline, layer):
                 advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
                 raise refusal(layer, "its copies do not all see and act alike", advice)
         return first
 
-    def _alike(self, first: Route, second: Route, layer: Any) -> bool:
+    def _alike(self, first: Pipeline, second: Pipeline, layer: Any) -> bool:
         if (first.is_plain and second.is_plain) or self.problem is None:
             return first.is_plain == second.is_plain
         model, generator = self.problem.model, np.random.default_rng(0)
@@ -170,9 +180,9 @@ class Tracer:
         )
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
-        return batches.agree(first.see(seen)[0], second.see(seen)[0], 1e-6) and batches.agree(
-            first.do(actions), second.do(actions), 1e-6
-        )
+        return batches.agree(
+            first.observe(seen)[0], second.observe(seen)[0], 1e-6
+        ) and batches.agree(first.act(actions), second.act(actions), 1e-6)
 
     def _check_limit(self, layer: Any, limit: int | None, view: View) -> None:
         if self.problem is None or limit is None:
@@ -186,7 +196,7 @@ class Tracer:
             )
 
 
-def _stacked(route: Route, layer: Any) -> Route:
+def _stacked(pipeline: Pipeline, layer: Any) -> Pipeline:
     if not isinstance(space := layers.spaces_of(layer)[0], gym.spaces.Box):
         raise refusal(layer, "it stacks observations that are not arrays")
     if layers.is_sb3(layer):
@@ -194,7 +204,9 @@ def _stacked(route: Route, layer: Any) -> Route:
     else:
         padding = None if layer.padding_type == "reset" else layer.padding_value
         stack = FrameStack(layer.stack_size, None, padding)
-    return dataclasses.replace(route, seeing=(*route.seeing, stack), observation_space=space)
+    return dataclasses.replace(
+        pipeline, observation_stages=(*pipeline.observation_stages, stack), observation_space=space
+    )
 
 
 def as_view(source: Any) -> View:
@@ -206,13 +218,13 @@ def as_view(source: Any) -> View:
         return View(**source)
     if not layers.is_environment(source):
         return View(source)
-    route = Tracer(None).trace(source)
-    if not route.is_plain:
+    pipeline = Inspector(None).inspect(source)
+    if not pipeline.is_plain:
         raise ValueError(
             "This environment has wrappers of other libraries, which a view cannot stand for. "
             "Give the view's name, and put those wrappers on afterwards."
         )
-    return route.view
+    return pipeline.view
 
 
 def _bare(base: OSUDEnv, view: View) -> Any:
@@ -228,19 +240,19 @@ def _bare(base: OSUDEnv, view: View) -> Any:
     return env
 
 
-def _trace_here(base: OSUDEnv, names: set[str], problem: Problem | None) -> Any:
+def _inspect_here(base: OSUDEnv, names: set[str], problem: Problem | None) -> Any:
     """In a worker process: (view, problem), or a message. An error would end the worker."""
     try:
         # An environment does not know its wrappers, and the worker gives no other way to them.
         wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
         around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
         (outermost,) = [env for env in [base, *around] if str(env) in names][-1:]
-        route = Tracer(problem).trace(outermost)
-        if not route.is_plain:
+        pipeline = Inspector(problem).inspect(outermost)
+        if not pipeline.is_plain:
             return (
                 f"Cannot score through {outermost}: its wrappers change observations or actions in "
                 "another process. Pass view= one such environment that lives in this process."
             )
-        return route.view, base.problem
+        return pipeline.view, base.problem
     except Exception as error:
         return str(error)

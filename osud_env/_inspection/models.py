@@ -1,4 +1,4 @@
-"""The route to a user's model: from what they say, its environment, and what it last saw."""
+"""The pipeline to a user's model: from what they say, its environment, and what it last saw."""
 
 import dataclasses
 import warnings
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from osud_env._inspection import layers
+from osud_env._inspection.inspector import SETTLED_COUNT, Inspector, as_view
+from osud_env._inspection.pipeline import Pipeline
 from osud_env._problem import Problem
-from osud_env._tracing import layers
-from osud_env._tracing.route import Route
-from osud_env._tracing.trace import SETTLED_COUNT, Tracer, as_view
 from osud_env._types import Array
 from osud_env._views import View, can_show, can_show_on
 
@@ -20,34 +20,34 @@ _PASS_THE_STATISTICS = (
 )
 
 
-def route_of(source: Any, problem: Problem, view: Any) -> Route:
+def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
     """`view` is an environment, a `View`, a view's name, or None."""
     own_env = getattr(source, "get_env", lambda: None)()
     least_count = min(SETTLED_COUNT, getattr(source, "num_timesteps", 0))
     is_given_env = layers.is_environment(view) and view is not own_env
     if is_given_env:
-        route = Tracer(problem).trace(view)
+        pipeline = Inspector(problem).inspect(view)
         normaliser = getattr(source, "get_vec_normalize_env", lambda: None)()
-        if normaliser is not None and not route.normalised:
-            route = Tracer(problem, least_count=least_count).normalised(route, normaliser)
+        if normaliser is not None and not pipeline.normalised:
+            pipeline = Inspector(problem, least_count=least_count).normalised(pipeline, normaliser)
     else:
         named = None if view is None or view is own_env else as_view(view)
-        route = Route(named or View(), assumed=True)
+        pipeline = Pipeline(named or View(), assumed=True)
         if own_env is not None:
-            route = Tracer(problem, named, least_count).trace(own_env)
-        if named and (not isinstance(view, str) or named.kind != route.view.kind):
-            route = dataclasses.replace(route, view=named)
-    _check_spaces(source, problem, route)
-    _check_normaliser(source, problem, route)
-    if route.assumed or (is_given_env and route.is_plain):
-        _check_history(source, problem, route)
-    if route.assumed and view == "threshold" and hasattr(source, "predict"):
+            pipeline = Inspector(problem, named, least_count).inspect(own_env)
+        if named and (not isinstance(view, str) or named.kind != pipeline.view.kind):
+            pipeline = dataclasses.replace(pipeline, view=named)
+    _check_spaces(source, problem, pipeline)
+    _check_normaliser(source, problem, pipeline)
+    if pipeline.assumed or (is_given_env and pipeline.is_plain):
+        _check_history(source, problem, pipeline)
+    if pipeline.assumed and view == "threshold" and hasattr(source, "predict"):
         warnings.warn(
             "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
             "Pass View('threshold', hold=..., span=...) or the wrapped environment.",
             stacklevel=4,
         )
-    return route
+    return pipeline
 
 
 def require_no_masks(source: Any, view: Any) -> None:
@@ -62,11 +62,11 @@ def require_no_masks(source: Any, view: Any) -> None:
         )
 
 
-def _check_spaces(source: Any, problem: Problem, route: Route) -> None:
-    view = route.view
+def _check_spaces(source: Any, problem: Problem, pipeline: Pipeline) -> None:
+    view = pipeline.view
     expected = {
-        "observation_space": route.observation_space or view.observation_space(problem.model),
-        "action_space": route.action_space or view.action_space(),
+        "observation_space": pipeline.observation_space or view.observation_space(problem.model),
+        "action_space": pipeline.action_space or view.action_space(),
     }
     for name, space in expected.items():
         if (found := getattr(source, name, None)) is not None and found != space:
@@ -77,23 +77,23 @@ def _check_spaces(source: Any, problem: Problem, route: Route) -> None:
             )
 
 
-def _check_normaliser(source: Any, problem: Problem, route: Route) -> None:
+def _check_normaliser(source: Any, problem: Problem, pipeline: Pipeline) -> None:
     """Under VecNormalize, an SB3 model keeps its last observations from before and after it."""
     last, original = (getattr(source, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if route.normalised or not isinstance(original, np.ndarray):
+    if pipeline.normalised or not isinstance(original, np.ndarray):
         return
 
     def is_possible(seen: Array) -> bool:
-        space = route.observation_space
+        space = pipeline.observation_space
         if space is None:
-            return can_show(route.view, seen)
+            return can_show(pipeline.view, seen)
         return all(space.contains(row) for row in seen)
 
     if last is not None and is_possible(original) and not is_possible(last):
         raise ValueError(f"The model was trained under VecNormalize. {_PASS_THE_STATISTICS}")
     # Off-policy algorithms keep an original observation even without a normaliser.
     is_cleared = (
-        last is not None and route.is_plain and can_show_on(route.view, problem.model, last)
+        last is not None and pipeline.is_plain and can_show_on(pipeline.view, problem.model, last)
     )
     if not is_cleared and not hasattr(source, "replay_buffer"):
         warnings.warn(
@@ -103,15 +103,15 @@ def _check_normaliser(source: Any, problem: Problem, route: Route) -> None:
         )
 
 
-def _check_history(source: Any, problem: Problem, route: Route) -> None:
+def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
     """A saved SB3 model keeps its last observations, which can give a missing wrapper away."""
-    last = getattr(source, "_last_original_obs" if route.normalised else "_last_obs", None)
-    if not isinstance(last, np.ndarray) or can_show_on(route.view, problem.model, last):
+    last = getattr(source, "_last_original_obs" if pipeline.normalised else "_last_obs", None)
+    if not isinstance(last, np.ndarray) or can_show_on(pipeline.view, problem.model, last):
         return
-    if route.assumed and not can_show(route.view, last):
+    if pipeline.assumed and not can_show(pipeline.view, last):
         raise ValueError(
-            f"The model last saw {last[0]}, which the {route.view.kind!r} view never shows, so a "
-            f"wrapper changed its observations. {_PASS_THE_ENV}"
+            f"The model last saw {last[0]}, which the {pipeline.view.kind!r} view never shows, "
+            f"so a wrapper changed its observations. {_PASS_THE_ENV}"
         )
     warnings.warn(
         f"The model last saw {last[0]}, which this problem never shows. That is as it should be if "

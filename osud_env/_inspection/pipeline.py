@@ -1,4 +1,4 @@
-"""`Route`: the way from base observations to a model, and from its actions back."""
+"""`Pipeline`: the way from base observations to a model, and from its actions back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,12 +36,12 @@ class FrameStack:
 
 
 @dataclass(frozen=True)
-class Route:
+class Pipeline:
     """One of our views, and then what other wrappers do, each from the inside out."""
 
     view: View
-    seeing: tuple[Stage, ...] = ()
-    doing: tuple[Stage, ...] = ()
+    observation_stages: tuple[Stage, ...] = ()
+    action_stages: tuple[Stage, ...] = ()
     observation_space: spaces.Space[Any] | None = None  # None where it is the view's own
     action_space: spaces.Space[Any] | None = None
     normalised: bool = False  # whether a VecNormalize is on the way, even one that is switched off
@@ -50,29 +50,29 @@ class Route:
     @property
     def is_plain(self) -> bool:
         """Whether the view is all there is."""
-        return not (self.seeing or self.doing)
+        return not (self.observation_stages or self.action_stages)
 
     @property
     def has_memory(self) -> bool:
         """Whether the model is shown earlier observations too."""
-        return any(isinstance(stage, FrameStack) for stage in self.seeing)
+        return any(isinstance(stage, FrameStack) for stage in self.observation_stages)
 
-    def see(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
+    def observe(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
         """What the model is shown for a batch of the view's observations, and the frames to keep.
 
         `frames` is what the last call returned, and `starts` marks where an episode begins.
         """
         kept = {}
-        for index, stage in enumerate(self.seeing):
+        for index, stage in enumerate(self.observation_stages):
             if isinstance(stage, FrameStack):
                 kept[index] = stage.pushed(frames and frames[index], seen, starts)
                 seen = kept[index]
             seen = stage(seen)
         return seen, kept or None
 
-    def do(self, actions: Any) -> Any:
+    def act(self, actions: Any) -> Any:
         """The view's actions for a batch of the model's."""
-        for stage in reversed(self.doing):
+        for stage in reversed(self.action_stages):
             actions = stage(actions)
         return actions
 

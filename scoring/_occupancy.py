@@ -1,4 +1,7 @@
-"""Follow the probability of each state through an episode, for the sum of the values."""
+"""The forward pass for the sum of the values.
+
+It carries the occupancy, which is the probability of being in each state, from step to step.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,18 +17,20 @@ MAX_TOLD = 100_000_000
 _UNREACHED = 1e-14
 _BLOCK = 16
 
-# Gets (step, memory levels, the probability of being at each) before the step is played.
+# Gets (step, the statistic's levels, the occupancy of each) before the step is played.
 Visitor = Callable[[int, Floats, Floats], None]
 Counts = tuple[float, float]  # an episode's expected disruptions and acceptances
 
 
-class Flow(NamedTuple):
+class StepMeans(NamedTuple):
+    """What a forward pass finds."""
+
     rewards: Floats  # (n,), each step's expected reward
     accepted: Floats  # (n,), the probability of an acceptance at each step
     disrupted: Floats  # (n,), the same for a disruption
 
     @classmethod
-    def empty(cls, n: int) -> "Flow":
+    def empty(cls, n: int) -> "StepMeans":
         return cls(*np.zeros((3, n)))
 
 
@@ -42,7 +47,7 @@ def moments(
 ) -> tuple[Floats, Floats]:
     """For each state, (∫ a du, the expected reward), where a is the acceptance probability.
 
-    Under an unknown scale, each episode counts in proportion to its belief. The flow is then that
+    Under an unknown scale, each episode counts in proportion to its belief. The pass is then that
     of the ordinary problem, for any policy that does not depend on the scale.
     """
     model, arrivals = scanner.problem.model, scanner.problem.model.arrivals
@@ -65,7 +70,7 @@ def moments(
     return shares, model.payoff.slope(risk) * sums - risk * model.payoff.penalty * shares
 
 
-def reach_of(shares: Floats, risk: Floats | float, downtime: int = 2**62) -> Floats:
+def reach_probabilities(shares: Floats, risk: Floats | float, downtime: int = 2**62) -> Floats:
     """r_1 = 1 and r_{t+1} = r_t·(1 − p_t·q_t), plus what was disrupted `downtime` steps before."""
     if downtime >= len(shares) - 1:
         return np.cumprod(np.append(1.0, (1 - risk * shares)[:-1]))
@@ -76,34 +81,34 @@ def reach_of(shares: Floats, risk: Floats | float, downtime: int = 2**62) -> Flo
     return np.array(reach)
 
 
-def flow_by_step(scanner: Scanner, visit: Visitor | None) -> Flow:
+def forward_by_step(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     model = scanner.problem.model
     step, statistic = np.arange(model.n), np.zeros(model.n)
     shares, rewards = moments(scanner, step, statistic, "Scoring")
     risk = model.risk.at(step, statistic)
-    reach = reach_of(shares, risk, model.recovery.downtime)
+    reach = reach_probabilities(shares, risk, model.recovery.downtime)
     if visit:
         for index in track("Diagnosing", range(model.n)):
             visit(index, statistic[:1], reach[index : index + 1])
-    return Flow(reach * rewards, reach * shares, reach * shares * risk)
+    return StepMeans(reach * rewards, reach * shares, reach * shares * risk)
 
 
-def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
+def forward_by_count(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     """The policy may tell any two counts apart, so each count that is reached is a state."""
     model = scanner.problem.model
-    flow, downtime = Flow.empty(model.n), model.recovery.downtime
+    means, downtime = StepMeans.empty(model.n), model.recovery.downtime
     may_return = downtime < model.n - 1  # to a count of 0, after a repair
-    lowest, chances, states = 0, np.ones(1), 0
+    lowest, occupancy, states = 0, np.ones(1), 0
     for start in track("Scoring", range(0, model.n, _BLOCK)):
-        reached = np.flatnonzero(chances > _UNREACHED)
+        reached = np.flatnonzero(occupancy > _UNREACHED)
         if may_return:
             reached = np.append(0, reached)
         if not len(reached):
             break
         steps = np.arange(start, min(start + _BLOCK, model.n))
-        chances = np.pad(chances[reached[0] : reached[-1] + 1], (0, len(steps)))
+        occupancy = np.pad(occupancy[reached[0] : reached[-1] + 1], (0, len(steps)))
         lowest += reached[0]
-        counts = lowest + np.arange(len(chances), dtype=np.float64)
+        counts = lowest + np.arange(len(occupancy), dtype=np.float64)
         # Only counts that the acceptances since the block's start can reach.
         rows, columns = np.nonzero(counts <= counts[-len(steps) - 1] + (steps - start)[:, None])
         check_states(states := states + len(rows), scanner)
@@ -113,13 +118,13 @@ def flow_with_count(scanner: Scanner, visit: Visitor | None) -> Flow:
         )
         for step, share, reward in zip(steps, shares, rewards, strict=True):
             if visit:
-                visit(int(step), counts, chances)
-            accepting = chances * share
+                visit(int(step), counts, occupancy)
+            accepting = occupancy * share
             risk = model.risk.at(step, counts)
-            flow.rewards[step], flow.accepted[step] = chances @ reward, accepting.sum()
-            flow.disrupted[step] = accepting @ risk
-            chances = chances - accepting
-            chances[1:] += (accepting * (1 - risk))[:-1]
+            means.rewards[step], means.accepted[step] = occupancy @ reward, accepting.sum()
+            means.disrupted[step] = accepting @ risk
+            occupancy = occupancy - accepting
+            occupancy[1:] += (accepting * (1 - risk))[:-1]
             if may_return and step >= downtime:
-                chances[0] += flow.disrupted[step - downtime]
-    return flow
+                occupancy[0] += means.disrupted[step - downtime]
+    return means
