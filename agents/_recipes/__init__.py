@@ -5,19 +5,27 @@ from osud_env.agents._recipes.fitting import (
     choose_recipe,
     fitted_recipe,
     recipe_names,
-    settled,
+    within_limits,
 )
-from osud_env.agents._recipes.recipe import FIELDS, GAMMA, ON_POLICY, Recipe, unused_fields
+from osud_env.agents._recipes.recipe import (
+    FIELDS,
+    GAMMA,
+    ON_POLICY,
+    AppliedRule,
+    Recipe,
+    unused_fields,
+)
 
 __all__ = [
     "FIELDS",
     "GAMMA",
     "ON_POLICY",
+    "AppliedRule",
     "Recipe",
     "advice_on",
     "choose_recipe",
     "fitted_recipe",
     "recipe_names",
-    "settled",
     "unused_fields",
+    "within_limits",
 ]

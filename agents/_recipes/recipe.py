@@ -1,16 +1,17 @@
 """Training settings as data: the tuned recipes, and changes to them."""
 
-import contextlib
+import copy
 import dataclasses
 import functools
 import json
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, ClassVar
 
+from osud_env import _compat
 from osud_env._checks import brief, choice, integer, number
 from osud_env._problem import Problem
 from osud_env._types import Json
@@ -19,6 +20,15 @@ from osud_env.wrappers import View
 ALGORITHMS = ("ppo", "a2c", "recurrent-ppo", "dqn", "sac")
 ON_POLICY = ("ppo", "a2c", "recurrent-ppo")
 GAMMA = 1.0  # the aim is the undiscounted total; SB3's 0.99 teaches accepting too early
+
+
+@dataclass(frozen=True)
+class AppliedRule:
+    """A rule that changed a recipe, and what it set."""
+
+    name: str
+    reason: str
+    settings: Json
 
 
 @dataclass(frozen=True)
@@ -42,12 +52,13 @@ class Recipe:
     sb3: Json = field(default_factory=dict)  # further arguments of the algorithm
     survival_weights: bool = False  # play on after a disruption, and weight what follows
     tail_draws: float = 0.0  # the share of values that is drawn from the top, with weights
-    critic_lambda: float | None = None  # the trace of a critic that is blind to the present value
+    critic_lambda: float | None = None  # the GAE λ of a critic that is blind to the present value
     time_detail: float = 0.0  # how steeply half of the first layer starts out turning with the time
     frames: int = 1  # how many of the latest observations the agent sees
     lstm_size: int = 16  # of recurrent-ppo's memory
 
-    _fallback: ClassVar["Recipe | None"] = None  # no setting, so neither compared nor stored
+    # Why the settings are as they are. It is no setting itself, so it is not a field.
+    applied_rules: ClassVar[tuple[AppliedRule, ...]] = ()
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -101,18 +112,43 @@ class Recipe:
         is_weighted_lstm = self.algo == "recurrent-ppo" and self.survival_weights
         return self.critic_lambda is not None or is_weighted_lstm
 
+    @_compat.or_other_view
     def replace(self, **overrides: Any) -> "Recipe":
-        """A copy with other settings. A key that is not a field goes to the SB3 algorithm."""
-        fallback = None
-        if self._fallback is not None and "view" not in overrides:
-            with contextlib.suppress(ValueError):
-                fallback = self._fallback.replace(**overrides)
-        try:
-            return with_fallback(self._changed(**overrides), fallback)
-        except ValueError:
-            if fallback is None:
-                raise
-            return fallback
+        """Copy the recipe with other settings. Unlike `choose_recipe`, this fits nothing to them.
+
+        Args:
+            **overrides: The new settings. A key that is not a field goes to the SB3 algorithm.
+
+        Returns:
+            The changed copy.
+
+        Raises:
+            ValueError: If a setting is invalid, or would have no effect.
+        """
+        changed = self._changed(**overrides)
+        # A rule no longer explains a setting that has been changed since.
+        rules = []
+        for rule in self.applied_rules:
+            kept = {k: v for k, v in rule.settings.items() if changed._get(k) == self._get(k)}
+            rules += [dataclasses.replace(rule, settings=kept)] if kept else []
+        return changed.with_rules(rules)
+
+    def by_rule(self, name: str, reason: str, settings: Json) -> "Recipe":
+        """A copy with a rule's settings. It notes the rule, unless that has changed nothing."""
+        news = {key: value for key, value in settings.items() if value != self._get(key)}
+        if not news:
+            return self
+        rules = [*self.applied_rules, AppliedRule(name, reason, news)]
+        return self.replace(**news).with_rules(rules)
+
+    def with_rules(self, rules: Iterable[AppliedRule]) -> "Recipe":
+        """A copy that these rules explain."""
+        explained = copy.copy(self)
+        vars(explained)["applied_rules"] = tuple(rules)
+        return explained
+
+    def _get(self, setting: str) -> Any:
+        return getattr(self, setting) if setting in FIELDS else self.sb3.get(setting)
 
     def _changed(self, **overrides: Any) -> "Recipe":
         own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
@@ -132,12 +168,6 @@ class Recipe:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
-
-
-def with_fallback(fresh: Recipe, fallback: Recipe | None) -> Recipe:
-    """Make a new recipe's `replace` turn to `fallback` for settings that only that one takes."""
-    vars(fresh)["_fallback"] = fallback
-    return fresh
 
 
 def unused_fields(algo: str, view: str) -> list[str]:

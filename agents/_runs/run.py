@@ -21,7 +21,7 @@ from osud_env._data import read_settings
 from osud_env._files import command_line, is_file, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._recipes import Recipe
+from osud_env.agents._recipes import AppliedRule, Recipe
 from osud_env.agents._runs.agent import Agent, RememberingAgent
 from osud_env.agents._runs.memory import Frames, Lstm
 
@@ -102,6 +102,7 @@ def write_record(folder: Path, setup: Setup, progress: Json | None) -> None:
         "versions": setup.versions,
         "seed": setup.seed,
         "recipe": dataclasses.asdict(setup.recipe),
+        "rules": [dataclasses.asdict(rule) for rule in setup.recipe.applied_rules],
         "progress": progress,
         "problem": setup.problem.to_dict(),
     }
@@ -122,6 +123,10 @@ def read_record(folder: Path) -> tuple[Setup, Json | None]:
         )
     with reading(path):
         problem, recipe = Problem.from_dict(record["problem"]), Recipe(**record["recipe"])
+        recipe = recipe.with_rules(
+            AppliedRule(str(rule["name"]), str(rule["reason"]), dict(rule["settings"]))
+            for rule in record.get("rules", [])  # they only explain, so a run may lack them
+        )
         seed, progress = integer("seed", record["seed"], 0), record["progress"]
         if progress is not None:
             curve = [

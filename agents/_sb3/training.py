@@ -21,7 +21,7 @@ from osud_env._files import is_file, make_folder, user_path
 from osud_env._problem import Problem, check_problem
 from osud_env._progress import report
 from osud_env._types import Json
-from osud_env.agents._recipes import FIELDS, Recipe, advice_on, fitted_recipe, settled
+from osud_env.agents._recipes import FIELDS, Recipe, advice_on, fitted_recipe, within_limits
 from osud_env.agents._repeatable import repeatable
 from osud_env.agents._runs import (
     CHECKPOINT,
@@ -72,7 +72,7 @@ def train(
     """
     if isinstance(recipe, Recipe):
         asked = recipe.replace(**overrides)
-        recipe = settled(asked, check_problem(problem), overrides)
+        recipe = within_limits(asked, check_problem(problem), overrides)
         lost = [name for name in FIELDS if getattr(asked, name) != getattr(recipe, name)]
         advice = f"Training without {' or '.join(lost)}, which cannot serve here." * bool(lost)
     else:
@@ -138,18 +138,18 @@ def _learn(setup: Setup, model: Any, progress: Json, folder: Path | None) -> Run
     model.set_logger(Logger(None, writers))
     scores = _Scores(setup)
     scores.curve = progress["curve"]
-    keeper = _Keeper(recipe.steps, folder, progress)
-    callbacks: list[BaseCallback] = [scores, keeper] if recipe.evaluations else [keeper]
+    checkpointer = _Checkpointer(recipe.steps, folder, progress)
+    callbacks: list[BaseCallback] = [scores, checkpointer] if recipe.evaluations else [checkpointer]
     if adversary := adversary_of(model):
         callbacks.append(AdversaryMoves(adversary))
     try:
-        with keeper.catching_signals():
+        with checkpointer.catching_signals():
             left = recipe.steps - model.num_timesteps  # SB3 adds the budget to the steps so far
             model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
-            progress = keeper.progress()
+            progress = checkpointer.progress()
             run = assemble(setup, weights_of(model), progress, folder)
             if folder:
-                keeper.save(folder)
+                checkpointer.save(folder)
                 write_arrays(folder / WEIGHTS, run.agent.weights)
                 write_record(folder, setup, progress)
     finally:
@@ -170,7 +170,7 @@ class _Scores(ExactScoreCallback):
         return score(agent, problem, seed=None if usual_method(agent, problem) == "exact" else 0)
 
 
-class _Keeper(BaseCallback):
+class _Checkpointer(BaseCallback):
     """Between updates, when the state is whole: report, keep a checkpoint, and heed Ctrl-C."""
 
     def __init__(self, total: int, folder: Path | None, progress: Json) -> None:

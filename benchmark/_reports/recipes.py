@@ -31,6 +31,17 @@ def recipe_table(recipe: Recipe, problem: Problem) -> Table:
     return Table("Recipe", ["setting", "value"], rows, [f"It is told {_told(recipe, problem)}."], 2)
 
 
+def rules_table(recipe: Recipe) -> Table | None:
+    """Why the recipe has these settings, as far as rules chose them."""
+    rows = []
+    for rule in recipe.applied_rules:
+        settings = ", ".join(f"{key} = {_plain(value)}" for key, value in rule.settings.items())
+        rows.append([rule.name, settings, rule.reason])
+    note = "They apply in this order, so a later one may change what an earlier one set."
+    header = ["rule", "what it set", "why"]
+    return Table("Rules that fitted the recipe", header, rows, [note], 3) if rows else None
+
+
 def recipes_table(results: Results) -> Table | None:
     """The recipe that each trained agent had on each task. Its cells hold all the settings."""
     rows, notes = [], dict[str, None]()

@@ -75,7 +75,7 @@ class _SteadyPacker(_Packer):
 def _own_modules() -> list[ModuleType]:
     """The loaded modules that are no part of Python, of this library or of an installed package."""
     installed = [it for it in sys.path if any(Path(it).glob("*.dist-info"))]
-    foreign = [Path(it).resolve() for it in (*installed, sysconfig.get_path("stdlib"))]
+    libraries = [Path(it).resolve() for it in (*installed, sysconfig.get_path("stdlib"))]
     return [
         module
         for name, module in list(sys.modules.items())
@@ -83,7 +83,7 @@ def _own_modules() -> list[ModuleType]:
         and module.__name__ == name
         and name.partition(".")[0] != "osud_env"
         and (source := _source_of(module))
-        and not any(map(source.is_relative_to, foreign))
+        and not any(map(source.is_relative_to, libraries))
     ]
 
 

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
+from osud_env import _compat
 from osud_env._distributions.lookup import Lookup, horner, polynomial_at
 from osud_env._types import Array, Batch, Floats, Json
 
 MEAN_RANGE = (1e-30, 1e30)  # observations are float32
-# Pickles of release 0.1.0 have these attributes under a leading underscore.
-_RENAMED = {f"_{name}": name for name in ("edges", "coefficients", "tops", "bottoms", "atoms")}
 
 
 class Distribution:
@@ -221,10 +220,10 @@ class Distribution:
 
     def __setstate__(self, state: Json) -> None:
         """Dask and shared memory deliver unaligned arrays, which a memoryview cannot index."""
-        for name, item in state.items():
+        for name, item in _compat.with_new_names(state).items():
             if isinstance(item, np.ndarray):
                 item = np.require(item, requirements="A")
-            vars(self)[_RENAMED.get(name, name)] = item
+            vars(self)[name] = item
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # it never changes

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from osud_env import _compat
 from osud_env._model.arrays import as_rows, fill_where, namespace, select
 from osud_env._model.arrivals import Arrivals
 from osud_env._model.part import Part, RankWeights, Statistic
@@ -12,7 +13,7 @@ from osud_env._model.payoff import Payoff
 from osud_env._model.recovery import Recovery
 from osud_env._model.risk import Risk
 from osud_env._model.state import State, Transition
-from osud_env._types import Batch
+from osud_env._types import Batch, Json
 
 # _build(State, fields) is State(*fields), whose own constructor would be a fifth of a scalar step.
 _build = tuple.__new__
@@ -27,6 +28,9 @@ class Model:
     risk: Risk
     payoff: Payoff
     recovery: Recovery
+
+    def __setstate__(self, state: Json) -> None:
+        vars(self).update(_compat.with_new_names(state))
 
     # Playing an episode.
 

@@ -24,3 +24,6 @@ class Transition(NamedTuple):
     reward: Batch
     disrupted: Batch
     terminated: Batch
+
+
+Move = Transition  # only for old pickles: see `_compat.py`

@@ -1,10 +1,11 @@
 """Recipes follow the problem and the budget, and what the user sets wins."""
 
 import pytest
-from cases import VARIANTS, variant
+from cases import UNKNOWN, VARIANTS, variant
 
 from osud_env import Problem
 from osud_env.agents import advice_on, choose_recipe, recipe_names
+from osud_env.agents._recipes.recipe import tuned_recipes
 
 SEASONS = Problem(dists=["expon", "uniform"] * 200)
 
@@ -33,7 +34,7 @@ def test_what_the_user_sets_wins():
     assert choose_recipe(variant("wear"), steps=999, gae_lambda=0.9).steps == 999
 
 
-def test_an_aid_that_cannot_serve_is_left_out_or_refused():
+def test_a_setting_that_cannot_serve_is_left_out_or_refused():
     assert not choose_recipe(Problem(), expected_reward=False).survival_weights
     assert not choose_recipe(variant("wear")).tail_draws
     assert not choose_recipe(SEASONS, "sac").survival_weights
@@ -52,3 +53,29 @@ def test_every_name_gives_a_recipe(name):
 def test_dqn_says_that_it_has_no_long_form():
     assert not advice_on(choose_recipe(Problem(), "dqn"), Problem())
     assert "no form for a long" in advice_on(choose_recipe(Problem(1000), "dqn"), Problem(1000))
+
+
+def rules_of(recipe):
+    return {rule.name: rule.settings for rule in recipe.applied_rules}
+
+
+@pytest.mark.parametrize("name", tuned_recipes())
+def test_the_rules_that_applied_explain_every_change(name):
+    for problem in [*map(variant, VARIANTS), *UNKNOWN.values(), SEASONS, Problem(1000)]:
+        recipe = choose_recipe(problem, name)
+        rebuilt = tuned_recipes()[recipe.name]
+        for settings in rules_of(recipe).values():
+            rebuilt = rebuilt.replace(**settings)
+        assert rebuilt == recipe
+
+
+def test_a_rule_is_named_only_for_what_it_set():
+    assert rules_of(choose_recipe(Problem())) == {}
+    assert "held thresholds" in rules_of(choose_recipe(Problem(1000)))
+    assert "held thresholds" not in rules_of(choose_recipe(Problem(1000), view="threshold"))
+    recipe = choose_recipe(variant("wear"), steps=999)
+    assert rules_of(recipe)["noisy advantages"] == {"gae_lambda": 0.5, "critic_lambda": 0.9}
+    assert rules_of(recipe)["no tail_draws"] == {"tail_draws": 0}
+    changed = rules_of(recipe.replace(gae_lambda=0.1, ent_coef=0))
+    assert changed["noisy advantages"] == {"critic_lambda": 0.9}
+    assert changed.keys() == rules_of(recipe).keys() - {"noisy single decisions"}

@@ -21,6 +21,7 @@ from osud_env.agents import load_run, resume, train
 from osud_env.agents._runs.run import read_checkpoint
 from osud_env.agents._sb3 import checkpoints, training
 from osud_env.agents._sb3.models import build_model
+from osud_env.benchmark import write_run_report
 from osud_env.scoring import score
 
 SHORT = Problem(n=12, p=0.5)
@@ -173,3 +174,16 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path):
         process.kill()
     assert 0 < load_run(tmp_path).steps < 1_000_000
     assert score(resume(tmp_path).agent, SHORT).of_optimal > 0.99
+
+
+def test_a_run_keeps_its_rules_and_its_report_names_them(finished, folder):
+    run = load_run(folder)
+    assert run.recipe.applied_rules == finished.recipe.applied_rules
+    page = write_run_report(run, folder).read_text()
+    assert '<td class="text">small budget</td><td class="text">n_epochs = 4</td>' in page
+    assert "There are few rollouts" in page
+
+    record = json.loads((folder / "run.json").read_text())
+    del record["rules"]  # as in the runs of earlier releases
+    (folder / "run.json").write_text(json.dumps(record))
+    assert "Rules" not in write_run_report(load_run(folder), folder).read_text()
