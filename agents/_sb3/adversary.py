@@ -9,7 +9,7 @@ from osud_env import _observations
 from osud_env._problem import Problem
 from osud_env._types import Floats
 from osud_env.agents._recipes import Recipe
-from osud_env.agents._sb3.variance_reduction import AidedVecEnv
+from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
 from osud_env.baselines import expected_steps
 
 _GAMES = 100
@@ -17,7 +17,7 @@ _RATE = 3.5  # of the multiplicative weights
 _SHARP = 80.0  # an extra lean towards the latest low ratios, which damps the two players' circling
 
 
-class RobustVecEnv(AidedVecEnv):
+class RobustVecEnv(VarianceReducedVecEnv):
     """Pays threshold actions their expected share of OPT on a mixture of two-point distributions.
 
     Each has the value 1 with some chance v, else 0. Every distribution is such a mixture.
@@ -53,7 +53,7 @@ class RobustVecEnv(AidedVecEnv):
         ratios: Floats = np.minimum.outer(self._chances, share) @ (reach * played) / self._optima
         return ratios
 
-    def _rate(self, share: Floats) -> Floats:
+    def _reward_per_step(self, share: Floats) -> Floats:
         sums: Floats = np.interp(share, np.append(0, self._chances), np.append(0, self._collected))
         return sums
 

@@ -1,8 +1,8 @@
-"""A critic that values the state before a value arrives, and learns over a longer trace.
+"""A critic that values the state before a value arrives, and has a GAE λ of its own.
 
 An ordinary critic sees the next value, so the luck of that value is in every advantage. One that
-is blind to it leaves just what the decision gained: the reward, less the risk times what is at
-stake. The network keeps SB3's standard shape, with some of its first weights held at 0.
+is blind to it leaves just what the decision gained: the reward, less the risk times the value of
+going on. The network keeps SB3's standard shape, with some of its first weights held at 0.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from osud_env import _observations
 from osud_env._model import Model
 from osud_env._types import Array
 from osud_env.agents._recipes import Recipe
-from osud_env.agents._sb3.variance_reduction import AidedVecEnv
+from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
 from osud_env.wrappers import View
 
 
@@ -37,57 +37,77 @@ def values_by(policy: Any, seen: Array) -> Array:
     return values
 
 
-class TwoTraceBuffer(RolloutBuffer):
+class TwoLambdaBuffer(RolloutBuffer):
     """The actor gets advantages by `gae_lambda`, and the critic gets returns by `critic_lambda`.
 
-    A short trace keeps later luck out of the advantages. A long one carries the horizon's end
-    back through hundreds of steps in a few updates. Two baselines take out more noise:
-
-    - Where few states are each met often, an advantage is compared with the others from the same
-      state. Near the optimum, the critic's own error is larger than what an action changes.
-    - Where the critic cannot be blind, but no action changes the next state, all that a decision
-      changes is its reward, and the risk to what follows.
+    A small λ keeps later luck out of the advantages. A large one carries the horizon's end back
+    through hundreds of steps in a few updates.
     """
 
-    def serve(self, env: Any, recipe: Recipe) -> None:
+    def configure(self, env: Any, recipe: Recipe) -> None:
         """Take the settings, before the first rollout."""
         model = env.get_attr("problem", [0])[0].model
-        self._env = env if isinstance(env, AidedVecEnv) else None
-        critic_lambda = self.gae_lambda if recipe.critic_lambda is None else recipe.critic_lambda
-        self._lambdas = critic_lambda, self.gae_lambda
-        self._is_centred = recipe.view == "threshold" and not (model.statistic or model.has_belief)
-        self._is_scaled = bool(self._env) and not (recipe.robust or model.recovery.resumes)
-        is_fated = bool(self._env) and not (model.statistic or model.recovery.resumes)
-        self._is_fated = is_fated and (recipe.remembers or model.has_belief)
-        self._dones, self._ended = np.zeros((2, self.buffer_size, self.n_envs), np.float32)
+        is_weighted = isinstance(env, VarianceReducedVecEnv)
+        self._weighted_env = env if is_weighted else None
+        self._actor_lambda = self._critic_lambda = self.gae_lambda
+        if recipe.critic_lambda is not None:
+            self._critic_lambda = recipe.critic_lambda
+
+        # Two ways to take more noise out of the advantages. Their methods say why they hold.
+        is_exogenous = not (model.statistic or model.recovery.resumes)
+        critic_sees_value = recipe.remembers or model.has_belief
+        self._uses_direct_effect = is_weighted and is_exogenous and critic_sees_value
+        self._centres_by_state = recipe.view == "threshold" and not model.history
+        self._scales_by_state = is_weighted and not (recipe.robust or model.recovery.resumes)
+
+        self._dones = np.zeros((self.buffer_size, self.n_envs), np.float32)
+        self._ended = np.zeros_like(self._dones)
 
     def add(self, *args: Any, **kwargs: Any) -> None:
-        if self._env:
-            self._dones[self.pos], self._ended[self.pos] = self._env.dones, self._env.ended
+        if env := self._weighted_env:
+            self._dones[self.pos], self._ended[self.pos] = env.dones, env.ended
         super().add(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
-        starts, returns = self.episode_starts, []
-        if self._env:  # an LSTM was told only where episodes end
-            self.episode_starts, dones = np.roll(self._dones, 1, axis=0), self._dones[-1]
-        for self.gae_lambda in self._lambdas:  # noqa: B020
-            super().compute_returns_and_advantage(last_values, dones)
-            returns.append(self.returns)
-        self.episode_starts, self.returns = starts, returns[0]
-        if self._is_fated:
-            later = np.vstack([returns[1][1:], last_values.numpy().ravel()])
-            self.advantages = self.rewards - self._dones * (1 - self._ended) * self.gamma * later
-        if self._is_centred:
-            self.advantages = self._among_equals().reshape(self.advantages.shape)
+        critic_returns, _ = self._gae(self._critic_lambda, last_values, dones)
+        actor_returns, advantages = self._gae(self._actor_lambda, last_values, dones)
+        if self._uses_direct_effect:
+            advantages = self._direct_effect(actor_returns, last_values)
+        if self._centres_by_state:
+            advantages = self._centred_by_state(advantages)
+        self.returns, self.advantages = critic_returns, advantages
 
-    def _among_equals(self) -> Array:
-        own = self.advantages.ravel()
+    def _gae(
+        self, gae_lambda: float, last_values: torch.Tensor, dones: Array
+    ) -> tuple[Array, Array]:
+        """SB3's returns and advantages at this λ. It takes its arguments from attributes."""
+        self.gae_lambda, episode_starts = gae_lambda, self.episode_starts
+        if self._weighted_env:  # use the probabilities: an LSTM was told only where episodes end
+            self.episode_starts, dones = np.roll(self._dones, 1, axis=0), self._dones[-1]
+        super().compute_returns_and_advantage(last_values, dones)
+        self.episode_starts = episode_starts
+        return self.returns, self.advantages.copy()
+
+    def _direct_effect(self, returns: Array, last_values: torch.Tensor) -> Array:
+        """Where no action changes the next state, a decision only earns, and risks what follows."""
+        next_returns = np.vstack([returns[1:], last_values.numpy().ravel()])
+        risk = self._dones * (1 - self._ended)
+        effect: Array = self.rewards - risk * self.gamma * next_returns
+        return effect
+
+    def _centred_by_state(self, advantages: Array) -> Array:
+        """Each advantage, less the mean of the others from the same state.
+
+        It is for few states that are each met often. Near the optimum, the critic's own error is
+        larger than what an action changes.
+        """
+        own = advantages.ravel()
         rows = self.observations.reshape(len(own), -1)
-        keys = rows.view(f"V{rows[0].nbytes}").ravel()
-        _, state, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        others = (np.bincount(state, own)[state] - own) / np.maximum(counts[state] - 1, 1)
-        centred: Array = (own - others).astype(np.float32)
-        if self._is_scaled:  # or a threshold near 0, where little is at stake, would never move
-            spread = np.sqrt(np.bincount(state, centred**2) / counts)
+        row_bytes = rows.view(f"V{rows[0].nbytes}").ravel()  # far quicker to sort than rows
+        _, state, visits = np.unique(row_bytes, return_inverse=True, return_counts=True)
+        mean_of_others = (np.bincount(state, own)[state] - own) / np.maximum(visits[state] - 1, 1)
+        centred: Array = (own - mean_of_others).astype(np.float32)
+        if self._scales_by_state:  # or a threshold near 0, which earns little, would never move
+            spread = np.sqrt(np.bincount(state, centred**2) / visits)
             centred /= spread[state] + 0.01 * centred.std() + 1e-30
-        return centred
+        return centred.reshape(advantages.shape)

@@ -21,8 +21,8 @@ from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe
 from osud_env.agents._runs import Run, Setup
 from osud_env.agents._sb3.adam import PlainAdam
 from osud_env.agents._sb3.adversary import RobustVecEnv
-from osud_env.agents._sb3.critic import TwoTraceBuffer, blind_to_arrival, values_by
-from osud_env.agents._sb3.variance_reduction import AidedVecEnv
+from osud_env.agents._sb3.critic import TwoLambdaBuffer, blind_to_arrival, values_by
+from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
 from osud_env.agents._sb3.vec_env import OSUDVecEnv
 from osud_env.wrappers import View
 
@@ -47,7 +47,7 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
     arguments: Json = {"gamma": GAMMA} | _policy(recipe, standard) | recipe.sb3
     has_own_buffer = recipe.has_own_buffer and not standard
     if has_own_buffer and recipe.algo != "recurrent-ppo":
-        arguments["rollout_buffer_class"] = TwoTraceBuffer
+        arguments["rollout_buffer_class"] = TwoLambdaBuffer
     algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else algorithm_of(recipe.algo)
     try:
         with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
@@ -98,10 +98,10 @@ def _fit_critic(model: Any, env: VecEnv, setup: Setup) -> None:
     recipe, problem = setup.recipe, setup.problem
     if recipe.algo == "recurrent-ppo":
         _recurrent().use_whole_sequences(model)
-    model.rollout_buffer.serve(env, recipe)
+    model.rollout_buffer.configure(env, recipe)
     if not recipe.remembers:  # else its input is more than one state's observation
         blind_to_arrival(model.policy, problem.model, recipe.view_for(problem))
-        if isinstance(env, AidedVecEnv):
+        if isinstance(env, VarianceReducedVecEnv):
             env.critic = functools.partial(values_by, model.policy)
 
 
@@ -121,7 +121,7 @@ def _environment(problem: Problem, recipe: Recipe, standard: bool) -> VecEnv:
     if recipe.robust:
         return RobustVecEnv(problem, recipe)
     if recipe.survival_weights and not standard:
-        return AidedVecEnv(problem, recipe)
+        return VarianceReducedVecEnv(problem, recipe)
     view, expected = recipe.view_for(problem), recipe.expected_reward
     env = OSUDVecEnv(
         problem, recipe.num_envs, view=view, expected_reward=expected, scaled_reward=True

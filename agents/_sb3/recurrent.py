@@ -10,7 +10,7 @@ from sb3_contrib.common.recurrent.buffers import RecurrentRolloutBuffer
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from sb3_contrib.common.recurrent.type_aliases import RecurrentRolloutBufferSamples, RNNStates
 
-from osud_env.agents._sb3.critic import TwoTraceBuffer
+from osud_env.agents._sb3.critic import TwoLambdaBuffer
 
 __all__ = ["FusedPolicy", "RecurrentPPO", "use_whole_sequences"]
 
@@ -28,7 +28,7 @@ class FusedPolicy(RecurrentActorCriticPolicy):
         return RecurrentActorCriticPolicy._process_sequence(features, states, starts, lstm)
 
 
-class _WholeSequences(TwoTraceBuffer, RecurrentRolloutBuffer):
+class _WholeSequences(TwoLambdaBuffer, RecurrentRolloutBuffer):
     """A minibatch is some copies' whole rollouts, so nothing has to be cut up and padded."""
 
     def get(  # type: ignore[override]

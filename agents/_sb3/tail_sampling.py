@@ -10,7 +10,7 @@ _RAREST = 1e-18
 _CONTESTED = 4.0  # few thresholds accept more than this many times 1/(np)
 
 
-class TailDraws:
+class TailSampler:
     """Quantiles from a mixture of three densities, each of which is flat within a cell.
 
     The true density has the weight 1 − `share`. Of the rest, half goes to the values near a

@@ -3,6 +3,9 @@
 SB3 multiplies the value of the next state by 1 − done. Here `done` is the probability that the step
 was disrupted, and play goes on regardless. Every policy keeps its value, but its targets lose the
 noise of the coin, and the late steps of an episode are seen as often as the early ones.
+
+A step has three stages. The action is turned into an `_Outcome`, which is an average. `_advance`
+then picks the next state, and `_arrive` draws the value that comes there.
 """
 
 from collections.abc import Callable
@@ -13,30 +16,32 @@ from stable_baselines3.common.vec_env import VecFrameStack
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from osud_env import _observations
+from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._types import Array, Batch, Floats, Json
 from osud_env.agents._recipes import GAMMA, Recipe
 from osud_env.agents._runs import Frames
-from osud_env.agents._sb3.tail_sampling import TailDraws
+from osud_env.agents._sb3.tail_sampling import TailSampler
 from osud_env.agents._sb3.vec_env import OSUDVecEnv
 from osud_env.baselines import expected_steps
 
-# A memory that is reached with less than this chance is hardly worth learning about, so from
+# A statistic that is reached with less than this chance is hardly worth learning about, so from
 # there on disruptions are real again. Under repair, the critic stands in for the rest instead.
-_FAINT = 0.05
+_LEAST_SURVIVAL = 0.05
+_EXPLORING_STARTS = 0.6  # the share of episodes that start at a random step, where that is needed
 
 
-class _Stride(NamedTuple):
+class _Outcome(NamedTuple):
     """What one action leads to, before any coin is tossed."""
 
     reward: Floats  # on average
     risk: Floats  # the chance of a disruption
-    risky_step: Array  # where that disruption would be
+    disruption_step: Array  # where that disruption would be
     last_step: Array  # the last that is played without one
     statistic: Floats  # after that step
 
 
-class AidedVecEnv(OSUDVecEnv):
+class VarianceReducedVecEnv(OSUDVecEnv):
     """Pays expected rewards, and its `dones` are probabilities.
 
     Under repair, a disruption leads to a state that has a value. If the agent has lent its own
@@ -44,18 +49,17 @@ class AidedVecEnv(OSUDVecEnv):
     """
 
     critic: Callable[[Array], Array] | None = None
+    dones: Array  # of the latest step: the probabilities
+    ended: Array  # and where an episode really ended
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe.num_envs, view=recipe.view_for(problem))
-        self._model = model = problem.model
-        kept = float(np.max(model.payoff.slope(model.risk.risks)))  # totals shrink with it
-        self._unit = model.total_scale * (2 * kept if 0 < kept < 0.5 else 1.0)
-        self._weighs, self._gamma = recipe.survival_weights, recipe.sb3.get("gamma", GAMMA)
-        self._tail = TailDraws(self._model, recipe.tail_draws)
+        self._model, self._recipe = problem.model, recipe
+        self._unit = _reward_unit(problem.model)
+        self._tail = TailSampler(problem.model, recipe.tail_draws)
         self._generator = np.random.default_rng()
         # An LSTM takes `done` for a reset of its state, and must see each episode from its start.
         self._is_recurrent = recipe.algo == "recurrent-ppo"
-        self._remembers = recipe.remembers
         self._frames = Frames(recipe.frames) if recipe.frames > 1 else None
         if self._frames:
             self.observation_space = VecFrameStack(self, recipe.frames).observation_space
@@ -65,35 +69,132 @@ class AidedVecEnv(OSUDVecEnv):
         if self._seeds[0] is not None:
             self._generator = np.random.default_rng(self._seeds[0])
         self._reset_seeds()
-        self._step = self._any_steps() * (not self._is_recurrent)
+        self._step = self._random_steps()
+        if self._is_recurrent:
+            self._step[:] = 0
+        self._statistic = np.zeros(self.num_envs)
         self._belief = np.full(self.num_envs, self._model.arrivals.first_belief)
+        self._survival = np.ones(self.num_envs)  # the chance of having come this far undisrupted
         self.ended, self._stacked = np.ones(self.num_envs, bool), None
-        self._statistic, self._reach = np.zeros(self.num_envs), np.ones(self.num_envs)
         return self._arrive()
 
     def step_wait(self) -> VecEnvStepReturn:
-        if self.view.is_threshold:
-            stride = self._hold(self.view.shares(self._model, self._actions, self.num_envs))
+        model = self._model
+        if not self.view.is_threshold:
+            accept = self._actions == 1
+            outcome = self._decide(self._step, accept, self._value, self._importance_weight)
         else:
-            stride = self._decide(self._step, self._actions == 1, self._value, self._weight)
-        belief = self._model.arrivals.next_belief(self._step, self._belief, self._value)
-        rewards, dones = self._go_on(stride)
-        self._belief = np.where(self.ended, self._model.arrivals.first_belief, belief)
-        self.dones = dones.astype(np.float32)
-        infos: list[Json] = [{}] * self.num_envs
-        told = self.ended if self._is_recurrent else self.dones
-        return self._arrive(), rewards.astype(np.float32), told, infos
+            share = self.view.shares(model, self._actions, self.num_envs)
+            outcome = self._hold_until_accepted(share) if model.statistic else self._hold(share)
 
-    def _rate(self, share: Floats) -> Floats:
+        next_belief = model.arrivals.next_belief(self._step, self._belief, self._value)
+        rewards, dones = self._advance(outcome)
+        self._belief = np.where(self.ended, model.arrivals.first_belief, next_belief)
+
+        self.dones = dones.astype(np.float32)
+        shown_dones = self.ended if self._is_recurrent else self.dones
+        infos: list[Json] = [{}] * self.num_envs
+        return self._arrive(), rewards.astype(np.float32), shown_dones, infos
+
+    # From an action to its outcome.
+
+    def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Outcome:
+        """One decision, on a value that was drawn with this importance weight."""
+        model, statistic = self._model, self._statistic
+        reward = accept * weight * model.expected_reward(step, statistic, value)
+        risk = accept * weight * model.risk.at(step, statistic)
+        if model.statistic:
+            statistic = np.where(accept, model.statistic_after(statistic, value), statistic)
+        return _Outcome(reward, risk, step, step, statistic)
+
+    def _hold(self, share: Floats) -> _Outcome:
+        """A threshold's whole block, by formula."""
+        first, length = self._step, self._block_length()
+        last = first + length - 1
+        risk_per_step = share * self._model.risk.at(first, self._statistic)
+        steps_played = expected_steps(risk_per_step, length)
+        reward = self._reward_per_step(share) * steps_played
+
+        risk_per_step = np.clip(risk_per_step, 1e-200, 1 - 1e-16)  # for the logarithms
+        risk = risk_per_step * steps_played
+        # The wait for a disruption, given that the block has one, is a truncated geometric.
+        wait = np.log1p(-self._uniform() * risk_per_step * steps_played) / np.log1p(-risk_per_step)
+        disruption_step = np.minimum(first + wait.astype(np.intp), last)
+        return _Outcome(reward, risk, disruption_step, last, self._statistic)
+
+    def _hold_until_accepted(self, share: Floats) -> _Outcome:
+        """A threshold's block where the state has a statistic: the first acceptance ends it."""
+        first, length = self._step, self._block_length()
+        wait = self._generator.geometric(share)  # arrivals, up to the first in the top share
+        accept = wait <= length
+        value = self._model.arrivals.values(first, share * (1 - self._uniform()))
+        outcome = self._decide(first + np.minimum(wait, length) - 1, accept, value)
+        # That value sets the next statistic, but the reward is the mean of the top share.
+        return outcome._replace(reward=accept * self._reward_per_step(share) / share)
+
+    def _reward_per_step(self, share: Floats) -> Floats:
         """The expected reward of one arrival, for the thresholds of these top shares."""
-        model, rate = self._model, np.empty(self.num_envs)
+        model, rewards = self._model, np.empty(self.num_envs)
         for dist, rows in model.arrivals.by_dist(self._step):
-            risk = model.risk.at(self._step[rows], self._statistic[rows])
-            rate[rows] = model.payoff.top_reward(dist, risk, self._statistic[rows], share[rows])
-        return rate
+            statistic = self._statistic[rows]
+            risk = model.risk.at(self._step[rows], statistic)
+            rewards[rows] = model.payoff.top_reward(dist, risk, statistic, share[rows])
+        return rewards
+
+    # From the outcome to the next state.
+
+    def _advance(self, outcome: _Outcome) -> tuple[Floats, Floats]:
+        """Move to the next state, and return the rewards and the dones."""
+        model, rewards = self._model, outcome.reward / self._unit
+        bootstraps = model.recovery.resumes and self.critic is not None
+
+        # The risk becomes a weight where it can. Elsewhere a coin is tossed.
+        can_weigh = self._recipe.survival_weights and (bootstraps or not model.recovery.resumes)
+        is_weighted = can_weigh & (self._survival >= _LEAST_SURVIVAL)
+        dones = outcome.risk * is_weighted
+        disrupted = ~is_weighted & (self._uniform() < outcome.risk)
+
+        # Where play goes on, after a disruption and without one.
+        after_disruption = model.step_after_disruption(outcome.disruption_step)
+        after_disruption = self._round_to_block(after_disruption)
+        step = np.where(disrupted, after_disruption, self._round_to_block(outcome.last_step + 1))
+        statistic = np.where(disrupted, 0.0, outcome.statistic)
+        ended: Array = step >= model.n
+        if model.statistic:
+            self._survival = np.where(disrupted, 1.0, self._survival * (1 - dones))
+
+        # The critic's value stands in for each branch that is not played.
+        if bootstraps:
+            rewards += dones * self._bootstrap(after_disruption, np.zeros(self.num_envs))
+        if bootstraps and model.statistic:
+            truncated = self._survival < _LEAST_SURVIVAL
+            rewards += truncated * (1 - dones) * self._bootstrap(step, statistic)
+            ended = ended | truncated
+
+        self._step, self._statistic, self.ended = step, statistic, ended
+        self._restart(ended)
+        return rewards, np.where(ended, 1.0, dones)
+
+    def _restart(self, ended: Array) -> None:
+        """Start the next episode in these copies."""
+        model = self._model
+        self._step[ended], self._statistic[ended], self._survival[ended] = 0, 0.0, 1.0
+        if model.statistic and model.recovery.resumes and not self._recipe.remembers:
+            # The critic must know the states that repairs lead to: a late step, and a count of 0.
+            steps = self._random_steps()
+            self._step += steps * (ended & (self._uniform() < _EXPLORING_STARTS))
+
+    def _bootstrap(self, step: Array, statistic: Floats) -> Floats:
+        """What the agent's critic expects from these states on, discounted by the step to them."""
+        assert self.critic
+        seen = _observations.observe_at(self._model, step, statistic, np.ones(self.num_envs))
+        values = self.critic(self.view.observe(self._model, seen))
+        gamma = self._recipe.sb3.get("gamma", GAMMA)
+        return np.where(step < self._model.n, gamma * values, 0.0)
 
     def _arrive(self) -> Array:
-        quantile, self._weight = self._tail.draw(self._generator, self.num_envs)
+        """Draw the value of the present state, and return what the agent sees."""
+        quantile, self._importance_weight = self._tail.draw(self._generator, self.num_envs)
         seen = _observations.observe_at(
             self._model, self._step, self._statistic, quantile, self._belief
         )
@@ -103,65 +204,13 @@ class AidedVecEnv(OSUDVecEnv):
             shown, self._stacked = self._frames(shown, self._stacked, self.ended)
         return shown
 
-    def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Stride:
-        model, statistic = self._model, self._statistic
-        reward = accept * weight * model.expected_reward(step, statistic, value)
-        risk = accept * weight * model.risk.at(step, statistic)
-        if model.statistic:
-            statistic = np.where(accept, model.statistic_after(statistic, value), statistic)
-        return _Stride(reward, risk, step, step, statistic)
+    # Blocks and random numbers.
 
-    def _hold(self, share: Floats) -> _Stride:
-        """A threshold's block, by formula. With a memory, it ends at the first acceptance."""
-        model, first = self._model, self._step
-        length, rate = np.minimum(self.view.hold, model.n - first), self._rate(share)
-        if model.statistic:
-            wait = self._generator.geometric(share)
-            value = model.arrivals.values(first, share * (1 - self._uniform()))
-            stride = self._decide(first + np.minimum(wait, length) - 1, wait <= length, value)
-            return stride._replace(reward=(wait <= length) * rate / share)
-        risk = share * model.risk.at(first, self._statistic)
-        played = expected_steps(risk, length)
-        risk = np.clip(risk, 1e-200, 1 - 1e-16)
-        wait = np.log1p(-self._uniform() * risk * played) / np.log1p(-risk)  # for a disruption
-        last = first + length - 1
-        risky = np.minimum(first + wait.astype(np.intp), last)
-        return _Stride(rate * played, risk * played, risky, last, self._statistic)
+    def _block_length(self) -> Array:
+        length: Array = np.minimum(self.view.hold, self._model.n - self._step)
+        return length
 
-    def _go_on(self, stride: _Stride) -> tuple[Floats, Floats]:
-        """Move to the next state, and return the rewards and the dones."""
-        model, rewards = self._model, stride.reward / self._unit
-        can_weigh = self._weighs and (self.critic is not None or not model.recovery.resumes)
-        weighs = can_weigh & (self._reach >= _FAINT)
-        disrupted, dones = ~weighs & (self._uniform() < stride.risk), stride.risk * weighs
-        back = self._block_start_near(model.step_after_disruption(stride.risky_step))
-        if self.critic and model.recovery.resumes:
-            rewards += dones * self._worth(back, np.zeros(self.num_envs))
-        step = np.where(disrupted, back, self._block_start_near(stride.last_step + 1))
-        statistic = np.where(disrupted, 0.0, stride.statistic)
-        ended: Array = step >= model.n
-        if model.statistic:
-            self._reach = np.where(disrupted, 1.0, self._reach * (1 - dones))
-            if self.critic and model.recovery.resumes:
-                is_cut = self._reach < _FAINT
-                rewards += is_cut * (1 - dones) * self._worth(step, statistic)
-                ended = ended | is_cut
-            self._reach[ended] = 1.0
-        self._step, self._statistic = step * ~ended, np.where(ended, 0.0, statistic)
-        self.ended = ended
-        if model.statistic and model.recovery.resumes and not self._remembers:
-            # The critic must know the states that repairs lead to.
-            self._step += self._any_steps() * (ended & (self._uniform() < 0.6))
-        return rewards, np.where(ended, 1.0, dones)
-
-    def _worth(self, step: Array, statistic: Floats) -> Floats:
-        """What the agent's critic expects from these states on, discounted by the step to them."""
-        assert self.critic
-        seen = _observations.observe_at(self._model, step, statistic, np.ones(self.num_envs))
-        later = self._gamma * self.critic(self.view.observe(self._model, seen))
-        return np.where(step < self._model.n, later, 0.0)
-
-    def _block_start_near(self, step: Array) -> Array:
+    def _round_to_block(self, step: Array) -> Array:
         """The view cannot show a time inside a block, so round it to an end, without bias."""
         if self.view.hold == 1:
             return step
@@ -170,10 +219,17 @@ class AidedVecEnv(OSUDVecEnv):
         rounded: Array = np.where(self._uniform() * (end - start) < step - start, end, start)
         return rounded
 
-    def _any_steps(self) -> Array:
+    def _random_steps(self) -> Array:
+        """For each copy, the first step of a random block."""
         steps: Array = self._generator.integers(self._model.n, size=self.num_envs)
         steps -= steps % self.view.hold
         return steps
 
     def _uniform(self) -> Floats:
         return self._generator.random(self.num_envs)
+
+
+def _reward_unit(model: Model) -> float:
+    """The size of an episode's total, which shrinks where little of a value is kept."""
+    kept_share = float(np.max(model.payoff.slope(model.risk.risks)))
+    return model.total_scale * (2 * kept_share if 0 < kept_share < 0.5 else 1.0)

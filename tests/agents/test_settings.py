@@ -21,7 +21,7 @@ DO_NEITHER = {
     "stats_window_size": "It sizes SB3's list of recent episodes, which nothing learns from.",
 }
 SMALL = {"steps": 48, "num_envs": 4, "hidden": [4], "evaluations": 0}
-# Without a trace of its own the critic takes the actor's, so the two must differ at the start.
+# Without a λ of its own the critic takes the actor's, so the two must differ at the start.
 ON_POLICY = SMALL | {"n_steps": 4, "gae_lambda": 0.6}
 OFF_POLICY = SMALL | {"n_steps": 1, "learning_starts": 8, "batch_size": 8, "buffer_size": 64}
 STARTS = {
@@ -179,7 +179,7 @@ def test_with_no_regard_for_the_future_it_accepts_everything(fields):
     assert score(agent, problem).accepted == pytest.approx(everything.accepted, rel=0.02)
 
 
-def test_an_lstm_meets_the_risk_without_a_trace_for_its_critic():
+def test_an_lstm_meets_the_risk_without_a_lambda_for_its_critic():
     problem = Problem(n=10, p=0.5)
     settings = {"critic_lambda": None, "steps": 60_000, "evaluations": 0}
     agent = train(problem, "recurrent-ppo", **settings).agent

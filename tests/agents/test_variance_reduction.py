@@ -1,4 +1,4 @@
-"""The aids take luck out of training, and leave every policy's value as it was."""
+"""Variance reduction takes luck out of training, and leaves every policy's value as it was."""
 
 import numpy as np
 import pytest
@@ -11,16 +11,16 @@ import torch
 from osud_env import Problem
 from osud_env.agents import choose_recipe, train
 from osud_env.agents._sb3.adam import PlainAdam
-from osud_env.agents._sb3.tail_sampling import TailDraws
-from osud_env.agents._sb3.variance_reduction import AidedVecEnv
+from osud_env.agents._sb3.tail_sampling import TailSampler
+from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
 from osud_env.baselines import hard_instance, make_policy
 from osud_env.scoring import score
 
 
 def weighted_totals(problem, act, critic=None, **settings):
     """Each copy's first episode, as SB3 values it: later rewards shrink by 1 − done."""
-    env = AidedVecEnv(problem, choose_recipe(problem, num_envs=20_000, **settings))
-    env.critic, env._any_steps = critic, lambda: np.zeros(env.num_envs, int)
+    env = VarianceReducedVecEnv(problem, choose_recipe(problem, num_envs=20_000, **settings))
+    env.critic, env._random_steps = critic, lambda: np.zeros(env.num_envs, int)
     env.seed(0)
     seen, totals, weight = env.reset(), 0.0, np.ones(env.num_envs)
     while weight.any():
@@ -78,7 +78,7 @@ def test_held_thresholds_keep_their_value(problem, decisions):
 
 def test_tail_draws_meet_a_rare_spike_and_weigh_it_rightly():
     problem = hard_instance("single-threshold")
-    quantile, weight = TailDraws(problem.model, 0.5).draw(np.random.default_rng(0), 20_000)
+    quantile, weight = TailSampler(problem.model, 0.5).draw(np.random.default_rng(0), 20_000)
     assert np.count_nonzero(quantile < 1e-6) > 100
     assert_mean(weight, 1)
     assert_mean(weight * problem.dist.quantile(quantile), problem.dist.mean)
