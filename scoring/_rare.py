@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from osud_env._model import Model
+from osud_env._model import Model, State, UnknownScale
 from osud_env._types import Array, Floats
 
 # Cells of quantiles. A float32 shows nothing rarer than the first, so that counts as one atom.
@@ -71,3 +71,43 @@ class TailProposal:
         cell = _EDGES.searchsorted(quantile) - 1
         value = np.where(cell > 0, self._arrivals.values(step, quantile), self._rare.means[dist, 0])
         return quantile, value, self._densities[dist, cell] - self._step_shares[dist]
+
+
+class ImportanceSampler:
+    """Draws a batch of episodes' values so that large ones are met, with weights that undo it."""
+
+    def __init__(
+        self, model: Model, tail: TailProposal, generator: np.random.Generator, episodes: int
+    ) -> None:
+        self._arrivals, self._tail, self._generator = model.arrivals, tail, generator
+        self._tilted_step, self._tilted_cell = tail.choose(generator, episodes)
+        self._likelihood_ratio = np.ones(episodes)  # of the draws so far, to the true law's
+
+    def importance_weights(self, rows: Array) -> Floats:
+        weights: Floats = 1 / self._likelihood_ratio[rows]
+        return weights
+
+    def draw(self, rows: Array, state: State) -> tuple[Floats, Floats]:
+        """The next quantile and value of the episodes in `rows`, which are in `state`."""
+        uniform = 1 - self._generator.random(len(rows))
+        if isinstance(self._arrivals, UnknownScale):
+            return self._by_belief(self._arrivals, rows, state, uniform)
+        is_tilted = state.step == self._tilted_step[rows]
+        quantile, value, added = self._tail.arrive(
+            state.step, uniform, is_tilted, self._tilted_cell[rows]
+        )
+        self._likelihood_ratio[rows] += added
+        return quantile, value
+
+    def _by_belief(
+        self, arrivals: UnknownScale, rows: Array, state: State, uniform: Floats
+    ) -> tuple[Floats, Floats]:
+        """Large scales hold most of the value, so draw each episode in proportion to its belief.
+
+        No decision loses more than a multiple of the belief, which leaves every term bounded.
+        """
+        quantile = uniform ** (1 + 1 / (arrivals.weight + state.step))
+        value_per_belief = arrivals.values(state.step, quantile, belief=1)
+        belief_growth = arrivals.next_belief(state.step, belief=1, value=value_per_belief)
+        self._likelihood_ratio[rows] *= belief_growth
+        return quantile, arrivals.values(state.step, quantile, state.belief)

@@ -4,60 +4,84 @@ DP − value = E[the sum of an episode's regrets], by the performance-difference
 values and disruptions cancels out of that sum, so it is far less noisy than returns are.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special, stats
 
-from osud_env._model import Block, Model, State, UnknownScale
+from osud_env._model import Block, Model, State
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import solve
 from osud_env.scoring._occupancy import Counts, reach_probabilities
-from osud_env.scoring._rare import TailProposal
+from osud_env.scoring._rare import ImportanceSampler, TailProposal
 
 _AT_ONCE = 8192  # episodes
 _TILTED = 0.25  # the share of episodes in which one value comes from far in the tail
+_TASK = "Pricing decisions"
 
 
 def by_regret(
     policy: Policy, problem: Problem, episodes: int, seed: int | None
 ) -> tuple[float, tuple[float, float], Counts]:
     """The value, its 95% interval, and the mean counts."""
-    solution, (draws, coins) = solve(problem), np.random.default_rng(seed).spawn(2)
-    tail, tally = TailProposal(problem.model, _TILTED), np.zeros((3, problem.n))
-    count, mean, squares, largest = 0, 0.0, 0.0, 0.0
+    solution, tail = solve(problem), TailProposal(problem.model, _TILTED)
+    draws, coins = np.random.default_rng(seed).spawn(2)
+    regrets, tally = _Moments(), np.zeros((3, problem.n))
     with seeding_torch(coins):
-        while count < episodes:  # Chan's update of the moments
-            size = min(_AT_ONCE, episodes - count)
+        while regrets.size < episodes:
+            size = min(_AT_ONCE, episodes - regrets.size)
             batch = _Episodes(policy, problem, tail, size, draws, coins)
-            totals = batch.play(count / episodes, size / episodes)
-            shift, count = float(totals.mean()) - mean, count + size
-            squares += size * (float(totals.var()) + shift**2 * (1 - size / count))
-            mean += shift * size / count
-            largest = max(largest, float(totals.max()))
+            regrets = regrets.including(batch.play(regrets.size / episodes, size / episodes))
             tally += batch.tally
-    report("Pricing decisions", 1.0)
-    unseen = max(largest - mean, _costliest_mistake(policy, problem, tail)) / count
-    few_episodes = float(stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)) ** 2
-    least, most = _gamma_interval(mean, few_episodes * squares / (count - 1) / count, unseen)
-    slack = solution.accuracy * solution.value
-    interval = solution.value - most - slack, solution.value - least + slack
-    return solution.value - mean, interval, _counts(tally, problem.model)
+    report(_TASK, 1.0)
+
+    least, most = _mean_interval(regrets, _costliest_mistake(policy, problem, tail))
+    dp_error = solution.accuracy * solution.value
+    interval = solution.value - most - dp_error, solution.value - least + dp_error
+    return solution.value - regrets.mean, interval, _counts(tally, problem.model)
+
+
+class _Moments(NamedTuple):
+    """A sample's summary, which needs no more room as the sample grows."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0  # the sum of the squared distances from the mean
+    largest: float = 0.0
+
+    def including(self, batch: Floats) -> "_Moments":
+        """Chan's update."""
+        added, size = len(batch), self.size + len(batch)
+        shift = float(batch.mean()) - self.mean
+        squares = self.squares + added * (float(batch.var()) + shift**2 * (1 - added / size))
+        largest = max(self.largest, float(batch.max()))
+        return _Moments(size, self.mean + shift * added / size, squares, largest)
+
+
+def _mean_interval(regrets: _Moments, costliest_mistake: float) -> tuple[float, float]:
+    """A 95% interval for the mean regret, which allows for one bad episode that was not met."""
+    size, mean, squares, largest = regrets
+    student_factor = float(stats.t.ppf(0.975, size - 1) / stats.norm.ppf(0.975)) ** 2
+    variance_of_mean = student_factor * squares / (size - 1) / size
+    unseen = max(largest - mean, costliest_mistake) / size
+    return _gamma_interval(mean, variance_of_mean, unseen)
 
 
 def _costliest_mistake(policy: Policy, problem: Problem, tail: TailProposal) -> float:
-    """The most that one wrong decision can add to an episode's weighted regret, in any state.
-
-    With a memory, in the state or in the policy, a rare turn can spoil all the decisions after it.
-    """
+    """The most that one wrong decision can add to an episode's weighted regret, in any state."""
     model = problem.model
     risk, slopes = float(model.risk.risks.max()), model.payoff.slope(model.risk.risks)
-    has_memory = model.history or policy.why_not_markov
-    at_stake = float(solve(problem).values.max()) * (1.0 if has_memory else risk)
-    accepting = (at_stake + risk * model.payoff.penalty) / tail.least_ratio
-    accepting += max(0.0, -slopes.min()) * tail.heaviest
-    return float(max(accepting, slopes.max() * tail.heaviest))
+    # An acceptance risks the value of going on. Where the state or the policy keeps something of
+    # the past, a rare turn can spoil all the decisions after it, and so lose the whole of that.
+    keeps_the_past = model.history or policy.why_not_markov
+    future_loss = float(solve(problem).values.max()) * (1.0 if keeps_the_past else risk)
+    wrong_acceptance = (future_loss + risk * model.payoff.penalty) / tail.least_ratio
+    wrong_acceptance += max(0.0, -slopes.min()) * tail.heaviest  # a penalty beyond the value
+    wrong_rejection = slopes.max() * tail.heaviest
+    return float(max(wrong_acceptance, wrong_rejection))
 
 
 def _counts(tally: Floats, model: Model) -> Counts:
@@ -96,14 +120,12 @@ class _Episodes:
         coins: np.random.Generator,
     ) -> None:
         self._model, self._solution = problem.model, solve(problem)
-        self._actor, self._needs_every_row = (
-            Actor(policy, problem, coins),
-            bool(policy.why_not_markov),
-        )
-        self._draws, self._coins, self._tail = draws, coins, tail
-        self._tilted_step, self._tilted_cell = tail.choose(draws, size)
-        self._likelihood = np.ones(size)  # of the draws so far, over that under the true law
-        self._totals = np.zeros(size)
+        self._actor = Actor(policy, problem, coins)
+        self._has_memory = bool(policy.why_not_markov)
+        self._draws = draws  # for values and disruptions
+        self._coins = coins  # for the policy's own choices
+        self._sampler = ImportanceSampler(problem.model, tail, draws, size)
+        self._regrets = np.zeros(size)
         # Each step's visits, disruptions and acceptances, weighted like the regrets.
         self.tally = np.zeros((3, problem.n))
         self._state = self._model.start(np.ones(size))
@@ -111,62 +133,63 @@ class _Episodes:
 
     def play(self, done: float, share: float) -> Floats:
         """Each episode's weighted regret. They are `share` of the work, after `done` of it."""
-        model, view, state = self._model, self._actor.view, self._state
-        starts = np.ones(len(self._totals), bool)
-        while len(live := np.flatnonzero(state.step < model.n)):
-            report("Pricing decisions", done + share * float(state.step.min()) / model.n)
-            asked = np.arange(len(starts)) if self._needs_every_row else live
-            with np.errstate(over="ignore"):
-                seen = np.nan_to_num(model.observe(self._rows(asked)))
-            output = self._actor.intend(view.observe(model, seen), starts[asked])
-            starts[:] = False
-            kept = live if self._needs_every_row else slice(None)
+        model, view = self._model, self._actor.view
+        every_row, is_first_step = np.arange(len(self._regrets)), True
+        while len(running := np.flatnonzero(self._state.step < model.n)):
+            report(_TASK, done + share * float(self._state.step.min()) / model.n)
+            # A memory has a row for each episode, so such a policy is asked about ended ones too.
+            asked, wanted = (every_row, running) if self._has_memory else (running, slice(None))
+            output = self._ask(asked, is_first_step)
             if view.is_threshold:
-                self._hold(live, view.shares(model, output, len(asked))[kept], view.hold)
+                self._hold(running, view.shares(model, output, len(asked))[wanted], view.hold)
             else:
-                self._decide(live, output[kept])
-        return self._totals
+                self._decide(running, output[wanted])
+            is_first_step = False
+        return self._regrets
+
+    def _ask(self, rows: Array, is_first_step: bool) -> Array:
+        """The policy's thresholds, or its chances of accepting."""
+        with np.errstate(over="ignore"):  # a value from far in the tail may not fit a float32
+            seen = np.nan_to_num(self._model.observe(self._state_of(rows)))
+        shown = self._actor.view.observe(self._model, seen)
+        output: Array = self._actor.intend(shown, np.full(len(rows), is_first_step))
+        return output
 
     def _hold(self, rows: Array, shares: Floats, hold: int) -> None:
-        block = Block.around(self._model, self._rows(rows), shares, hold)
+        """Play each row's threshold until its block closes."""
+        block = Block.around(self._model, self._state_of(rows), shares, hold)
         while len(rows):
-            before = self._rows(rows)
+            before = self._state_of(rows)
             self._decide(rows, block.accepts(before).astype(np.float64))
-            block = block.after(before, self._rows(rows))
+            block = block.after(before, self._state_of(rows))
             rows, block = rows[block.is_open], Block(*(field[block.is_open] for field in block))
 
     def _decide(self, rows: Array, chance: Floats) -> None:
-        """Price a decision, averaged over the policy's own coin, and then play it."""
-        state, weight = self._rows(rows), 1 / self._likelihood[rows]
+        """Price a decision that accepts with this chance, and then play it."""
+        state, weight = self._state_of(rows), self._sampler.importance_weights(rows)
+
+        # The better action gains max(advantage, 0) over rejecting, and the policy gains less.
         advantage = weight * self._solution.advantage(self._model, state)
-        self._totals[rows] += np.maximum(advantage, 0) - chance * advantage
+        self._regrets[rows] += np.maximum(advantage, 0) - chance * advantage
+
+        visits, disruptions, acceptances = self.tally
         risk = self._model.risk.at(state.step, state.statistic)
-        rates: list[Floats] = [np.ones(len(rows)), chance * risk, chance]
-        for sums, rate in zip(self.tally, rates, strict=True):
-            np.add.at(sums, state.step, weight * rate)
-        accept, coin = self._coins.random(len(rows)) < chance, 1 - self._draws.random(len(rows))
-        after = self._model.step(state, accept, np.ones(len(rows)), coin).next_state
-        self._arrive(rows, after)
+        np.add.at(visits, state.step, weight)
+        np.add.at(disruptions, state.step, weight * (chance * risk))
+        np.add.at(acceptances, state.step, weight * chance)
+
+        accept = self._coins.random(len(rows)) < chance
+        coin = 1 - self._draws.random(len(rows))
+        no_arrival = np.ones(len(rows))  # the sampler draws the next value, and not the model
+        self._arrive(rows, self._model.step(state, accept, no_arrival, coin).next_state)
 
     def _arrive(self, rows: Array, state: State) -> None:
-        step, statistic, _, _, belief = state
-        arrivals, uniform = self._model.arrivals, 1 - self._draws.random(len(rows))
-        if isinstance(arrivals, UnknownScale):
-            # Large scales hold most of the value, so draw each episode in proportion to its belief.
-            # No decision loses more than a multiple of that, which leaves every term bounded.
-            quantile = uniform ** (1 + 1 / (arrivals.weight + step))
-            self._likelihood[rows] *= arrivals.next_belief(
-                step, 1, arrivals.values(step, quantile, 1)
-            )
-            value = arrivals.values(step, quantile, belief)
-        else:
-            tilt = step == self._tilted_step[rows], self._tilted_cell[rows]
-            quantile, value, likelier = self._tail.arrive(step, uniform, *tilt)
-            self._likelihood[rows] += likelier
-        is_live = step < self._model.n
-        arrived = step, statistic, value * is_live, np.where(is_live, quantile, 1), belief
-        for field, values in zip(self._state, arrived, strict=True):
+        """Put these rows in `state`, with a new value in each that has not ended."""
+        quantile, value = self._sampler.draw(rows, state)
+        is_running = state.step < self._model.n
+        state = state._replace(value=value * is_running, quantile=np.where(is_running, quantile, 1))
+        for field, values in zip(self._state, state, strict=True):
             field[rows] = values
 
-    def _rows(self, rows: Array) -> State:
+    def _state_of(self, rows: Array) -> State:
         return State(*(field[rows] for field in self._state))
