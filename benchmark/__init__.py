@@ -4,17 +4,11 @@ from osud_env.benchmark._backtests import Backtest, backtest
 from osud_env.benchmark._paper import check_claims as check_claims
 from osud_env.benchmark._paper import claims_table as claims_table
 from osud_env.benchmark._paper import draw_paper_figures as draw_paper_figures
-from osud_env.benchmark._reports import Table as Table
 from osud_env.benchmark._reports import answer_lines as answer_lines
-from osud_env.benchmark._reports import backtest_table as backtest_table
 from osud_env.benchmark._reports import check_backtest_folder as check_backtest_folder
 from osud_env.benchmark._reports import check_figure_file as check_figure_file
 from osud_env.benchmark._reports import check_rule_file as check_rule_file
-from osud_env.benchmark._reports import comparison_table as comparison_table
-from osud_env.benchmark._reports import next_rule_lines as next_rule_lines
-from osud_env.benchmark._reports import rule_lines as rule_lines
 from osud_env.benchmark._reports import save_rule as save_rule
-from osud_env.benchmark._reports import sweep_tables as sweep_tables
 from osud_env.benchmark._reports import write_backtest_report, write_rule, write_run_report
 from osud_env.benchmark._reports import write_frontier as write_frontier
 from osud_env.benchmark._reports import write_gif as write_gif

@@ -7,7 +7,7 @@ from typer import Context, Option
 
 from osud_env import read_values
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
-from osud_env.cli._output import progress, say, show, show_json, show_problem, show_table
+from osud_env.cli._output import progress, say, show_json, show_result
 
 
 @takes_problem
@@ -45,10 +45,7 @@ def backtest(
     if as_json:
         show_json(found.to_dict())
     else:
-        show_problem(found.problem)
-        show_table(benchmark.backtest_table(found))
-        for line in ["", found.verdict, "", *benchmark.next_rule_lines(found)]:
-            show(line)
+        show_result(found)
     if out:
         say(f"Report: {benchmark.write_backtest_report(found, out, command=context.obj)}")
     if rule:

@@ -8,7 +8,7 @@ from typer import Context, Exit, Option
 
 from osud_env._checks import choice, integer
 from osud_env.cli._flags import AsJson, ProblemFlags, parse_settings, takes_problem
-from osud_env.cli._output import progress, say, show_json, show_problem, show_table
+from osud_env.cli._output import progress, say, show, show_json, show_problem, show_result
 
 
 @takes_problem
@@ -38,7 +38,7 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Exits with 1 if a cell or a worker fails."""
-    from osud_env.benchmark import Sweep, run_sweep, sweep_tables
+    from osud_env.benchmark import Sweep, run_sweep
 
     if (suite is not None) + (sweep is not None) + bool(flags.given) > 1:
         raise ValueError("Give only one of --suite, --sweep and a problem's flags.")
@@ -64,8 +64,8 @@ def benchmark(
     if as_json:
         show_json(results.to_dict())
     else:
-        for table in sweep_tables(results):
-            show_table(table)
+        show()
+        show_result(results)
     say(f"Ran {results.ran} cells and reused {results.reused}. Report: {out / 'report.html'}")
     if not results.ok:
         say("Some of the work failed; see above. The same command redoes only what is missing.")

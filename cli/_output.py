@@ -11,7 +11,7 @@ from osud_env._checks import printable
 from osud_env._progress import Listener, listening
 
 if TYPE_CHECKING:
-    from osud_env.benchmark import Table
+    from osud_env._tables import Table
 
 _QUIET_SECONDS = 1.0  # shorter tasks show no progress
 
@@ -35,24 +35,16 @@ def show_json(data: Any) -> None:
 
 
 def show_table(table: "Table") -> None:
-    """Never cut or folded to the terminal's width: a shortened number is a wrong one."""
-    from rich.cells import cell_len
+    from osud_env._tables import text_lines
 
-    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    show()
-    if table.title:
-        show(table.title)
-    for row in rows:
-        pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        cells = (
-            cell + pad if index < table.text_columns else pad + cell
-            for index, (cell, pad) in enumerate(zip(row, pads, strict=True))
-        )
-        show("  ".join(cells).rstrip())
-    for note in table.notes:
-        show(note)
+    for line in ["", *text_lines(table)]:
+        show(line)
+
+
+def show_result(result: object) -> None:
+    """A result that prints as tables."""
+    for line in str(result).split("\n"):
+        show(line)
 
 
 @contextmanager

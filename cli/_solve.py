@@ -70,7 +70,7 @@ def solve(
         _present(comparison, {}, as_json, ["", *answer])
     else:
         _present(comparison, {}, as_json)
-        for line in ["", *benchmark.rule_lines(name, rule_of(policy, problem))]:
+        for line in ["", *rule_of(policy, problem).lines(name)]:
             show(line)
 
 
@@ -115,12 +115,11 @@ def evaluate(
 
 
 def _show_rule(run: "Run") -> None:
-    from osud_env.benchmark import rule_lines
     from osud_env.scoring import rule_of
 
     try:
         with progress():
-            lines = rule_lines("learned", rule_of(run.agent, run.problem))
+            lines = rule_of(run.agent, run.problem).lines("learned")
     except ValueError as error:
         lines = [str(error)]
     for line in ["", *lines]:
@@ -146,7 +145,7 @@ def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: 
 def _present(
     comparison: "Comparison", extra: Json, as_json: bool, opening: Sequence[str] = ()
 ) -> None:
-    from osud_env.benchmark import comparison_table
+    from osud_env.scoring import comparison_table
 
     if as_json:
         show_json(comparison.to_dict() | extra)

@@ -1,7 +1,7 @@
 """What serves only the programs and pickles of earlier releases. New code needs none of it.
 
-Two things must lie elsewhere: a class's default for an attribute that an old pickle lacks, and the
-old name `Move` in `_model/state.py`.
+Two kinds of single lines must lie elsewhere: a class's default for an attribute that an old pickle
+lacks, and a class's old name in a module that still exists. Each has a comment that points here.
 """
 
 import contextlib

@@ -197,7 +197,7 @@ class Problem:
         return {name: getattr(self, name) for name in FIELDS}
 
     def __setstate__(self, state: Json) -> None:
-        """An older pickle lacks the later variants, which are then off."""
+        """An older pickle lacks the later variants, which are then off. See `_compat.py`."""
         vars(self).update({name: state.get(name, SWITCHES.get(name)) for name in FIELDS})
 
 

@@ -1,6 +1,10 @@
 """The value of any policy: exact, simulated, or in the worst case."""
 
-from osud_env.scoring._compare import Comparison, compare
+from osud_env.scoring._compare import compare
+from osud_env.scoring._comparison import Comparison
+from osud_env.scoring._comparison import comparison_table as comparison_table
+from osud_env.scoring._comparison import cost_of_not_knowing as cost_of_not_knowing
+from osud_env.scoring._comparison import margin as margin
 from osud_env.scoring._diagnosis import Diagnosis, diagnose
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of

@@ -1,12 +1,9 @@
 """Score policies beside every baseline that applies."""
 
-import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from osud_env._problem import Problem
-from osud_env._types import Json
 from osud_env.baselines import (
     Policy,
     as_policy,
@@ -17,37 +14,11 @@ from osud_env.baselines import (
     offline_value,
     policy_names,
 )
+from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._score import Score, score, usual_method
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 
 _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The table that `osud solve` prints."""
-
-    problem: Problem
-    clairvoyant: float | None
-    offline: float | None
-    bounds: dict[str, float]
-    scores: dict[str, Score]
-    worst_cases: dict[str, float | None]
-    informed: float | None = None  # the DP's value if it were told the hidden scale and risk
-
-    def to_dict(self) -> Json:
-        """As JSON data: the output of `--json`."""
-        return {
-            "problem": self.problem.to_dict(),
-            "clairvoyant": self.clairvoyant,
-            "offline": self.offline,
-            "informed": self.informed,
-            "bounds": self.bounds,
-            "policies": {
-                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
-                for name, found in self.scores.items()
-            },
-        }
 
 
 def compare(

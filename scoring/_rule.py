@@ -1,6 +1,5 @@
 """A policy as a table of thresholds, in the values' own units."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from osud_env.scoring._exact import exact_figures, why_not_exact
 from osud_env.scoring._occupancy import check_states, moments
 from osud_env.scoring._scan import Scanner
 
+_AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
 _BEST_LEVELS = 400
 _SNAP = 1e-6  # an agent reads float32, so its share is this close to the end of a tie
 
@@ -52,11 +52,12 @@ class Rule:
                 found[name] = cells
         return found if self.chance is None else found | {"chance": self.chance[step]}
 
-    def highlights(self) -> Iterator[str]:
-        """What to accept at the start, halfway and near the end."""
-        n = self.problem.n
-        for step in dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)]):
-            yield f"at step {step + 1}, accept {self.in_words(step)}"
+    def lines(self, name: str) -> list[str]:
+        """The rule in a few plain lines: what to accept at the start, halfway and near the end."""
+        n, statistic = self.problem.n, self.problem.model.statistic
+        steps = dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)])
+        opening = f"The rule of {name}{_AT_THE_START[statistic] if statistic else ''}:"
+        return [opening, *(f"  at step {it + 1}, accept {self.in_words(it)}" for it in steps)]
 
     def in_words(self, step: int) -> str:
         """What to accept at this step, counted from 0, with the statistic at 0."""

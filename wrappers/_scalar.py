@@ -173,7 +173,7 @@ class RecordClairvoyant(_Wrapper):
     `every_step` the key is always there, as Minari needs, and is NaN before the end.
     """
 
-    _until_the_end: Json = {}  # noqa: RUF012  # an older pickle lacks it
+    _until_the_end: Json = {}  # noqa: RUF012  # see `_compat.py`
 
     def __init__(self, env: Env, *, every_step: bool = False) -> None:
         super().__init__(env, every_step=every_step)
@@ -210,7 +210,7 @@ class RecordRegret(_Wrapper):
     `every_step`, "of_optimal" is always there, as Minari needs, and is NaN before the end.
     """
 
-    _until_the_end: Json = {}  # noqa: RUF012  # an older pickle lacks it
+    _until_the_end: Json = {}  # noqa: RUF012  # see `_compat.py`
 
     def __init__(self, env: Env, *, every_step: bool = False) -> None:
         super().__init__(env, every_step=every_step)

@@ -1,11 +1,13 @@
 """What a backtest found, and what follows from it."""
 
 import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+from osud_env._checks import one_or_more, some
 from osud_env._data import Values
 from osud_env._digits import money
 from osud_env._problem import Problem
+from osud_env._tables import PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Floats, Json
 from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT
 from osud_env.scoring import Rule
@@ -27,8 +29,8 @@ class Outcome:
     lead_interval: tuple[float, float]  # 95% for all the policies' leads at once
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(PrintsAsTables):
     """What `backtest` returns. `to_dict` has its figures, as `--json` prints them."""
 
     problem: Problem  # with the fitted values as its distribution
@@ -38,10 +40,10 @@ class Backtest:
     clairvoyant: float | None
     policies: dict[str, Outcome]
     drift_p_value: float
-    totals: dict[str, Floats] = field(repr=False)  # each policy's, in each window
-    first_thresholds: dict[str, Floats] = field(repr=False)  # of each window
+    totals: dict[str, Floats]  # each policy's, in each window
+    first_thresholds: dict[str, Floats]  # of each window
     place_p_value: float = 1.0  # of "a value does not depend on its place in the window"
-    rule: Rule | None = field(default=None, repr=False)  # that of `best`, for the next window
+    rule: Rule | None = None  # that of `best`, for the next window
     rule_note: str = ""  # what the rule rests on, or why there is none
 
     @property
@@ -116,6 +118,50 @@ class Backtest:
                 "verdict": self.verdict,
             },
         }
+
+    def _shown(self) -> list[Table | str]:
+        advice = ["", self.verdict, "", *next_rule_lines(self)]
+        return [f"Problem: {self.problem}", backtest_table(self), *advice]
+
+
+def backtest_table(found: Backtest) -> Table:
+    """What each policy was promised, beside what it got."""
+    outcomes, history = found.policies.values(), found.history
+    columns = {
+        "policy": list(found.policies),
+        "promised": [digits(each.promised, 6) for each in outcomes],
+        "got": [digits(each.value, 6) for each in outcomes],
+        "95% +/-": [digits(each.interval[1] - each.value, 3) for each in outcomes],
+        "lead": [digits(each.lead, 4) for each in outcomes],
+        "lead +/-": [digits(each.lead_interval[1] - each.lead, 3) for each in outcomes],
+        "promised ratio": [share(each.promised_ratio) for each in outcomes],
+        "ratio": [share(each.ratio) for each in outcomes],
+        "disruptions": [share(each.disruptions) for each in outcomes],
+    }
+    order = "Rows are taken in the file's order. To sort them by time, give --order-by."
+    if history.order_by is not None:
+        order = f"Rows are sorted by {some(one_or_more('order_by', history.order_by), 9)}"
+        if history.times is not None:
+            order += ", from {} to {}".format(*history.times[[0, -1]].astype("datetime64[D]"))
+        order += "."
+    notes = [
+        order,
+        "promised: what the policy would earn on independent draws from the fitted values.",
+        "refit: the DP, solved again before each window on the three windows before it.",
+        "95% +/-: how far got may lie from promised by chance, in the windows and in the fit.",
+        "lead: over dp, on the same windows. Its intervals hold for all policies at once, at 95%.",
+    ]
+    title = f"Mean of {found.windows:,} windows of {found.problem.n:,} values"
+    if found.clairvoyant is not None:
+        title += f". Clairvoyant: {money(found.clairvoyant, 7)}"
+    return by_columns(title, columns, notes)
+
+
+def next_rule_lines(found: Backtest) -> list[str]:
+    """The recommended policy's rule in a few plain lines, or why there is none."""
+    if found.rule is None:
+        return [f"{found.best} has no rule to write down. {found.rule_note}"]
+    return found.rule.lines(f"{found.best} for the next window, {found.rule_note}")
 
 
 def _between(figure: float, interval: tuple[float, float], count: int) -> str:

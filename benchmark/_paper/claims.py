@@ -9,6 +9,7 @@ from scipy import integrate
 
 from osud_env._problem import Problem
 from osud_env._progress import track
+from osud_env._tables import Table
 from osud_env.baselines import (
     DPPolicy,
     adaptive_guarantee,
@@ -23,7 +24,6 @@ from osud_env.baselines import (
     theta_star,
     value_form,
 )
-from osud_env.benchmark._reports import Table
 from osud_env.scoring import score, worst_case_ratio
 
 _DISTS = ("expon", "uniform", "lognorm:s=1.5", "pareto:b=1.5", "discrete:0=0.5,1=0.3,10=0.2")

@@ -11,7 +11,6 @@ from osud_env.baselines import as_policy, frontier, make_policy
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
 from osud_env.scoring import Comparison, Rule, Score, rule_of
 
-_AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
 _MARKERS = "osD^vP<>X"
 _ROWS_AT_ONCE = 2**16
 
@@ -51,16 +50,10 @@ def check_rule_file(path: Path) -> Path:
     return path
 
 
-def rule_lines(name: str, rule: Rule) -> list[str]:
-    """The rule in a few plain lines."""
-    opening = f"The rule of {name}{_AT_THE_START.get(rule.problem.model.statistic or '', '')}:"
-    return [opening, *(f"  {line}" for line in rule.highlights())]
-
-
 def answer_lines(name: str, rule: Rule, comparison: Comparison) -> list[str]:
     """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
     problem, scores = comparison.problem, comparison.scores
-    lines = [*rule_lines(name, rule), f"It {_prospects(scores[name], problem)}."]
+    lines = [*rule.lines(name), f"It {_prospects(scores[name], problem)}."]
     if "best-single" in scores and scores["best-single"].value > 0:
         fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
         lines.append(f"For one fixed threshold (best-single), accept {fixed}.")

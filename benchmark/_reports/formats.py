@@ -8,8 +8,8 @@ from html import escape
 from importlib import resources
 
 from osud_env._checks import printable
+from osud_env._tables import Table, html_text
 from osud_env._types import Json
-from osud_env.benchmark._reports.tables import NONE, Table
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -17,30 +17,6 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
-
-
-def html_text(tag: str, text: str, attributes: str = "") -> str:
-    return f"<{tag}{attributes and ' '}{attributes}>{escape(printable(text))}</{tag}>"
-
-
-def html_table(table: Table) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        kinds = (
-            "text" if index < table.text_columns else "none" if cell == NONE else "number"
-            for index, cell in enumerate(cells)
-        )
-        parts = (
-            html_text(tag, cell, f'class="{kind}"') for cell, kind in zip(cells, kinds, strict=True)
-        )
-        return f"<tr>{''.join(parts)}</tr>"
-
-    body = "\n".join(row(cells, "td") for cells in table.rows)
-    return (
-        (html_text("h3", table.title) if table.title else "")
-        + f'<div class="scroll" tabindex="0"><table><thead>{row(table.header, "th")}</thead>'
-        + f"<tbody>{body}</tbody></table></div>"
-        + (html_text("p", " ".join(table.notes), 'class="note"') if table.notes else "")
-    )
 
 
 def html_figures(figures: Iterable[tuple[bytes, str]]) -> str:

@@ -1,4 +1,4 @@
-"""A backtest as a table and as a page."""
+"""A backtest as a page."""
 
 import os
 from pathlib import Path
@@ -6,59 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from osud_env._checks import one_or_more, some
-from osud_env._digits import money
 from osud_env._extras import versions
 from osud_env._files import is_file, make_folder, replacing, user_path, write_json
+from osud_env._tables import html_table, html_text
 from osud_env._types import Array
-from osud_env.benchmark._backtests import Backtest
-from osud_env.benchmark._reports.decisions import rule_lines
-from osud_env.benchmark._reports.formats import html_figures, html_page, html_table, html_text
+from osud_env.benchmark._backtests import Backtest, backtest_table, next_rule_lines
+from osud_env.benchmark._reports.formats import html_figures, html_page
 from osud_env.benchmark._reports.pages import provenance
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
-from osud_env.benchmark._reports.tables import Table, by_columns, digits, share
 
 _MOST_POINTS = 8000
-
-
-def backtest_table(found: Backtest) -> Table:
-    """What each policy was promised, beside what it got."""
-    outcomes, history = found.policies.values(), found.history
-    columns = {
-        "policy": list(found.policies),
-        "promised": [digits(each.promised, 6) for each in outcomes],
-        "got": [digits(each.value, 6) for each in outcomes],
-        "95% +/-": [digits(each.interval[1] - each.value, 3) for each in outcomes],
-        "lead": [digits(each.lead, 4) for each in outcomes],
-        "lead +/-": [digits(each.lead_interval[1] - each.lead, 3) for each in outcomes],
-        "promised ratio": [share(each.promised_ratio) for each in outcomes],
-        "ratio": [share(each.ratio) for each in outcomes],
-        "disruptions": [share(each.disruptions) for each in outcomes],
-    }
-    order = "Rows are taken in the file's order. To sort them by time, give --order-by."
-    if history.order_by is not None:
-        order = f"Rows are sorted by {some(one_or_more('order_by', history.order_by), 9)}"
-        if history.times is not None:
-            order += ", from {} to {}".format(*history.times[[0, -1]].astype("datetime64[D]"))
-        order += "."
-    notes = [
-        order,
-        "promised: what the policy would earn on independent draws from the fitted values.",
-        "refit: the DP, solved again before each window on the three windows before it.",
-        "95% +/-: how far got may lie from promised by chance, in the windows and in the fit.",
-        "lead: over dp, on the same windows. Its intervals hold for all policies at once, at 95%.",
-    ]
-    title = f"Mean of {found.windows:,} windows of {found.problem.n:,} values"
-    if found.clairvoyant is not None:
-        title += f". Clairvoyant: {money(found.clairvoyant, 7)}"
-    return by_columns(title, columns, notes)
-
-
-def next_rule_lines(found: Backtest) -> list[str]:
-    """The recommended policy's rule in a few plain lines, or why there is none."""
-    if found.rule is None:
-        return [f"{found.best} has no rule to write down. {found.rule_note}"]
-    return rule_lines(f"{found.best} for the next window, {found.rule_note}", found.rule)
 
 
 def write_backtest_report(

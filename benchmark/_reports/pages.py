@@ -10,21 +10,20 @@ from typing import Any
 from osud_env._files import make_folder, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._progress import track
+from osud_env._tables import html_table, html_text
 from osud_env._types import Json
 from osud_env.agents import Run
 from osud_env.baselines import make_policy
-from osud_env.benchmark._reports import figures, recipes, tables, unknown
+from osud_env.benchmark._reports import figures, recipes, unknown
 from osud_env.benchmark._reports.formats import (
     csv_text,
     html_figures,
     html_page,
-    html_table,
-    html_text,
     latex_tables,
 )
 from osud_env.benchmark._reports.style import drawing, picture, styles
-from osud_env.benchmark._sweeps import Results, describe, purpose_of
-from osud_env.scoring import Comparison, compare
+from osud_env.benchmark._sweeps import Results, describe, purpose_of, tables
+from osud_env.scoring import Comparison, compare, comparison_table
 
 MAX_DRAWN_TASKS = 40
 
@@ -92,7 +91,7 @@ def write_run_report(
     }
     sections = [
         html_text("p", str(problem)),
-        html_table(tables.comparison_table(comparison)),
+        html_table(comparison_table(comparison)),
         pictures,
     ]
     sections += provenance(run.command, [run.versions], facts)

@@ -4,8 +4,8 @@ import dataclasses
 from typing import Any
 
 from osud_env._problem import Problem
+from osud_env._tables import Table
 from osud_env.agents import Recipe, unused_fields
-from osud_env.benchmark._reports.tables import Table
 from osud_env.benchmark._sweeps import Results
 from osud_env.wrappers import View
 

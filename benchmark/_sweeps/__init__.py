@@ -1,10 +1,12 @@
 """What a sweep is, how its cells are run, and the statistics of their results."""
 
+from osud_env.benchmark._sweeps import tables
 from osud_env.benchmark._sweeps.budget import policy_from
 from osud_env.benchmark._sweeps.cells import FORMAT, Job, describe, digest
 from osud_env.benchmark._sweeps.contenders import Contender, Trained, resolve_agent
 from osud_env.benchmark._sweeps.executors import run_locally, run_on_dask, run_serially
-from osud_env.benchmark._sweeps.results import Board, Cell, Results
+from osud_env.benchmark._sweeps.results import Results
+from osud_env.benchmark._sweeps.standings import Board, Cell
 from osud_env.benchmark._sweeps.statistics import Estimate, performance_profile
 from osud_env.benchmark._sweeps.suite import purpose_of, suite_tasks
 from osud_env.benchmark._sweeps.sweep import Sweep
@@ -29,4 +31,5 @@ __all__ = [
     "run_on_dask",
     "run_serially",
     "suite_tasks",
+    "tables",
 ]

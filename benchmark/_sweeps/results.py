@@ -1,74 +1,23 @@
-"""The cells of a finished sweep, and the standings that follow from them."""
+"""What a sweep gives back: its standings, with how they came about."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
-
-import numpy as np
 
 from osud_env._problem import Problem
-from osud_env._types import Floats, Json
+from osud_env._tables import PrintsAsTables, Table
+from osud_env._types import Json
 from osud_env.baselines import bounds, clairvoyant_value, informed_value
-from osud_env.benchmark._sweeps import statistics
 from osud_env.benchmark._sweeps.cells import FORMAT
+from osud_env.benchmark._sweeps.standings import Board as Board  # see `_compat.py`
+from osud_env.benchmark._sweeps.standings import Cell as Cell  # see `_compat.py`
+from osud_env.benchmark._sweeps.standings import Standing, Standings
 from osud_env.benchmark._sweeps.statistics import Estimate
-from osud_env.benchmark._sweeps.sweep import Sweep
-
-FIGURES = ("value", "ratio", "of_optimal", "regret", "worst_case", "method", "interval", "seconds")
-COUNTS = ("disruptions", "accepted")
-
-Measure = Callable[[Json], float | None]
+from osud_env.benchmark._sweeps.tables import sweep_tables
 
 
-class Cell(NamedTuple):
-    task: str
-    agent: str
-    seed: int | None  # None for an agent that takes no seed
-    outcome: Json
-
-    def to_dict(self) -> Json:
-        status = "failed" if "error" in self.outcome else "ok"
-        place = {"task": self.task, "agent": self.agent, "seed": self.seed, "status": status}
-        figures = {key: self.outcome.get(key) for key in (*FIGURES, "error", *COUNTS)}
-        return place | figures | {"curve_mean": _curve_mean(self.outcome)}
-
-
-def _curve_mean(outcome: Json) -> float | None:
-    """The mean share of the DP along the learning curve. A fixed policy's curve is flat."""
-    shares = [at.get("of_optimal") for at in outcome.get("curve") or [outcome]]
-    return None if None in shares else float(np.mean(shares))
-
-
-def _final_share(outcome: Json) -> float | None:
-    return outcome.get("of_optimal")
-
-
-class Standing(NamedTuple):
-    agent: str
-    scores: Floats | None  # (tasks, seeds) of value/DP; None if a cell is missing
-    missing: int
-    by_regret: bool
-    iqm: Estimate | None
-    mean: Estimate | None
-
-
-class Board(NamedTuple):
-    """A ranking of the agents that apply to every one of these tasks."""
-
-    name: str
-    tasks: list[str]
-    standings: list[Standing]
-
-
-@dataclass(frozen=True, eq=False)
-class Results:
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Standings, PrintsAsTables):
     """What `run_sweep` returns. `to_dict` has every figure, as `results.json` does."""
 
-    sweep: Sweep
-    agents: dict[str, str]  # each one's kind
-    cells: list[Cell]
-    incidents: list[str]  # workers that died
     command: str | None
     versions: dict[str, str]
     ran: int
@@ -116,79 +65,8 @@ class Results:
             "cells": [cell.to_dict() for cell in self.cells],
         }
 
-    @property
-    def failures(self) -> list[Cell]:
-        return [cell for cell in self.cells if "error" in cell.outcome]
-
-    @cached_property
-    def grouped(self) -> dict[tuple[str, str], list[Json]]:
-        """The outcomes of each (task, agent) that applies, by seed."""
-        groups: dict[tuple[str, str], list[Json]] = {}
-        for cell in self.cells:
-            groups.setdefault((cell.task, cell.agent), []).append(cell.outcome)
-        return groups
-
-    @cached_property
-    def ranked_tasks(self) -> list[str]:
-        """All but those where the DP is worth 0, so that no share of it exists."""
-        worthless = {cell.task for cell in self.cells if cell.outcome.get("of_optimal", 0) is None}
-        return [task for task in self.sweep.tasks if task not in worthless]
-
-    def _tasks_of(self, *agents: str) -> list[str]:
-        return [t for t in self.ranked_tasks if all((t, a) in self.grouped for a in agents)]
-
-    def _scores(
-        self, agent: str, tasks: list[str], measure: Measure = _final_share
-    ) -> Floats | None:
-        rows = [[measure(at) for at in self.grouped[task, agent]] for task in tasks]
-        if any(None in row for row in rows):
-            return None
-        return np.broadcast_to(np.array(rows), (len(tasks), len(self.sweep.seed_list)))
-
-    @cached_property
-    def boards(self) -> list[Board]:
-        """All tasks; and, since some baselines cover only those, the tasks without a variant."""
-        tasks = self.ranked_tasks
-        plain = [task for task in tasks if self.sweep.tasks[task].model.is_plain]
-        groups = {"All tasks": tasks} | (
-            {"Tasks without a variant": plain} if plain != tasks else {}
-        )
-        boards = [self._board(name, group) for name, group in groups.items() if group]
-        if self.sweep.budget and tasks:
-            boards.insert(1, self._board("All tasks, along the learning curve", tasks, _curve_mean))
-        return boards
-
-    def _board(self, name: str, tasks: list[str], measure: Measure = _final_share) -> Board:
-        standings = []
-        for agent in (agent for agent in self.agents if set(tasks) <= set(self._tasks_of(agent))):
-            outcomes = [at for task in tasks for at in self.grouped[task, agent]]
-            scores = self._scores(agent, tasks, measure)
-            standings.append(
-                Standing(
-                    agent,
-                    scores,
-                    missing=sum("error" in at for at in outcomes),
-                    by_regret=any(at.get("method") == "regret" for at in outcomes),
-                    iqm=None if scores is None else statistics.interquartile_mean(scores),
-                    mean=None if scores is None else statistics.mean(scores),
-                )
-            )
-        standings.sort(key=lambda entry: -entry.iqm.value if entry.iqm else np.inf)
-        return Board(name, tasks, standings)
-
-    @cached_property
-    def improvements(self) -> list[tuple[str, str, int, Estimate | None]]:
-        """Each agent that is no baseline against each other agent, on the tasks that they share."""
-        found = []
-        for first in (agent for agent, kind in self.agents.items() if kind != "baseline"):
-            for second in self.agents:
-                if second != first and (tasks := self._tasks_of(first, second)):
-                    ours, theirs = self._scores(first, tasks), self._scores(second, tasks)
-                    chance = None
-                    if ours is not None and theirs is not None:
-                        chance = statistics.probability_of_improvement(ours, theirs)
-                    found.append((first, second, len(tasks), chance))
-        return found
+    def _shown(self) -> list[Table | str]:
+        return [*sweep_tables(self)]
 
 
 def _facts(problem: Problem) -> Json:

@@ -26,4 +26,4 @@ class Transition(NamedTuple):
     terminated: Batch
 
 
-Move = Transition  # only for old pickles: see `_compat.py`
+Move = Transition  # see `_compat.py`

@@ -8,9 +8,11 @@ import pytest
 from osud_env import Problem, _compat
 
 MOVED = [(module, name) for module, names in _compat._MOVED_CLASSES.items() for name in names]
+MOVED += [("_model.state", "Move"), ("scoring._compare", "Comparison")]
+MOVED += [("benchmark._sweeps.results", name) for name in ("Board", "Cell", "Standing")]
 
 
-@pytest.mark.parametrize(("module", "name"), [*MOVED, ("_model.state", "Move")])
+@pytest.mark.parametrize(("module", "name"), MOVED)
 def test_a_moved_class_is_found(module, name):
     assert isinstance(pickle.loads(f"cosud_env.{module}\n{name}\n.".encode()), type)
 

@@ -1,0 +1,133 @@
+"""A sweep's standings as tables."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from osud_env._digits import money
+from osud_env._tables import NONE, Table, by_columns, digits, share
+from osud_env._types import Json
+from osud_env.benchmark._sweeps.standings import Board, Standings
+from osud_env.benchmark._sweeps.statistics import Estimate
+from osud_env.scoring import cost_of_not_knowing, margin
+
+
+def sweep_tables(results: Standings) -> list[Table]:
+    """Failures first, then the leaderboards and each task's scores."""
+    return [*failure_tables(results), *leaderboards(results), task_matrix(results)]
+
+
+def failure_tables(results: Standings) -> list[Table]:
+    rows = [
+        [c.task, c.agent, NONE if c.seed is None else str(c.seed), c.outcome["error"]]
+        for c in results.failures
+    ]
+    rows += [[NONE, NONE, NONE, incident] for incident in results.incidents]
+    title = f"Failures: {len(results.failures)} of {len(results.cells)} cells"
+    title += f", {len(results.incidents)} lost workers" * bool(results.incidents)
+    return [Table(title, ["task", "agent", "seed", "error"], rows, text_columns=4)] if rows else []
+
+
+def changes_notice(results: Standings) -> str:
+    """Empty unless a suite ran with other settings than its own."""
+    if not (changes := results.sweep.changes):
+        return ""
+    return (
+        f"The suite {results.sweep.suite} ran with changed settings ({'; '.join(changes)}), so "
+        "these figures cannot be compared with its published ones."
+    )
+
+
+def leaderboards(results: Standings) -> list[Table]:
+    return [_leaderboard(results, board) for board in results.boards]
+
+
+def _leaderboard(results: Standings, board: Board) -> Table:
+    rows = []
+    for entry in board.standings:
+        method = "by regret" if entry.by_regret else "exact"
+        if entry.scores is None:
+            rows.append([entry.agent, NONE, NONE, NONE, NONE, f"{entry.missing} missing"])
+        else:
+            spread = (
+                _interval(entry.iqm)
+                if results.agents[entry.agent] in ("recipe", "learner", "user's code")
+                else NONE
+            )
+            iqm, mean = (share(found and found.value) for found in (entry.iqm, entry.mean))
+            rows.append([entry.agent, iqm, spread, mean, share(entry.scores.min()), method])
+    notes = ["IQM: the interquartile mean of all runs, with a stratified bootstrap over seeds."]
+    notes += filter(None, [changes_notice(results)])
+    notes += dict.fromkeys(filter(None, (cell.outcome.get("advice") for cell in results.cells)))
+    ranked = {entry.agent for entry in board.standings}
+    if others := [agent for agent in results.agents if agent not in ranked]:
+        notes.append(
+            f"Left out, since they do not apply to all of these tasks: {', '.join(others)}."
+        )
+    if worthless := [task for task in results.sweep.tasks if task not in results.ranked_tasks]:
+        notes.append(f"Left out, since the DP is worth 0 there: {', '.join(worthless)}.")
+    title = f"{board.name} ({len(board.tasks)}): share of the DP's value"
+    return Table(title, ["agent", "IQM", "95% interval", "mean", "lowest", "scoring"], rows, notes)
+
+
+def task_matrix(results: Standings) -> Table:
+    agents = sorted(results.agents, key=lambda agent: results.agents[agent] == "baseline")
+    rows = [
+        [task, *(_median(results.grouped.get((task, a)), "of_optimal") for a in agents)]
+        for task in results.sweep.tasks
+    ]
+    notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
+    title = "Each task: share of the DP's value, median of seeds"
+    return Table(title, ["task", *agents], rows, notes)
+
+
+def task_table(results: Standings, task: str) -> Table:
+    groups = {a: found for a in results.agents if (found := results.grouped.get((task, a)))}
+    keys = {"value": "value", "ratio": "ratio", "of DP": "of_optimal", "regret": "regret"}
+    others = {"disruptions": "disruptions", "accepted": "accepted", "worst case": "worst_case"}
+    columns = {
+        name: [_median(outcomes, key) for outcomes in groups.values()]
+        for name, key in (keys | others).items()
+    }
+    notes = ["Medians over seeds."]
+    with suppress(ValueError):  # the task's cells carry the message
+        notes += cost_of_not_knowing(results.sweep.tasks[task])
+    for agent, outcomes in groups.items():
+        if len(outcomes) > 1:
+            seeds = ", ".join(_median([outcome], "of_optimal") for outcome in outcomes)
+            notes.append(f"Each seed of {agent}, of the DP: {seeds}.")
+        if margins := [
+            margin(at["value"], at["interval"]) or 0 for at in outcomes if at.get("interval")
+        ]:
+            notes.append(f"{agent} is scored by regret: its value is +/- {money(max(margins), 2)}.")
+    return by_columns("", {"agent": list(groups)} | columns, notes)
+
+
+def improvement_table(results: Standings) -> Table:
+    rows = [
+        [
+            first,
+            second,
+            str(tasks),
+            share(chance.value) if chance else "cells missing",
+            _interval(chance),
+        ]
+        for first, second, tasks, chance in results.improvements
+    ]
+    note = "The chance that a random run of the agent beats one of the other, on a random task."
+    header = ["agent", "over", "tasks", "probability", "95% interval"]
+    return Table("Probability of improvement", header, rows, [note], text_columns=2)
+
+
+def _median(outcomes: list[Json] | None, key: str) -> str:
+    if outcomes and any("error" in outcome for outcome in outcomes):
+        return "failed"
+    if not outcomes or any(outcome.get(key) is None for outcome in outcomes):
+        return NONE
+    median = float(np.median([outcome[key] for outcome in outcomes]))
+    count = {"value": 6, "regret": 6, "accepted": 4}.get(key)
+    return digits(median, count) if count else share(median)
+
+
+def _interval(estimate: Estimate | None) -> str:
+    return "{:.4f} to {:.4f}".format(*estimate.interval) if estimate and estimate.interval else NONE

@@ -1,0 +1,124 @@
+"""Several policies' scores on one problem, and their table."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from osud_env._digits import money
+from osud_env._problem import Problem
+from osud_env._tables import NONE, PrintsAsTables, Table, by_columns, digits, share
+from osud_env._types import Json
+from osud_env.baselines import informed_value, solve
+from osud_env.scoring._score import Score
+
+_METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(PrintsAsTables):
+    """The table that `osud solve` prints."""
+
+    problem: Problem
+    clairvoyant: float | None
+    offline: float | None
+    bounds: dict[str, float]
+    scores: dict[str, Score]
+    worst_cases: dict[str, float | None]
+    informed: float | None = None  # the DP's value if it were told the hidden scale and risk
+
+    def to_dict(self) -> Json:
+        """As JSON data: the output of `--json`."""
+        return {
+            "problem": self.problem.to_dict(),
+            "clairvoyant": self.clairvoyant,
+            "offline": self.offline,
+            "informed": self.informed,
+            "bounds": self.bounds,
+            "policies": {
+                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
+                for name, found in self.scores.items()
+            },
+        }
+
+    def _shown(self) -> list[Table | str]:
+        return [f"Problem: {self.problem}", comparison_table(self)]
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    """A row for each policy, with notes on the columns that it has."""
+    scores = comparison.scores
+    columns = {
+        "policy": list(scores),
+        "value": [digits(found.value, 7) for found in scores.values()],
+        "95% +/-": [digits(margin(found.value, found.interval), 2) for found in scores.values()],
+        "ratio": [share(found.ratio) for found in scores.values()],
+        "of DP": [share(found.of_optimal) for found in scores.values()],
+        "regret": [digits(_regret_beyond_rounding(found), 5) for found in scores.values()],
+        "disruptions": [share(found.disruptions) for found in scores.values()],
+        "accepted": [digits(found.accepted, 4) for found in scores.values()],
+        "bound": [share(comparison.bounds.get(name)) for name in scores],
+        "worst case": [share(comparison.worst_cases[name]) for name in scores],
+    }
+    filled = [name for name, cells in columns.items() if set(cells) - {NONE}]
+    return by_columns(_title(comparison), columns, _notes(comparison, filled))
+
+
+def _title(comparison: Comparison) -> str:
+    title = f"Clairvoyant: no formula, since {comparison.problem.model.no_clairvoyant}"
+    if comparison.clairvoyant is not None:
+        title = f"Clairvoyant: {money(comparison.clairvoyant, 7)}"
+    if comparison.offline is not None:
+        title += f" (offline, which knows the disruptions too: {money(comparison.offline)})"
+    return title
+
+
+def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
+    methods = {name: _METHODS[found.method] for name, found in comparison.scores.items()}
+    method = methods.get("dp") or next(iter(methods.values()), "exact")
+    values = [f"Values are {method}."]
+    values += [f"That of {name} is {its}." for name, its in methods.items() if its != method]
+    if "ratio" in columns:
+        values.append("ratio = value / clairvoyant.")
+    if "regret" in columns:
+        values.append("regret = clairvoyant - value.")
+    counts = "disruptions and accepted are the expected counts in one episode."
+    if set(methods.values()) != {"exact"}:
+        counts += " Beside an estimated value, they are rougher estimates."
+
+    notes = [" ".join(values), counts, *cost_of_not_knowing(comparison.problem)]
+    if method == "exact" and not comparison.problem.model.payoff.is_additive:
+        notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
+    if "bound" in columns:
+        notes.append(
+            "bound: the ratio that the method is proved to reach, whatever the distribution."
+        )
+    if "worst case" in columns:
+        notes.append("worst case: the lowest ratio of this policy, unchanged, on any distribution.")
+    if "theta_star" in (bounds := comparison.bounds):
+        notes.append(
+            f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
+            f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
+            f"n theta* = {bounds['theta_star']:.4f}."
+        )
+    return notes
+
+
+def cost_of_not_knowing(problem: Problem) -> list[str]:
+    """A note on what the hidden parameters cost, if there are any."""
+    if not (told := informed_value(problem)):
+        return []
+    best = solve(problem).value
+    return [
+        f"dp is the Bayes-optimal policy, worth {money(best, 5)}. Told what is hidden, the DP "
+        f"would be worth {money(told, 5)}, so not knowing costs {max(0.0, 1 - best / told):.1%}."
+    ]
+
+
+def margin(value: float, interval: Sequence[float] | None) -> float | None:
+    """The wider side of an interval, since one from regrets is lopsided."""
+    return max(abs(end - value) for end in interval) if interval else None
+
+
+def _regret_beyond_rounding(found: Score) -> float | None:
+    is_rounding = found.regret and abs(found.regret) < 1e-12 * abs(found.value)
+    return 0.0 if is_rounding else found.regret
