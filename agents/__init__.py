@@ -10,6 +10,7 @@ from osud_env.agents._learners import off_the_shelf as off_the_shelf
 from osud_env.agents._learners import plug_in as plug_in
 from osud_env.agents._recipes import Recipe, choose_recipe
 from osud_env.agents._recipes import advice_on as advice_on
+from osud_env.agents._recipes import applied_rules as applied_rules
 from osud_env.agents._recipes import fitted_recipe as fitted_recipe
 from osud_env.agents._recipes import recipe_names as recipe_names
 from osud_env.agents._recipes import unused_fields as unused_fields

@@ -13,7 +13,9 @@ from osud_env.agents._recipes.recipe import (
     ON_POLICY,
     AppliedRule,
     Recipe,
+    applied_rules,
     unused_fields,
+    with_rules,
 )
 
 __all__ = [
@@ -23,9 +25,11 @@ __all__ = [
     "AppliedRule",
     "Recipe",
     "advice_on",
+    "applied_rules",
     "choose_recipe",
     "fitted_recipe",
     "recipe_names",
     "unused_fields",
+    "with_rules",
     "within_limits",
 ]

@@ -11,7 +11,13 @@ from osud_env._checks import choice
 from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
 from osud_env.agents._recipes.limits import LIMITS
-from osud_env.agents._recipes.recipe import AppliedRule, Recipe, tuned_recipes
+from osud_env.agents._recipes.recipe import (
+    AppliedRule,
+    Recipe,
+    changed_by_rule,
+    tuned_recipes,
+    with_rules,
+)
 from osud_env.agents._recipes.rules import (
     FOR_THE_BUDGET,
     FOR_THE_PROBLEM,
@@ -70,7 +76,7 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
         return _fitted(long if is_held else short, problem, overrides)
 
     is_held = _suits_thresholds(model, overrides)
-    chosen, other = (long.with_rules([_HELD_THRESHOLDS]), short) if is_held else (short, long)
+    chosen, other = (with_rules(long, [_HELD_THRESHOLDS]), short) if is_held else (short, long)
     recipe = _fitted(chosen, problem, overrides)
     if is_held != (model.n > LONG_HORIZON):
         _compat.keep_other_view(recipe, lambda: _fitted(other, problem, overrides))
@@ -108,7 +114,7 @@ def _after(rule: FittingRule, case: Case, given: set[str]) -> Recipe:
     if case.recipe.algo not in rule.algos or not rule.when(case):
         return case.recipe
     settings = {key: value for key, value in rule.sets(case).items() if key not in given}
-    return case.recipe.by_rule(rule.name, rule.reason, settings)
+    return changed_by_rule(case.recipe, rule.name, rule.reason, settings)
 
 
 def within_limits(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recipe:
@@ -120,7 +126,7 @@ def within_limits(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) ->
         if given.get(limit.setting):
             raise ValueError(f"{refusal} Leave it out.")
         off = getattr(Recipe, limit.setting)  # the field's default
-        recipe = recipe.by_rule(f"no {limit.setting}", refusal, {limit.setting: off})
+        recipe = changed_by_rule(recipe, f"no {limit.setting}", refusal, {limit.setting: off})
     return recipe
 
 

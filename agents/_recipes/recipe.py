@@ -6,10 +6,10 @@ import functools
 import json
 import math
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import Any, ClassVar
+from typing import Any
 
 from osud_env import _compat
 from osud_env._checks import brief, choice, integer, number
@@ -33,32 +33,56 @@ class AppliedRule:
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to train. `choose_recipe` gives a tuned one, and `replace` changes it."""
+    """The settings of a training run. `choose_recipe` gives tuned ones, and `replace` changes them.
+
+    Args:
+        name: A label for reports.
+        algo: "ppo", "a2c", "recurrent-ppo", "dqn" or "sac".
+        steps: The budget in agent steps, over all environments.
+        num_envs: How many environments step together.
+        learning_rate: The first rate. It falls linearly to 0.
+        view: The kind of `wrappers.View` that the agent trains through.
+        decisions: For the threshold view: the blocks into which the horizon is cut.
+        span: For the threshold view: the range of its action; see `wrappers.View`.
+        log_std: For the threshold view: the first exploration noise of PPO and A2C.
+        first_acceptance: For other views: how often PPO and A2C accept before they have learned.
+        hidden: The sizes of the hidden layers.
+        expected_reward: Pay an acceptance its average over the disruption.
+        robust: Take the rewards from an adversary's distribution.
+        evaluations: The points on the learning curve.
+        sb3: Further arguments of the SB3 algorithm.
+        survival_weights: Play on after a disruption, and weight what follows by its chance.
+        tail_draws: The share of values that is drawn from the top, with importance weights.
+        critic_lambda: The GAE λ of the critic, which is then blind to the present value.
+        time_detail: How steeply half of the first layer starts out turning with the time.
+        frames: How many of the latest observations the agent sees.
+        lstm_size: The size of recurrent-ppo's memory.
+
+    Raises:
+        ValueError: If a setting is invalid, or would have no effect.
+    """
 
     name: str
     algo: str
-    steps: int  # agent steps, over all environments
+    steps: int
     num_envs: int
-    learning_rate: float  # falls linearly to 0
+    learning_rate: float
     view: str = "features"
-    decisions: int = 50  # threshold view: the blocks into which the horizon is cut
-    span: float = 3.0  # threshold view: see `View`
-    log_std: float = -1.0  # threshold view: the first exploration noise of PPO and A2C
-    first_acceptance: float = 0.5  # other views: how often PPO and A2C accept before learning
+    decisions: int = 50
+    span: float = 3.0
+    log_std: float = -1.0
+    first_acceptance: float = 0.5
     hidden: tuple[int, ...] = (32, 32)
     expected_reward: bool = True
-    robust: bool = False  # rewards come from an adversary's distribution
-    evaluations: int = 20  # points on the learning curve
-    sb3: Json = field(default_factory=dict)  # further arguments of the algorithm
-    survival_weights: bool = False  # play on after a disruption, and weight what follows
-    tail_draws: float = 0.0  # the share of values that is drawn from the top, with weights
-    critic_lambda: float | None = None  # the GAE λ of a critic that is blind to the present value
-    time_detail: float = 0.0  # how steeply half of the first layer starts out turning with the time
-    frames: int = 1  # how many of the latest observations the agent sees
-    lstm_size: int = 16  # of recurrent-ppo's memory
-
-    # Why the settings are as they are. It is no setting itself, so it is not a field.
-    applied_rules: ClassVar[tuple[AppliedRule, ...]] = ()
+    robust: bool = False
+    evaluations: int = 20
+    sb3: Json = field(default_factory=dict)
+    survival_weights: bool = False
+    tail_draws: float = 0.0
+    critic_lambda: float | None = None
+    time_detail: float = 0.0
+    frames: int = 1
+    lstm_size: int = 16
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -125,32 +149,6 @@ class Recipe:
         Raises:
             ValueError: If a setting is invalid, or would have no effect.
         """
-        changed = self._changed(**overrides)
-        # A rule no longer explains a setting that has been changed since.
-        rules = []
-        for rule in self.applied_rules:
-            kept = {k: v for k, v in rule.settings.items() if changed._get(k) == self._get(k)}
-            rules += [dataclasses.replace(rule, settings=kept)] if kept else []
-        return changed.with_rules(rules)
-
-    def by_rule(self, name: str, reason: str, settings: Json) -> "Recipe":
-        """A copy with a rule's settings. It notes the rule, unless that has changed nothing."""
-        news = {key: value for key, value in settings.items() if value != self._get(key)}
-        if not news:
-            return self
-        rules = [*self.applied_rules, AppliedRule(name, reason, news)]
-        return self.replace(**news).with_rules(rules)
-
-    def with_rules(self, rules: Iterable[AppliedRule]) -> "Recipe":
-        """A copy that these rules explain."""
-        explained = copy.copy(self)
-        vars(explained)["applied_rules"] = tuple(rules)
-        return explained
-
-    def _get(self, setting: str) -> Any:
-        return getattr(self, setting) if setting in FIELDS else self.sb3.get(setting)
-
-    def _changed(self, **overrides: Any) -> "Recipe":
         own = {key: overrides.pop(key) for key in FIELDS if key in overrides}
         if not isinstance(nested := own.pop("sb3", {}), Mapping):
             raise ValueError(
@@ -159,7 +157,8 @@ class Recipe:
         # The settings of an old view or algorithm go with it.
         gone = unused_fields(own.get("algo", self.algo), own.get("view", self.view))
         own = {key: getattr(Recipe, key) for key in gone} | own
-        return dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
+        changed = dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
+        return with_rules(changed, _rules_that_still_hold(self, changed))
 
     def view_for(self, problem: Problem) -> View:
         """The view that it trains through on this problem."""
@@ -168,6 +167,42 @@ class Recipe:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
+
+
+# The rules that made a recipe are no settings, so they lie beside its fields.
+
+
+def applied_rules(recipe: Recipe) -> list[AppliedRule]:
+    """Why the recipe's settings are as they are, as far as rules chose them."""
+    return list(vars(recipe).get("_applied_rules", []))
+
+
+def with_rules(recipe: Recipe, rules: Iterable[AppliedRule]) -> Recipe:
+    """A copy that these rules explain."""
+    explained = copy.copy(recipe)
+    vars(explained)["_applied_rules"] = list(rules)
+    return explained
+
+
+def changed_by_rule(recipe: Recipe, name: str, reason: str, settings: Json) -> Recipe:
+    """A copy with a rule's settings. It notes the rule, unless that has changed nothing."""
+    news = {key: value for key, value in settings.items() if value != _setting(recipe, key)}
+    if not news:
+        return recipe
+    rules = [*applied_rules(recipe), AppliedRule(name, reason, news)]
+    return with_rules(recipe.replace(**news), rules)
+
+
+def _rules_that_still_hold(old: Recipe, new: Recipe) -> Iterator[AppliedRule]:
+    """A rule no longer explains a setting that has been changed since."""
+    for rule in applied_rules(old):
+        kept = {k: v for k, v in rule.settings.items() if _setting(new, k) == _setting(old, k)}
+        if kept:
+            yield dataclasses.replace(rule, settings=kept)
+
+
+def _setting(recipe: Recipe, key: str) -> Any:
+    return getattr(recipe, key) if key in FIELDS else recipe.sb3.get(key)
 
 
 def unused_fields(algo: str, view: str) -> list[str]:

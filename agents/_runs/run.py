@@ -21,7 +21,7 @@ from osud_env._data import read_settings
 from osud_env._files import command_line, is_file, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._recipes import AppliedRule, Recipe
+from osud_env.agents._recipes import AppliedRule, Recipe, applied_rules, with_rules
 from osud_env.agents._runs.agent import Agent, RememberingAgent
 from osud_env.agents._runs.memory import Frames, Lstm
 
@@ -43,12 +43,25 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Run(Setup):
-    """A trained agent with its origin. `train` and `load_run` return one."""
+    """A trained agent with its origin. `train` and `load_run` return one.
+
+    Attributes:
+        problem: The problem that it was trained on.
+        recipe: The settings that it was trained with.
+        seed: The seed.
+        command: The command line that started it, or None.
+        versions: Those of the packages that trained it.
+        agent: The final policy.
+        steps: The agent steps that were taken.
+        seconds: The time that they took.
+        curve: For each evaluation, its "steps", "value", "ratio" and "of_optimal".
+        folder: Where it is stored, or None.
+    """
 
     agent: Agent
     steps: int
     seconds: float
-    curve: list[Json] = field(repr=False)  # steps, value, ratio and of_optimal at each evaluation
+    curve: list[Json] = field(repr=False)
     folder: Path | None = None
 
     @property
@@ -58,7 +71,17 @@ class Run(Setup):
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open a run's folder. It needs no other file, no torch, and unpickles nothing."""
+    """Open a stored run. It needs no other file and no torch, and unpickles nothing.
+
+    Args:
+        folder: The `out` of `train` or `osud train`, from this release or an earlier one.
+
+    Returns:
+        The run. If it was stopped early, its agent is that of the last checkpoint.
+
+    Raises:
+        ValueError: If the folder holds no run, a damaged one, or one in a newer format.
+    """
     folder = user_path(folder)
     setup, progress = read_record(folder)
     if progress is None and not is_file(folder / CHECKPOINT):
@@ -102,7 +125,7 @@ def write_record(folder: Path, setup: Setup, progress: Json | None) -> None:
         "versions": setup.versions,
         "seed": setup.seed,
         "recipe": dataclasses.asdict(setup.recipe),
-        "rules": [dataclasses.asdict(rule) for rule in setup.recipe.applied_rules],
+        "rules": [dataclasses.asdict(rule) for rule in applied_rules(setup.recipe)],
         "progress": progress,
         "problem": setup.problem.to_dict(),
     }
@@ -123,10 +146,11 @@ def read_record(folder: Path) -> tuple[Setup, Json | None]:
         )
     with reading(path):
         problem, recipe = Problem.from_dict(record["problem"]), Recipe(**record["recipe"])
-        recipe = recipe.with_rules(
+        rules = [
             AppliedRule(str(rule["name"]), str(rule["reason"]), dict(rule["settings"]))
             for rule in record.get("rules", [])  # they only explain, so a run may lack them
-        )
+        ]
+        recipe = with_rules(recipe, rules)
         seed, progress = integer("seed", record["seed"], 0), record["progress"]
         if progress is not None:
             curve = [

@@ -5,7 +5,7 @@ from typing import Any
 
 from osud_env._problem import Problem
 from osud_env._tables import Table
-from osud_env.agents import Recipe, unused_fields
+from osud_env.agents import Recipe, applied_rules, unused_fields
 from osud_env.benchmark._sweeps import Results
 from osud_env.wrappers import View
 
@@ -34,7 +34,7 @@ def recipe_table(recipe: Recipe, problem: Problem) -> Table:
 def rules_table(recipe: Recipe) -> Table | None:
     """Why the recipe has these settings, as far as rules chose them."""
     rows = []
-    for rule in recipe.applied_rules:
+    for rule in applied_rules(recipe):
         settings = ", ".join(f"{key} = {_plain(value)}" for key, value in rule.settings.items())
         rows.append([rule.name, settings, rule.reason])
     note = "They apply in this order, so a later one may change what an earlier one set."

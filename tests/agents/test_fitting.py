@@ -4,7 +4,7 @@ import pytest
 from cases import UNKNOWN, VARIANTS, variant
 
 from osud_env import Problem
-from osud_env.agents import advice_on, choose_recipe, recipe_names
+from osud_env.agents import advice_on, applied_rules, choose_recipe, recipe_names
 from osud_env.agents._recipes.recipe import tuned_recipes
 
 SEASONS = Problem(dists=["expon", "uniform"] * 200)
@@ -56,7 +56,7 @@ def test_dqn_says_that_it_has_no_long_form():
 
 
 def rules_of(recipe):
-    return {rule.name: rule.settings for rule in recipe.applied_rules}
+    return {rule.name: rule.settings for rule in applied_rules(recipe)}
 
 
 @pytest.mark.parametrize("name", tuned_recipes())

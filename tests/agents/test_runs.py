@@ -17,7 +17,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from osud_env import Problem
 from osud_env._progress import listening
-from osud_env.agents import load_run, resume, train
+from osud_env.agents import applied_rules, load_run, resume, train
 from osud_env.agents._runs.run import read_checkpoint
 from osud_env.agents._sb3 import checkpoints, training
 from osud_env.agents._sb3.models import build_model
@@ -178,7 +178,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path):
 
 def test_a_run_keeps_its_rules_and_its_report_names_them(finished, folder):
     run = load_run(folder)
-    assert run.recipe.applied_rules == finished.recipe.applied_rules
+    assert applied_rules(run.recipe) == applied_rules(finished.recipe)
     page = write_run_report(run, folder).read_text()
     assert '<td class="text">small budget</td><td class="text">n_epochs = 4</td>' in page
     assert "There are few rollouts" in page
