@@ -74,8 +74,9 @@ class _Walk:
 
 
 def _walk(n: int, p: float, knee: float, goal: float, speed: float) -> list[float]:
-    """With y = 1 − w and e = n/(n−1), the band's width is r_t/(θn), and
+    """Return the ends of the bands, one after another, from this speed at the start.
 
+    With y = 1 − w and e = n/(n−1), the band's width is r_t/(θn), and
     r_{t+1}/θ = (n−1)·Δ(1 − max(w, f)^e) + n(1−p)·Δ(f − min(w, f)).
     """
     power, expm1, log1p = n / (n - 1), math.expm1, math.log1p

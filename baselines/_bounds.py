@@ -13,10 +13,14 @@ from osud_env.baselines._formulas import expected_steps
 
 @functools.cache
 def theta_star() -> float:
-    """θ* = 1/β, where ∫₀¹ dy/(y − y·ln y + β − 1) = 1: the best guarantee as n grows.
+    """Give the limit of the best guarantee as n grows.
 
-    >>> round(theta_star(), 12)
-    0.745440332114
+    Returns:
+        θ* = 1/β, where ∫₀¹ dy/(y − y·ln y + β − 1) = 1.
+
+    Examples:
+        >>> round(theta_star(), 12)
+        0.745440332114
     """
 
     def excess(beta: float) -> float:
@@ -29,14 +33,40 @@ def theta_star() -> float:
 
 
 def non_adaptive_guarantee(n: int, p: float) -> float:
-    """η = (1 − (1−pq)^n)/p · min(p/(1 − (1−p)^n), 1/(qn)) at q = min(1, 1/(np))."""
+    """Give the guarantee of one fixed threshold, the paper's non-adaptive policy.
+
+    It is η = (1 − (1−pq)^n)/p · min(p/(1 − (1−p)^n), 1/(qn)) at q = min(1, 1/(np)).
+
+    Args:
+        n: How many values arrive.
+        p: The probability that an acceptance is disrupted.
+
+    Returns:
+        The share of the clairvoyant's value that is reached on every distribution.
+
+    Raises:
+        ValueError: If n is no positive integer, or p is no probability.
+    """
     n, p = checked(n, p)
     share = single_share(n, p)
     return float(expected_steps(p * share, n) * min(share / expected_steps(p, n), 1 / n))
 
 
 def adaptive_guarantee(n: int, p: float) -> float:
-    """θ_n·(1 − n·p·(1−p)^(n−1)/(1 − (1−p)^n)), the guarantee of the paper's adaptive policy."""
+    """Give the guarantee of the paper's adaptive policy.
+
+    It is θ_n·(1 − n·p·(1−p)^(n−1)/(1 − (1−p)^n)).
+
+    Args:
+        n: How many values arrive.
+        p: The probability that an acceptance is disrupted.
+
+    Returns:
+        The share of the clairvoyant's value that is reached on every distribution.
+
+    Raises:
+        ValueError: If n is no positive integer, or p is no probability.
+    """
     n, p = checked(n, p)
     if accepts_all(n, p):
         return 1.0
@@ -46,17 +76,41 @@ def adaptive_guarantee(n: int, p: float) -> float:
 
 
 def minimax_ratio(n: int, p: float) -> float:
-    """γ(n, p): the best ratio that any policy can guarantee on every distribution, in O(n).
+    """Give the best guarantee that any policy can have, γ(n, p). It takes O(n) time.
 
-    >>> round(minimax_ratio(n=50, p=0.1), 6)
-    0.75024
+    Args:
+        n: How many values arrive.
+        p: The probability that an acceptance is disrupted.
+
+    Returns:
+        The share of the clairvoyant's value that is reached on every distribution.
+
+    Raises:
+        ValueError: If n is no positive integer, or p is no probability.
+
+    Examples:
+        >>> round(minimax_ratio(n=50, p=0.1), 6)
+        0.75024
     """
     n, p = checked(n, p)
     return 1.0 if accepts_all(n, p) else solve_bands(n, p, to_zero=True).theta
 
 
 def largest_value_guarantee(n: int, p: float) -> float:
-    """min((1 − e^(−pλ))/(pλ), 1 − e^(−λ)) at λ = min(n, λ(p)); proved for ζ = 0 and ζ = 1."""
+    """Give the guarantee of one fixed threshold, where only the largest value counts.
+
+    It is min((1 − e^(−pλ))/(pλ), 1 − e^(−λ)) at λ = min(n, λ(p)), and is proved for ζ = 0 and 1.
+
+    Args:
+        n: How many values arrive.
+        p: The probability that an acceptance is disrupted.
+
+    Returns:
+        The share of the clairvoyant's value that is reached on every distribution.
+
+    Raises:
+        ValueError: If n is no positive integer, or p is no probability.
+    """
     n, p = checked(n, p)
     rate = min(n, balanced_rate(p))
     return min(float(special.exprel(-p * rate)), -math.expm1(-rate))

@@ -42,10 +42,20 @@ class _Priced(NamedTuple):
 
 
 def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
-    """The best policy whose expected disruptions in an episode are at most `max_disruptions`.
+    """Build the best policy that keeps the expected disruptions within a cap.
 
     Without repair, that number is the chance of a disruption. Where the DP would pass the cap,
     this policy meets it exactly, by accepting only some of the values that tie at a threshold.
+
+    Args:
+        problem: The problem that it is to play.
+        max_disruptions: The cap on the expected number of disruptions in an episode.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If the cap is negative, or the problem's variant has no such policy.
     """
     model, cap = _model_of(problem), number("max_disruptions", max_disruptions)
     try:
@@ -56,7 +66,7 @@ def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
 
 
 def frontier(problem: Problem) -> tuple[Floats, Floats]:
-    """Rising caps from 0 to the DP's own disruptions, and the best value under each.
+    """Return rising caps from 0 to the DP's own disruptions, and the best value under each.
 
     The curve is concave, and its slope at each point is that point's price. So between two points
     it lies above their chord and below their tangents. The widest such gap is split, until all are

@@ -73,7 +73,14 @@ _MAKERS: dict[str, dict[str, Maker]] = {
 
 
 def policy_names(problem: Problem | None = None) -> list[str]:
-    """The baselines that apply to `problem`, or all of them."""
+    """List the names that `make_policy` takes.
+
+    Args:
+        problem: If given, only the baselines that apply to it are listed.
+
+    Returns:
+        The names, in the order of the tables.
+    """
     if problem is None:
         return list(_MAKERS)
     variant = check_problem(problem).variant
@@ -81,7 +88,24 @@ def policy_names(problem: Problem | None = None) -> list[str]:
 
 
 def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Policy:
-    """The baseline of this name. `seed` sets the coins of a randomised one's `predict`."""
+    """Build one of the theory's policies.
+
+    Args:
+        name: One of `policy_names(problem)`, such as "dp", "adaptive" or "non-adaptive".
+        problem: The problem that it is to play.
+        seed: Fixes the coins of a randomised policy's `predict`.
+
+    Returns:
+        The policy. For "dp" it is a `DPPolicy`.
+
+    Raises:
+        ValueError: If the name is unknown, or the policy does not apply to this variant.
+
+    Examples:
+        >>> policy = make_policy("dp", Problem(n=3, p=1, zeta=1, dist="uniform"))
+        >>> policy.thresholds.round(3).tolist()
+        [0.625, 0.5, 0.0]
+    """
     makers = _MAKERS[choice("policy", name, _MAKERS)]
     maker = makers.get(check_problem(problem).variant) or makers.get(_ANY)
     if maker is None:
@@ -93,7 +117,19 @@ def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Poli
 
 
 def bounds(problem: Problem) -> dict[str, float]:
-    """The bounds that hold for this problem: guarantees by policy name, and their limits."""
+    """List the proved bounds that hold for a problem, whatever its distribution.
+
+    Args:
+        problem: Only its n, p, ζ and variant matter.
+
+    Returns:
+        Each baseline's guaranteed ratio, by its name. The plain problem also has their limits,
+        "one_minus_1_over_e" and "theta_star". It is empty where nothing is proved.
+
+    Examples:
+        >>> round(bounds(Problem(n=50, p=0.1))["adaptive"], 3)
+        0.736
+    """
     n, p = check_problem(problem).n, problem.model.p
     if problem.variant == "non-iid":
         return {"dp": 0.5, "contention": 0.5}

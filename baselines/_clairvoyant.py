@@ -17,21 +17,34 @@ MAX_WORK = 3e8  # about a minute
 
 
 def clairvoyant_value(problem: Problem) -> float | None:
-    """OPT: the expected total of one who knows the values and orders them, but not the disruptions.
+    """Give the clairvoyant's expected total, OPT, against which every ratio is taken.
 
-    None where there is no formula: under repair, with penalties beside a risk that varies, and
-    for a `p_by_step` with risks other than 0 and 1.
+    The clairvoyant knows the values and picks their order, but does not know the disruptions.
 
-    >>> round(clairvoyant_value(Problem(n=10, p=1, zeta=1, dist="uniform")), 6)
-    0.909091
+    Args:
+        problem: The problem.
+
+    Returns:
+        OPT, or None where there is no formula: under repair, with penalties beside a risk that
+        varies, and for a `p_by_step` with risks other than 0 and 1.
+
+    Examples:
+        >>> round(clairvoyant_value(Problem(n=10, p=1, zeta=1, dist="uniform")), 6)
+        0.909091
     """
     return _clairvoyant_value(check_problem(problem))
 
 
 def offline_value(problem: Problem) -> float | None:
-    """(1−p)·Σ E[X_t] + ζ·p·OPT/B: the total of one who knows the disruptions too.
+    """Give the expected total of one who knows the disruptions as well as the values.
 
-    None for variants other than different distributions.
+    It is (1−p)·Σ E[X_t] + ζ·p·OPT/B, where B = 1 − p + p·ζ.
+
+    Args:
+        problem: The problem.
+
+    Returns:
+        That total, or None for variants other than different distributions.
     """
     model = check_problem(problem).model
     if any(part.variant for part in model.parts if part is not model.arrivals):
@@ -57,9 +70,12 @@ def _clairvoyant_value(problem: Problem) -> float | None:
 
 
 def value_form(model: Model) -> float:
-    """OPT = ∫ E[W(N(x))] dx above the floor, for any distributions.
+    """Return OPT = ∫ E[W(N(x))] dx above the floor, for any distributions.
 
     N(x) is the number of values above x, and W(m) is the sum of the first m weights.
+
+    Raises:
+        ValueError: If it would take too long.
     """
     weights, dists = model.rank_weights(), model.arrivals.dists
     assert weights is not None
@@ -93,7 +109,7 @@ def _geometric_sum(groups: Iterable[tuple[int, Floats]], decay: float) -> Floats
 def _weight_sum(
     groups: Iterable[tuple[int, Floats]], head: Floats, decay: float, points: int
 ) -> Floats:
-    """E[W(N)] for any weights, by adding one value at a time. Nothing is subtracted.
+    """Return E[W(N)] for any weights, by adding one value at a time. Nothing is subtracted.
 
     Entry k of a row is the chance of k values above x so far. The last of those entries holds all
     higher counts too, each shrunk as its weight is. One more entry collects the sum.
@@ -125,7 +141,7 @@ def _power_cost(count: int, weights: int) -> float:
 
 
 def _rank_density(weights: RankWeights, n: int) -> Distribution:
-    """n·E[weight of the rank of a value at quantile u], over the first weight, as a table.
+    """Return n·E[weight of the rank of a value at quantile u], over the first weight, as a table.
 
     It falls with u, as a quantile function does. For geometric weights it is n·(1 − pu)^(n−1).
     """

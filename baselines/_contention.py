@@ -9,10 +9,13 @@ from osud_env.baselines._quadrature import NODES, WEIGHTS, integrate_cells, valu
 
 
 def clairvoyant_chances(model: Model) -> Floats:
-    """z_t = E[(1−p)^(rank of X_t − 1)] = ∫ Π_{s≠t} (1 − p·S_s) dS_t.
+    """Return each step's z_t = E[(1−p)^(rank of X_t − 1)] = ∫ Π_{s≠t} (1 − p·S_s) dS_t.
 
     The path runs down the values in straight legs, which needs no density. At an atom the value
     stands still while every S_s crosses its jump at a steady pace, which ranks ties at random.
+
+    Raises:
+        ValueError: If the integral does not converge.
     """
     dists, which = model.arrivals.dists, model.arrivals.which
     counts = np.bincount(which)

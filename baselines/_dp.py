@@ -41,7 +41,7 @@ class Law(Protocol):
 
 
 def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
-    """D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺], for all counts k of a step at once.
+    """Return the DP's tables for a sum: D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺] at count k.
 
     With risk r and downtime d, cost = r·c + D_{t+1}(k) − (1−r)·D_{t+1}(k+1) − r·D_{t+1+d}(0).
     """
@@ -84,10 +84,14 @@ def _accepted(slopes: Batch, costs: Floats) -> tuple[Floats, Floats | None]:
 class DPPolicy(Policy):
     """The optimal online policy: accept a value of at least the state's threshold.
 
-    Where the state has a memory, `thresholds` and `state_values` have a second axis, with one
-    column for each of `memory_levels`. Where a large value costs more in penalties than it pays,
-    a small one may still be worth accepting; then there are `ceilings` too. Under
-    `scale_prior`, the tables are for the prior's mean, and grow in proportion to the belief.
+    Where the state has a statistic (a count, or the best so far), `thresholds` and `state_values`
+    have a second axis, with one column for each of `memory_levels`. Where a large value costs more
+    in penalties than it pays, a small one may still be worth accepting; then there are `ceilings`
+    too. Under `scale_prior`, the tables are for the prior's mean, and grow with the belief.
+
+    Args:
+        problem: The problem to solve, by dynamic programming.
+        seed: As for every `Policy`. This one is deterministic, so no seed changes it.
     """
 
     reads_value = True
@@ -98,7 +102,7 @@ class DPPolicy(Policy):
 
     @property
     def thresholds(self) -> Floats:
-        """τ_t for each step. One above every value means never."""
+        """The least value that is accepted at each step, τ_t. One above every value means never."""
         return self._table(self.solution.thresholds)
 
     @property
@@ -108,7 +112,7 @@ class DPPolicy(Policy):
 
     @property
     def state_values(self) -> Floats:
-        """D_t, the expected total still to come before each value arrives, and a last 0."""
+        """The expected total still to come before each value arrives, D_t, and a last 0."""
         return self._table(self.solution.values)
 
     @property
@@ -117,7 +121,14 @@ class DPPolicy(Policy):
         return self.solution.levels.copy() if self._model.statistic else None
 
     def action_values(self, observations: ArrayLike) -> Floats:
-        """The expected total still to come after [rejecting, accepting], for each observation."""
+        """Give the optimal Q-values: the expected total still to come after each action.
+
+        Args:
+            observations: A batch of base observations.
+
+        Returns:
+            A row for each observation, with the values of rejecting and of accepting.
+        """
         batch, model = self._batch(np.atleast_2d(observations)), self._model
         both = np.column_stack(
             self.solution.action_values(model, _observations.state_of(batch, model))

@@ -41,7 +41,9 @@ def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels
 
 
 def solve_largest(model: Model, cells: int = CELLS) -> Solution:
-    """V_t(m) = V_{t+1}(m) + E[gain⁺]. With F(x) = x + V_{t+1}(x), accepting an x > m gains
+    """Return the DP's tables for the largest value, where m is the best so far.
+
+    V_t(m) = V_{t+1}(m) + E[gain⁺]. With F(x) = x + V_{t+1}(x), accepting an x > m gains
 
     (1−p)·(F(x) − F(m)) − p·V_{t+1}(m) + p·(ζx − m)⁺,
 

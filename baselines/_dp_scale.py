@@ -8,7 +8,9 @@ from osud_env.baselines._solution import Solution, count_levels
 
 
 def solve_scale(model: Model) -> Solution:
-    """The optimal value is d_t(j) times the belief, so one number for each step and count will do.
+    """Return the DP's tables under an unknown scale.
+
+    The optimal value is d_t(j) times the belief, so one number for each step and count will do.
 
     With a = k + t and cost = d_{t+1}(j) − (1−r)·d_{t+1}(j+1), accepting gains B·X less the cost
     times the next belief, which is (a·belief + X)/(a + 1).

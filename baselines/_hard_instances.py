@@ -23,7 +23,7 @@ def hard_instance(
     epsilon: float | None = None,
     spacing: int | None = None,
 ) -> Problem:
-    """A problem that holds some policy to its bound as n grows.
+    """Build a problem that holds some policy to its bound as n grows.
 
     Args:
         name: "single-threshold" (1 − 1/e), "adaptive" (θ*), "max" (1 − e^(−λ(p))),
@@ -33,6 +33,12 @@ def hard_instance(
         zeta: The share of a disrupted value that is kept.
         epsilon: For "non-iid": the chance of the last, large value. Default p/1000.
         spacing: For "safe-slots": the distance between safe steps. Default √n.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ValueError: If the name is unknown, or an argument is invalid or not for this instance.
     """
     build = _INSTANCES[choice("hard instance", name, _INSTANCES)]
     given = {"p": p, "epsilon": epsilon, "spacing": spacing}

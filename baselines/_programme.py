@@ -15,17 +15,33 @@ MAX_CONSTRAINTS = 100_000
 
 @dataclass(frozen=True)
 class WorstCase:
-    """A lowest ratio over all distributions, and a problem on which it is reached."""
+    """A lowest ratio over all distributions, and a problem on which it is reached.
+
+    Attributes:
+        ratio: The value, as a share of the clairvoyant's.
+        witness: A problem whose distribution gives that ratio.
+    """
 
     ratio: float
     witness: Problem
 
 
 def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
-    """Estimate γ(n, p) from above, over the distributions with atoms on `grid` quantiles.
+    """Estimate the best guarantee γ(n, p) from above, by a linear programme.
 
     Minimise D_1 subject to OPT = 1 and D_t ≥ G(q) + (1 − pq)·D_{t+1} for every t and grid q.
     The witness has ζ = 1, since ζ changes no ratio and this keeps p = 1 meaningful.
+
+    Args:
+        n: How many values arrive.
+        p: The probability that an acceptance is disrupted.
+        grid: How many quantiles the distributions may have atoms on.
+
+    Returns:
+        The lowest ratio of the DP over those distributions, and the problem that gives it.
+
+    Raises:
+        ValueError: If n·grid is too large, or the linear programme does not converge.
     """
     n, p, grid = integer("n", n), number("p", p, 0, 1), integer("grid", grid, 8)
     if n * grid > MAX_CONSTRAINTS:

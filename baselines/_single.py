@@ -82,7 +82,7 @@ def best_share(model: Model) -> float:
 
 
 def _largest_kept(model: Model, share: float, chance: float) -> float:
-    """∫ P(the largest value kept exceeds x) dx.
+    """Return ∫ P(the largest value kept exceeds x) dx.
 
     With v = min(S(x), q), a step keeps more than x with probability (1−p)·v + p·min(S(x/ζ), q),
     and settles the matter with probability p·q + (1−p)·v.

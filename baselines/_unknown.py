@@ -83,7 +83,7 @@ class Forgetful(Policy):
 
 
 def informed_value(problem: Problem) -> float | None:
-    """The DP's value for one who is told each episode's hidden scale and risk.
+    """Return the DP's value for one who is told each episode's hidden scale and risk.
 
     None where nothing is hidden. The value is linear in the scale, but not in the risk, so it is
     averaged over the risk's prior, to a relative 1e-5.

@@ -38,7 +38,7 @@ def run_sweep(
     scheduler: str | None = None,
     command: str | None = None,
 ) -> Results:
-    """Run `sweep`, and write its report, tables and figures in `out`.
+    """Run a sweep, and write its report, tables and figures.
 
     Args:
         sweep: What to run.
@@ -46,6 +46,14 @@ def run_sweep(
         workers: Local processes; 0 works in this process. Default: one for each core.
         scheduler: The address of a Dask scheduler, in place of local processes.
         command: The command line, to be recorded in the report.
+
+    Returns:
+        The cells and the leaderboards. A cell that failed is listed there, and raises nothing.
+
+    Raises:
+        ValueError: If an agent cannot be loaded, `out` holds a training run, or both `workers` and
+            `scheduler` are given.
+        KeyboardInterrupt: On Ctrl-C. The finished cells are kept, and the same call does the rest.
     """
     if scheduler is not None and workers is not None:
         raise ValueError("Give --workers or --scheduler, not both: a cluster has its own workers.")

@@ -26,7 +26,7 @@ def observation_space(model: Model) -> spaces.Space[Any]:
 def observe_at(
     model: Model, step: Array, statistic: Floats, quantile: Floats, belief: Batch = None
 ) -> Observation:
-    """What the environment would show at these states, however far in the tail.
+    """Return what the environment would show at these states, however far in the tail.
 
     The belief is the prior's unless it is given.
     """

@@ -50,9 +50,13 @@ class Problem:
             prior is worth.
         scale_prior: The same for a hidden mean of the values. `dist` must be exponential.
 
-    >>> problem = Problem(n=30, dist="gamma:a=2")
-    >>> Problem.from_json(problem.to_json()) == problem
-    True
+    Raises:
+        ValueError: If a field is invalid, or two variants do not combine.
+
+    Examples:
+        >>> problem = Problem(n=30, dist="gamma:a=2")
+        >>> Problem.from_json(problem.to_json()) == problem
+        True
     """
 
     n: int
@@ -150,7 +154,11 @@ class Problem:
         }
 
     def to_dict(self) -> Json:
-        """The fields as JSON data. A file's values are included, so it stands alone."""
+        """Convert the problem to JSON data. A file's values are included, so it stands alone.
+
+        Returns:
+            The fields that are in use, by name.
+        """
 
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -160,22 +168,56 @@ class Problem:
         return {name: plain(value) for name, value in self._fields().items()}
 
     def to_json(self) -> str:
-        """`to_dict` as text."""
+        """Convert the problem to JSON text.
+
+        Returns:
+            The data of `to_dict`, as text.
+        """
         return json.dumps(self.to_dict())
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "Problem":
-        """The inverse of `to_dict`. An unknown key is refused with the nearest valid one."""
+        """Build a problem from JSON data.
+
+        Args:
+            fields: The fields by name, as `to_dict` gives them.
+
+        Returns:
+            The problem.
+
+        Raises:
+            ValueError: If a field is invalid. For an unknown key, it names the nearest valid one.
+        """
         return problem_in(Path(), fields)
 
     @classmethod
     def from_json(cls, text: str) -> "Problem":
-        """The inverse of `to_json`."""
+        """Build a problem from JSON text.
+
+        Args:
+            text: As `to_json` gives it.
+
+        Returns:
+            The problem.
+
+        Raises:
+            ValueError: If the text is not JSON, or a field is invalid.
+        """
         return cls.from_dict(json.loads(text))
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Problem":
-        """Read a JSON or TOML file. Data files that it names are relative to its folder."""
+        """Read a problem from a file of its fields.
+
+        Args:
+            path: A JSON or TOML file. Data files that it names are relative to its folder.
+
+        Returns:
+            The problem.
+
+        Raises:
+            ValueError: If the file cannot be read, or a field is invalid.
+        """
         file = user_path(path)
         return problem_in(file.parent, read_settings(file))
 

@@ -46,10 +46,11 @@ class OSUDFunctional(FuncEnv[_Played, Batch, Batch, Batch, Batch, None, None]):
     Actions cannot be checked under `jit`: any number but 0 accepts.
 
     Args:
-        problem: The problem, or else its fields as keywords.
+        problem: The problem, or a dict of its fields.
         view: What the agent sees and does: a `View`, or its kind, such as "features".
         expected_reward: Pay as `wrappers.ExpectedReward` does.
         scaled_reward: Pay as `wrappers.ScaledReward` does.
+        **fields: The fields of `Problem`, in place of `problem`.
     """
 
     def __init__(

@@ -24,7 +24,24 @@ _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three di
 def compare(
     problem: Problem, policies: Mapping[str, Any] | None = None, **options: Any
 ) -> Comparison:
-    """Score `policies`, by name, and then the baselines. `options` go to `score`."""
+    """Score your policies beside every baseline that applies.
+
+    Args:
+        problem: The problem to play.
+        policies: Your own, by name. Each is anything that `score` takes.
+        **options: Further arguments of `score`. `view` and `greedy` are for your policies alone.
+
+    Returns:
+        The scores, bounds and worst cases. It prints as a table.
+
+    Raises:
+        ValueError: If a policy has a baseline's name, or `score` refuses it.
+
+    Examples:
+        >>> comparison = compare(Problem(), {"mine": lambda seen: seen[:, 1] <= 0.2})
+        >>> round(comparison.scores["mine"].of_optimal, 4)
+        0.9182
+    """
     view = options.pop("view", None)  # the baselines have their own
     if view is not None and not policies:
         raise ValueError("view has no effect without policies of your own.")

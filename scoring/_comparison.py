@@ -16,7 +16,17 @@ _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simu
 
 @dataclass(frozen=True, repr=False)
 class Comparison(PrintsAsTables):
-    """The table that `osud solve` prints."""
+    """Several policies' scores on one problem. It prints as the table of `osud solve`.
+
+    Attributes:
+        problem: The problem.
+        clairvoyant: The clairvoyant's value, or None where there is no formula.
+        offline: The value of one who knows the disruptions too, or None.
+        bounds: The proved guarantees, as `baselines.bounds` gives them.
+        scores: Each policy's `Score`, by name.
+        worst_cases: Each policy's lowest ratio on any distribution, or None.
+        informed: The DP's value if it were told the hidden scale and risk, or None.
+    """
 
     problem: Problem
     clairvoyant: float | None
@@ -24,10 +34,14 @@ class Comparison(PrintsAsTables):
     bounds: dict[str, float]
     scores: dict[str, Score]
     worst_cases: dict[str, float | None]
-    informed: float | None = None  # the DP's value if it were told the hidden scale and risk
+    informed: float | None = None
 
     def to_dict(self) -> Json:
-        """As JSON data: the output of `--json`."""
+        """Convert every figure to JSON data.
+
+        Returns:
+            What `osud solve --json` prints.
+        """
         return {
             "problem": self.problem.to_dict(),
             "clairvoyant": self.clairvoyant,

@@ -20,15 +20,25 @@ _MAP_LEVELS = 12
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """A policy beside the DP. The maps have shape (len(steps), len(quantiles))."""
+    """Where a policy loses against the DP. `diagnose` returns one.
 
-    step_costs: Floats  # (n,), the expected loss from each step's decisions
-    thresholds: Floats  # (n,), the value threshold that would accept as often as the policy does
-    optimal_thresholds: Floats  # (n,), the same for the DP; NaN where nothing is accepted
-    steps: Array  # at most 100, counted from 0
+    Attributes:
+        step_costs: The expected loss from each step's decisions. Its shape is (n,).
+        thresholds: For each step, the threshold that would accept as often as the policy does.
+        optimal_thresholds: The same for the DP. Both are NaN where nothing is accepted.
+        steps: The rows of the two maps below: at most 100 steps, counted from 0.
+        quantiles: The columns of those maps.
+        departure: A map of P(wrongly accepts) − P(wrongly rejects), for a policy that gets there.
+        regret: A map of the expected loss per unit of quantile. A row's integral is its cost.
+    """
+
+    step_costs: Floats
+    thresholds: Floats
+    optimal_thresholds: Floats
+    steps: Array
     quantiles: Floats
-    departure: Floats  # P(wrongly accepts) − P(wrongly rejects), for a policy that gets there
-    regret: Floats  # the expected loss per unit of quantile: its integral is the step's cost
+    departure: Floats
+    regret: Floats
 
     @property
     def gap(self) -> float:
@@ -37,10 +47,22 @@ class Diagnosis:
 
 
 def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = True) -> Diagnosis:
-    """Split a Markov policy's gap to the DP by step and by quantile.
+    """Split a policy's gap to the DP by step and by quantile.
 
     A step's cost is the DP's value of the states before it, less its reward and the DP's value of
     the states after it. These terms telescope to the gap.
+
+    Args:
+        policy: A baseline, an agent, an SB3 model, a torch module, or a function of a batch.
+        problem: The problem to play.
+        view: The wrapper that the policy was trained through; see `baselines.as_policy`.
+        greedy: Take the larger of two outputs. If false, act by their softmax.
+
+    Returns:
+        The costs, the thresholds and the maps.
+
+    Raises:
+        ValueError: If the policy has memory, or the problem's scale is unknown.
     """
     policy = as_policy(policy, problem, view, greedy=greedy)
     if problem.model.has_belief:

@@ -45,7 +45,7 @@ def check_states(states: int, scanner: Scanner) -> None:
 def moments(
     scanner: Scanner, step: Array, statistic: Floats, task: str = ""
 ) -> tuple[Floats, Floats]:
-    """For each state, (∫ a du, the expected reward), where a is the acceptance probability.
+    """Return each state's chance of an acceptance, and its expected reward.
 
     Under an unknown scale, each episode counts in proportion to its belief. The pass is then that
     of the ordinary problem, for any policy that does not depend on the scale.

@@ -102,9 +102,10 @@ class ImportanceSampler:
     def _by_belief(
         self, arrivals: UnknownScale, rows: Array, state: State, uniform: Floats
     ) -> tuple[Floats, Floats]:
-        """Large scales hold most of the value, so draw each episode in proportion to its belief.
+        """Return draws by which each episode is met in proportion to its belief.
 
-        No decision loses more than a multiple of the belief, which leaves every term bounded.
+        Large scales hold most of the value. No decision loses more than a multiple of the belief,
+        which leaves every term bounded.
         """
         quantile = uniform ** (1 + 1 / (arrivals.weight + state.step))
         value_per_belief = arrivals.values(state.step, quantile, belief=1)

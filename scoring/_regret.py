@@ -93,7 +93,7 @@ def _counts(tally: Floats, model: Model) -> Counts:
 
 
 def _gamma_interval(mean: float, variance: float, unseen: float) -> tuple[float, float]:
-    """Fay and Feuer's (1997) interval for a sum of rare, positive terms.
+    """Return Fay and Feuer's (1997) interval for a sum of rare, positive terms.
 
     Its upper end allows for one more term of size `unseen`, so it stays honest when few decisions
     were wrong, or none. With many terms it becomes the usual normal interval.

@@ -17,16 +17,27 @@ _SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
 
 @dataclass(frozen=True)
 class Score:
-    """A policy's expected total and what it amounts to. Each is None where undefined."""
+    """A policy's expected total, and what it amounts to. A figure is None where it is undefined.
+
+    Attributes:
+        value: The expected total of an episode.
+        ratio: The value, over the clairvoyant's.
+        of_optimal: The value, over the DP's.
+        regret: The clairvoyant's value, less this one.
+        method: "exact", "regret" or "simulate".
+        interval: A 95% interval for `value`, unless the method is exact.
+        disruptions: How many an episode has on average. Without repair, it is the chance of one.
+        accepted: How many values an episode accepts on average, the disrupted ones included.
+    """
 
     value: float
-    ratio: float | None  # value/OPT
-    of_optimal: float | None  # value/DP
-    regret: float | None  # OPT − value
-    method: str  # "exact", "regret" or "simulate"
-    interval: tuple[float, float] | None  # 95% for `value`, unless the method is exact
-    disruptions: float | None = None  # expected in an episode; without repair, the chance of one
-    accepted: float | None = None  # expected in an episode, the disrupted ones included
+    ratio: float | None
+    of_optimal: float | None
+    regret: float | None
+    method: str
+    interval: tuple[float, float] | None
+    disruptions: float | None = None
+    accepted: float | None = None
 
 
 def score(
@@ -62,12 +73,20 @@ def score(
             for a policy that has to be called one row at a time.
         seed: For "regret" and "simulate".
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
-        resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a memory.
+        resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a statistic.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
             model's own distribution.
 
-    >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
-    0.7551
+    Returns:
+        The value, and its shares of the clairvoyant's and the DP's.
+
+    Raises:
+        ValueError: If the method does not suit the policy, an argument would have no effect, or it
+            cannot be told for sure how the policy plays. The message says how to go on.
+
+    Examples:
+        >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
+        0.7551
     """
     policy = as_policy(policy, problem, view, greedy=greedy)
     if method is None:

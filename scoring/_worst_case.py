@@ -18,10 +18,27 @@ _RAREST = 1e-29  # stands for v → 0
 def worst_case_ratio(
     policy: Any, problem: Problem, *, view: Any = None, greedy: bool = True
 ) -> WorstCase:
-    """inf over v of p·W(v)/(1 − (1−pv)^n), where W(v) = Σ_t r_t·∫₀^v a_t(u) du.
+    """Certify the lowest ratio that a policy can have on any distribution.
 
-    The witness has the value 1 with probability v, else 0. Only the problem's n, p and ζ matter.
-    A user's policy is tried on many values at each quantile, and refused if its answers differ.
+    It is the infimum over v of p·W(v)/(1 − (1−pv)^n), where W(v) = Σ_t r_t·∫₀^v a_t(u) du. Here r_t
+    is the chance of reaching step t, and a_t(u) that of accepting quantile u there.
+
+    Args:
+        policy: A baseline, an agent, an SB3 model, a torch module, or a function of a batch.
+            It may see only the quantile and the step. Yours is tried on many values to check that.
+        problem: Only its n, p and ζ matter.
+        view: The wrapper that the policy was trained through; see `baselines.as_policy`.
+        greedy: Take the larger of two outputs. If false, act by their softmax.
+
+    Returns:
+        The ratio, and a witness that has the value 1 with probability v, else 0.
+
+    Raises:
+        ValueError: If the policy reads the value or has memory, or the problem has a variant.
+
+    Examples:
+        >>> round(worst_case_ratio(lambda seen: seen[:, 1] <= 0.2, Problem()).ratio, 4)
+        0.6358
     """
     policy = as_policy(policy, problem, view, greedy=greedy)
     if reason := why_no_worst_case(policy, problem):

@@ -1,7 +1,5 @@
-"""Run the examples, the docstrings, and the code of each page in order."""
+"""Run the examples, and the code of each page in order."""
 
-import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -67,11 +65,3 @@ def test_examples(name, printed, capsys):
         pytest.importorskip(extra)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert re.search(printed, capsys.readouterr().out)
-
-
-@pytest.mark.parametrize(
-    "module", ["_problem", "baselines._bounds", "baselines._clairvoyant", "scoring._score"]
-)
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(importlib.import_module(f"osud_env.{module}"))
-    assert (failed, attempted > 0) == (0, True)

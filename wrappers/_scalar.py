@@ -54,6 +54,10 @@ class ScaleFreeFeatures(_Viewing):
     """Observe logarithms of the value, its quantile and the time left, free of the values' unit.
 
     Keeps the whole state, the actions and the rewards.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
     """
 
     _kind = "features"
@@ -63,6 +67,10 @@ class QuantileOnly(_Viewing):
     """Observe the quantile and the time left, but not the value: a distribution-free agent.
 
     Keeps the actions and the rewards. The best so far is shown as its quantile.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
     """
 
     _kind = "quantile"
@@ -72,6 +80,10 @@ class ValueOnly(_Viewing):
     """Observe the value, over one constant, and the time left: the distribution must be learned.
 
     Keeps the actions and the rewards. Without the quantile, an agent cannot split a tie.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
     """
 
     _kind = "value"
@@ -80,20 +92,30 @@ class ValueOnly(_Viewing):
 class ValueAndTime(_Viewing):
     """Observe the logarithm of the value, over one constant, and the time left: nothing else.
 
-    Keeps the actions and the rewards. What the variant's memory or belief holds, the agent has to
-    remember for itself.
+    Keeps the actions and the rewards. Any statistic or belief of the state is hidden, so the agent
+    has to remember for itself.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
     """
 
     _kind = "blind"
 
 
 class ThresholdAction(_Viewing):
-    """Act with a in [−1, 1], before the value is seen, to accept the top e^(span·a)/(np).
+    """Act by setting a threshold, before the value is seen.
 
-    The observation is the time left and the variant's memory. One action covers a block of `hold`
-    arrivals and earns their total; a change of the memory asks for a new action early. Keeps the
-    episode's total. `info["disrupted"]` tells whether any acceptance of the block was disrupted,
-    and `info["disruptions"]` how many were: under repair there can be several.
+    The action a lies in [−1, 1], and accepts the top e^(span·a)/(np) of the values. The observation
+    is the time left and any statistic of the state. One action earns the total of a block of
+    arrivals; a change of the statistic asks for a new action early. Keeps the episode's total.
+    `info["disrupted"]` tells whether any acceptance of the block was disrupted, and
+    `info["disruptions"]` how many were: under repair there can be several.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        hold: The arrivals that one action covers.
+        span: The range of the action, on a logarithmic scale.
     """
 
     _kind = "threshold"
@@ -136,6 +158,9 @@ class ExpectedReward(_Wrapper):
     """Pay an acceptance its average over the disruption, which lowers the noise.
 
     Keeps every policy's expected total. Disruptions still end episodes.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
     """
 
     def __init__(self, env: Env) -> None:
@@ -152,9 +177,13 @@ class ExpectedReward(_Wrapper):
 
 
 class ScaledReward(_Wrapper):
-    """Divide rewards by `scale`, by default a constant of the size of an episode's total.
+    """Divide the rewards by a constant.
 
     Keeps the order of all policies.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        scale: The divisor. Default: a constant of the size of an episode's total.
     """
 
     def __init__(self, env: Env, scale: float | None = None) -> None:
@@ -169,8 +198,11 @@ class ScaledReward(_Wrapper):
 class RecordClairvoyant(_Wrapper):
     """At an episode's end, put the clairvoyant's payoff on its values in `info["clairvoyant"]`.
 
-    The mean over episodes is OPT. Keeps everything else, the random stream included. With
-    `every_step` the key is always there, as Minari needs, and is NaN before the end.
+    The mean over episodes is OPT. Keeps everything else, the random stream included.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        every_step: Put the key in every info, as Minari needs. It is NaN before the end.
     """
 
     _until_the_end: Json = {}  # noqa: RUF012  # see `_compat.py`
@@ -206,8 +238,11 @@ class RecordRegret(_Wrapper):
 
     At an episode's end, `info["of_optimal"]` is 1 − (its total regret)/DP. The mean of that is the
     policy's share of the DP's value, with far less noise than returns have. Keeps everything
-    else, the random stream included. It may go inside or outside any other wrapper. With
-    `every_step`, "of_optimal" is always there, as Minari needs, and is NaN before the end.
+    else, the random stream included. It may go inside or outside any other wrapper.
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        every_step: Put "of_optimal" in every info, as Minari needs. It is NaN before the end.
     """
 
     _until_the_end: Json = {}  # noqa: RUF012  # see `_compat.py`

@@ -17,7 +17,15 @@ _WRAPPERS = {
 
 
 def wrap(env: Any, view: View | str) -> Any:
-    """`env`, scalar or vector, as an agent with this view sees it."""
+    """Put a view's wrapper on an environment.
+
+    Args:
+        env: A scalar or vector OSUD environment.
+        view: A `View`, or its kind.
+
+    Returns:
+        The environment as an agent with this view sees it. For "raw", that is `env` itself.
+    """
     view = as_view(view)
     module = vector if isinstance(env, VectorEnv) else _scalar
     if view.is_threshold:

@@ -70,31 +70,57 @@ class _Viewing(_Wrapper):
 
 
 class ScaleFreeFeatures(_Viewing):
-    """The batched `wrappers.ScaleFreeFeatures`."""
+    """The batched `wrappers.ScaleFreeFeatures`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
+    """
 
     _kind = "features"
 
 
 class QuantileOnly(_Viewing):
-    """The batched `wrappers.QuantileOnly`."""
+    """The batched `wrappers.QuantileOnly`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
+    """
 
     _kind = "quantile"
 
 
 class ValueOnly(_Viewing):
-    """The batched `wrappers.ValueOnly`."""
+    """The batched `wrappers.ValueOnly`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
+    """
 
     _kind = "value"
 
 
 class ValueAndTime(_Viewing):
-    """The batched `wrappers.ValueAndTime`."""
+    """The batched `wrappers.ValueAndTime`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        **arguments: Those of `View`. This view takes only their defaults.
+    """
 
     _kind = "blind"
 
 
 class ThresholdAction(_Viewing):
-    """The batched `wrappers.ThresholdAction`. A copy that is done with its block waits."""
+    """The batched `wrappers.ThresholdAction`. A copy that is done with its block waits.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        hold: The arrivals that one action covers.
+        span: The range of the action, on a logarithmic scale.
+    """
 
     _kind = "threshold"
 
@@ -174,7 +200,11 @@ def _merge(info: Json, latest: Json, active: Array) -> None:
 
 
 class ExpectedReward(_Wrapper):
-    """The batched `wrappers.ExpectedReward`."""
+    """The batched `wrappers.ExpectedReward`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+    """
 
     def __init__(self, env: _Envs) -> None:
         super().__init__(env)
@@ -190,7 +220,12 @@ class ExpectedReward(_Wrapper):
 
 
 class ScaledReward(_Wrapper):
-    """The batched `wrappers.ScaledReward`."""
+    """The batched `wrappers.ScaledReward`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        scale: The divisor. Default: a constant of the size of an episode's total.
+    """
 
     def __init__(self, env: _Envs, scale: float | None = None) -> None:
         super().__init__(env, scale=scale)
@@ -202,7 +237,11 @@ class ScaledReward(_Wrapper):
 
 
 class RecordClairvoyant(_Wrapper):
-    """The batched `wrappers.RecordClairvoyant`. In same-step mode it writes to `final_info`."""
+    """The batched `wrappers.RecordClairvoyant`. In same-step mode it writes to `final_info`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+    """
 
     def __init__(self, env: _Envs) -> None:
         super().__init__(env)
@@ -227,7 +266,11 @@ class RecordClairvoyant(_Wrapper):
 
 
 class RecordRegret(_Wrapper):
-    """The batched `wrappers.RecordRegret`. In same-step mode a last step writes to `final_info`."""
+    """The batched `wrappers.RecordRegret`. In same-step mode a last step writes to `final_info`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+    """
 
     def __init__(self, env: _Envs) -> None:
         super().__init__(env)

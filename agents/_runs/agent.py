@@ -26,7 +26,19 @@ _ACTORS = {
 
 
 class Agent(ViewPolicy):
-    """A trained agent, acting greedily. It takes base observations and applies its own `view`."""
+    """A trained agent, which acts greedily. It takes base observations and applies its own `view`.
+
+    A `Run` holds one, so you need not build it.
+
+    Args:
+        problem: The problem that it was trained on.
+        view: The view that it was trained through.
+        algo: The algorithm's name, which says how to read the weights.
+        weights: The network's arrays, under SB3's names.
+
+    Raises:
+        ValueError: If a weight is not finite.
+    """
 
     def __init__(
         self, problem: Problem, view: View, algo: str, weights: Mapping[str, Array]

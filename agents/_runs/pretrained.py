@@ -9,12 +9,32 @@ from osud_env.agents._runs.run import Run, load_run
 
 
 def pretrained_names() -> list[str]:
-    """One name for each environment id, and "robust"."""
+    """List the names that `load_pretrained` takes.
+
+    Returns:
+        Each environment's id, and "robust".
+    """
     return [*PRESETS, "robust"]
 
 
 def load_pretrained(name: str) -> Run:
-    """A shipped run. Its `agent` is the policy, and its `command` rebuilds it."""
+    """Open one of the runs that come with the library.
+
+    Args:
+        name: An environment's id, or "robust".
+
+    Returns:
+        The run. Its `agent` is the policy, and its `command` rebuilds it.
+
+    Raises:
+        ValueError: If no agent has this name.
+
+    Examples:
+        >>> from osud_env.scoring import score
+        >>> run = load_pretrained("OSUD-v0")
+        >>> score(run.agent, run.problem).of_optimal > 0.99
+        True
+    """
     name = choice("pretrained agent", name, pretrained_names())
     return load_run(Path(__file__).parents[1] / "pretrained" / name)
 

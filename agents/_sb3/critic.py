@@ -96,7 +96,7 @@ class TwoLambdaBuffer(RolloutBuffer):
         return effect
 
     def _centred_by_state(self, advantages: Array) -> Array:
-        """Each advantage, less the mean of the others from the same state.
+        """Return each advantage, less the mean of the others from the same state.
 
         It is for few states that are each met often. Near the optimum, the critic's own error is
         larger than what an action changes.

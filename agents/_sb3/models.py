@@ -137,7 +137,14 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
     """Write the agent as a standard SB3 zip, for `PPO.load` and the like.
 
     The model acts on `wrappers.wrap(env, run.agent.view)`, under `VecFrameStack` if the recipe has
-    `frames`. An existing file is not replaced.
+    `frames`.
+
+    Args:
+        run: The run whose agent is written.
+        path: The zip file.
+
+    Raises:
+        ValueError: If that file exists already.
     """
     path = user_path(path)
     if path.exists():

@@ -68,7 +68,18 @@ def train(
         seed: Fixes the network, the exploration and the episodes.
         out: A folder for the run, its checkpoints and TensorBoard logs. It must hold no run yet.
         command: The command line, to be recorded with the run.
-        overrides: Changes to the recipe, such as `steps=500_000`.
+        **overrides: Changes to the recipe, such as `steps=500_000`.
+
+    Returns:
+        The run, whose `agent` is the trained policy.
+
+    Raises:
+        ValueError: If a setting is invalid or cannot serve here, or `out` holds a run already.
+
+    Examples:
+        >>> run = train(Problem(n=10), "ppo", seed=0, steps=8000, evaluations=0)
+        >>> score(run.agent, run.problem).of_optimal > 0.9
+        True
     """
     if isinstance(recipe, Recipe):
         asked = recipe.replace(**overrides)
@@ -93,10 +104,19 @@ def train(
 
 
 def resume(folder: str | os.PathLike[str], *, steps: int | None = None) -> Run:
-    """Go on from a run's last checkpoint, to its own step count or to a larger `steps`.
+    """Go on training a stored run from its last checkpoint.
 
-    The step count, the schedules, the optimiser and the replay buffer continue; the episodes are
-    new. A finished run is returned as it is, unless `steps` extends it.
+    The step count, the schedules, the optimiser and the replay buffer continue, on new episodes.
+
+    Args:
+        folder: The run's folder.
+        steps: A larger total to train to. Default: the run's own.
+
+    Returns:
+        The finished run. One that had finished already is returned as it is.
+
+    Raises:
+        ValueError: If the folder holds no run or a damaged one, or `steps` is below the run's own.
     """
     folder = user_path(folder)
     setup, finished = read_record(folder)

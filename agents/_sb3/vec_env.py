@@ -23,12 +23,13 @@ class OSUDVecEnv(VecEnv):
     own units, its length `l`, and the seconds `t` since this environment was made.
 
     Args:
-        problem: The problem, or else its fields as keywords.
+        problem: The problem to play.
         num_envs: How many copies step together.
         view: What the agent sees and does: a `View`, or its kind, such as "features".
         expected_reward: Apply `wrappers.ExpectedReward`.
         scaled_reward: Apply `wrappers.ScaledReward`.
         render_mode: As for the environment.
+        **fields: The fields of `Problem`, in place of `problem`.
     """
 
     def __init__(

@@ -19,7 +19,7 @@ def margin(totals: Floats, other_variance: float) -> float:
 def lead(
     totals: Floats, of_dp: Floats, compared: int, least_variance: float
 ) -> tuple[float, tuple[float, float]]:
-    """The mean of the differences, window by window, with an interval by Bonferroni's rule.
+    """Return the mean of the differences, window by window, with a Bonferroni interval.
 
     A few windows can differ alike by chance, so one difference has at least `least_variance`.
     """
@@ -45,7 +45,7 @@ def _half_width(count: int, variance: float, miss: float) -> float:
 
 
 def chances_of_such_patterns(values: Floats, n: int, fitted: int) -> tuple[float, float]:
-    """The p-values of "the values do not drift", and of "none depends on its place in the window".
+    """Return the p-values of "no drift", and of "no value depends on its place in the window".
 
     Two rank tests share the first: whether windows differ from one another, and whether the later
     values differ from the fitted ones.

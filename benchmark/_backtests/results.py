@@ -31,20 +31,35 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(PrintsAsTables):
-    """What `backtest` returns. `to_dict` has its figures, as `--json` prints them."""
+    """How each policy did on a history of values. It prints as `osud backtest` does.
 
-    problem: Problem  # with the fitted values as its distribution
+    Attributes:
+        problem: The problem, with the fitted values as its distribution.
+        history: All the values, in order.
+        fitted: How many of the first values were fitted on, and so not played.
+        windows: How many episodes were played.
+        clairvoyant: The clairvoyant's mean total on those, or None.
+        policies: Each policy's mean total and what it was promised, by name.
+        drift_p_value: The p-value of "the values do not drift".
+        totals: Each policy's total in each window.
+        first_thresholds: Each policy's first threshold in each window.
+        place_p_value: The p-value of "a value does not depend on its place in the window".
+        rule: The thresholds of `best` for the next window, or None.
+        rule_note: What that rule rests on, or why there is none.
+    """
+
+    problem: Problem
     history: Values
-    fitted: int  # the first values, which are not played
+    fitted: int
     windows: int
     clairvoyant: float | None
     policies: dict[str, Outcome]
     drift_p_value: float
-    totals: dict[str, Floats]  # each policy's, in each window
-    first_thresholds: dict[str, Floats]  # of each window
-    place_p_value: float = 1.0  # of "a value does not depend on its place in the window"
-    rule: Rule | None = None  # that of `best`, for the next window
-    rule_note: str = ""  # what the rule rests on, or why there is none
+    totals: dict[str, Floats]
+    first_thresholds: dict[str, Floats]
+    place_p_value: float = 1.0
+    rule: Rule | None = None
+    rule_note: str = ""
 
     @property
     def best(self) -> str:
@@ -99,7 +114,11 @@ class Backtest(PrintsAsTables):
         return f"The values drift, but that changed what the DP earned by under 2%.{also}"
 
     def to_dict(self) -> Json:
-        """As JSON data."""
+        """Convert every figure to JSON data.
+
+        Returns:
+            What `osud backtest --json` prints.
+        """
         fields, history = self.problem.to_dict(), self.history
         left_out = {k: getattr(history, k) for k in ("skipped", "dropped", "filtered", "earlier")}
         return {

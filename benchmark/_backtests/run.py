@@ -35,9 +35,10 @@ def backtest(
     seed: int = 0,
     **fields: Any,
 ) -> Backtest:
-    """Fit on the first values, and play the baselines, `refit` and `agents` through the rest.
+    """Fit policies on the first part of a history, and replay them through the rest.
 
-    The rest is cut into windows of n. Each window is an episode, averaged over its disruptions.
+    The baselines, `refit` and `agents` all play. The rest is cut into windows of n, and each window
+    is an episode, averaged over its disruptions.
 
     Args:
         values: In the order of time: an array, or what `read_values(..., order_by=...)` returns.
@@ -45,7 +46,19 @@ def backtest(
         fit: The share of the values that policies are fitted on.
         agents: Names as in a `Sweep`. In a mapping of your own names, policies will do too.
         seed: For agents that are trained or built here.
-        fields: Those of `Problem`, except its distribution. The risk may be `p` or wear.
+        **fields: Those of `Problem`, except its distribution. The risk may be `p` or wear.
+
+    Returns:
+        What each policy was promised and got, and which to use next. It prints as a table.
+
+    Raises:
+        ValueError: If there are too few values, or the problem's variant cannot be replayed.
+
+    Examples:
+        >>> prices = np.random.default_rng(0).exponential(size=1000)
+        >>> found = backtest(prices, n=20, p=0.2)
+        >>> found.windows, found.best
+        (25, 'dp')
     """
     history = as_history(values)
     series = history.values

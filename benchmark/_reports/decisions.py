@@ -16,10 +16,18 @@ _ROWS_AT_ONCE = 2**16
 
 
 def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a policy's thresholds as CSV, with the columns `step`, any memory, and `threshold`.
+    """Write a policy's thresholds as CSV.
 
-    A policy that is not "accept at least this much" gets further columns that say what it is, or
-    is refused. An existing file is replaced only if it holds a rule too.
+    The columns are `step`, any statistic of the state, and `threshold`. A policy that is not
+    "accept at least this much" gets further columns that say what it is.
+
+    Args:
+        policy: A baseline, an agent, an SB3 model, a torch module, or a function of a batch.
+        problem: The problem that it plays.
+        path: The file. An existing one is replaced only if it holds a rule too.
+
+    Raises:
+        ValueError: If no such table describes the policy, or the file holds something else.
     """
     path = check_rule_file(user_path(path))
     save_rule(rule_of(as_policy(policy, problem), problem), path)

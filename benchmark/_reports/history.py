@@ -21,7 +21,19 @@ _MOST_POINTS = 8000
 def write_backtest_report(
     found: Backtest, out: str | os.PathLike[str], *, command: str | None = None
 ) -> Path:
-    """Write `report.html`, `backtest.json`, `values.png` and `totals.png` in the folder `out`."""
+    """Write a backtest's report, with its figures.
+
+    Args:
+        found: What `backtest` returned.
+        out: The folder for `report.html`, `backtest.json`, `values.png` and `totals.png`.
+        command: The command line, to be recorded in the report.
+
+    Returns:
+        The path of `report.html`.
+
+    Raises:
+        ValueError: If the folder holds the results of a run or a sweep.
+    """
     folder = check_backtest_folder(user_path(out))
     write_json(folder / "backtest.json", found.to_dict())
     with drawing():

@@ -59,7 +59,16 @@ def write_sweep_report(results: Results, folder: Path) -> None:
 def write_run_report(
     run: Run, out: str | os.PathLike[str], comparison: Comparison | None = None
 ) -> Path:
-    """Write `report.html`, `results.json`, `policy.png` and `learning_curve.png` for one run."""
+    """Write a training run's report, with its figures.
+
+    Args:
+        run: The run.
+        out: The folder for `report.html`, `results.json`, `policy.png` and `learning_curve.png`.
+        comparison: The scores, with the agent's under "learned". Default: they are computed.
+
+    Returns:
+        The path of `report.html`.
+    """
     folder, problem = user_path(out), run.problem
     make_folder(folder)
     comparison = comparison or compare(problem, {"learned": run.agent})

@@ -15,7 +15,7 @@ _QUANTILES = np.geomspace(1e-4, 1, 200)
 
 
 def thresholds_in_an_episode(policy: Policy, problem: Problem) -> Json:
-    """The values, and at some steps the lowest value that the policy and the DP would accept.
+    """Return the values, and at some steps the lowest that the policy and the DP would accept.
 
     A memory cannot be copied in general. So for each step and each value to be tried, one row
     lives through the episode up to that step, and is then offered that value. Nothing is accepted

@@ -16,7 +16,18 @@ from osud_env.benchmark._sweeps.tables import sweep_tables
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(Standings, PrintsAsTables):
-    """What `run_sweep` returns. `to_dict` has every figure, as `results.json` does."""
+    """What a sweep found. It prints as the leaderboards of `osud benchmark`.
+
+    Attributes:
+        sweep: What was run.
+        agents: Each agent's kind, such as "baseline" or "recipe", by name.
+        cells: One outcome for each task, agent and seed.
+        incidents: A message for each worker that died.
+        command: The command line that started it, or None.
+        versions: Those of the packages that ran it.
+        ran: How many cells were computed.
+        reused: How many were in the folder already.
+    """
 
     command: str | None
     versions: dict[str, str]
@@ -29,7 +40,11 @@ class Results(Standings, PrintsAsTables):
         return not self.failures and not self.incidents
 
     def to_dict(self) -> Json:
-        """As JSON data."""
+        """Convert every figure to JSON data.
+
+        Returns:
+            What `results.json` holds.
+        """
 
         def plain(estimate: Estimate | None) -> Json | None:
             return estimate and estimate._asdict()

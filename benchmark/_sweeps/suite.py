@@ -78,7 +78,17 @@ def suite_version(name: str) -> str:
 
 
 def suite_tasks(name: str = "full") -> dict[str, Problem]:
-    """The problems of "full", "quick", "learning" or "memory". "full-v1" names a version."""
+    """List the problems of a published suite.
+
+    Args:
+        name: "full", "quick", "learning" or "memory". "full-v1" names a version.
+
+    Returns:
+        The problems, by name.
+
+    Raises:
+        ValueError: If no suite has this name.
+    """
     return {task: _TASKS[task].build() for task in _SUITES[suite_version(name)]}
 
 

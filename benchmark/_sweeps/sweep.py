@@ -25,7 +25,7 @@ AgentSpec = str | Callable[..., Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """Tasks × agents × seeds.
+    """A plan for a benchmark: every agent on every task, with every seed.
 
     Args:
         tasks: Problems by name.
@@ -39,6 +39,9 @@ class Sweep:
         view: The only view that agents other than the baselines may see through.
         budget: Makes it a test of learning: each agent gets this many steps of the plain
             environment, and not the problem.
+
+    Raises:
+        ValueError: If an argument is invalid.
     """
 
     tasks: Mapping[str, Problem]
@@ -121,13 +124,33 @@ class Sweep:
 
     @classmethod
     def from_suite(cls, name: str = "full") -> "Sweep":
-        """A suite with its own agents: five seeds for "full", and three for the others."""
+        """Build the sweep of a published suite.
+
+        Args:
+            name: "full", "quick", "learning" or "memory". "full-v1" names a version.
+
+        Returns:
+            The suite with its own agents: five seeds for "full", and three for the others.
+
+        Raises:
+            ValueError: If no suite has this name.
+        """
         version = suite_version(name)
         return cls(suite_tasks(name), suite=version, **SETTINGS[version])
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
-        """Read TOML or JSON with `suite`, `grid` or `tasks`, and any of the other arguments."""
+        """Read a sweep from a file.
+
+        Args:
+            path: TOML or JSON, with `suite`, `grid` or `tasks`, and any of the other arguments.
+
+        Returns:
+            The sweep.
+
+        Raises:
+            ValueError: If the file cannot be read, has no tasks, or has an invalid one.
+        """
         folder, settings = user_path(path).parent, read_settings(user_path(path))
         keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes", "view", "budget"]
         known_keys("sweep key", settings, keys)

@@ -61,7 +61,7 @@ def read_values(
     negatives: str | None = None,
     last: int | None = None,
 ) -> Values:
-    """Read non-negative values from delimited text, a workbook, Parquet, JSON or NumPy's files.
+    r"""Read non-negative values from delimited text, a workbook, Parquet, JSON or NumPy's files.
 
     Args:
         path: The file, which may be compressed. Its format, delimiter and header are detected.
@@ -77,6 +77,19 @@ def read_values(
             Of a list of labels, any one will do.
         negatives: "zero" reads a negative value as an arrival that is worth nothing.
         last: Keep only this many values, from the end.
+
+    Returns:
+        An object to pass as a problem's `dist`, or to `backtest`. Its `values` are the numbers,
+        and its text says how they were read and what was left out.
+
+    Raises:
+        ValueError: If the file cannot be read, or could mean several things. The message names the
+            cause, and the argument that settles it.
+
+    Examples:
+        >>> _ = Path("prices.csv").write_text("day;price\nMon;12,5\nTue;7,25\n")
+        >>> read_values("prices.csv", "price").values.tolist()
+        [12.5, 7.25]
     """
     path = Path(path)
     if decimal is not None:
@@ -174,7 +187,7 @@ def _read_numbers(
 
 
 def _starts_with_0(column: Column) -> bool:
-    """pandas names a column without a name 0. Any other 0 is written like its neighbours."""
+    """In pandas, a column without a name is 0. Any other 0 is written like its neighbours."""
     first, *others = (as_text(row.at(column.position)) for row in column.table.head)
     return column.width == 1 and first == "0" and "0" not in others
 

@@ -41,9 +41,12 @@ class Law:
 def fit_pieces(
     quantile: Callable[[Floats], Floats], edges: Floats, label: str
 ) -> tuple[Floats, Floats]:
-    """Halve the pieces between `edges` until a polynomial matches `quantile` on each.
+    """Return the pieces between `edges`, halved until a polynomial matches `quantile` on each.
 
     A piece passes when its error in G(q) = ∫₀^q Q is a negligible share of G(q).
+
+    Raises:
+        ValueError: If the halving does not converge.
     """
     low, high = edges[:-1], edges[1:]
     floor = np.maximum.accumulate(high * quantile(high))  # G(q) ≥ u·Q(u) for every u ≤ q

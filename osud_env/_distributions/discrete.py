@@ -11,10 +11,13 @@ _NEGLIGIBLE = 1e-20
 
 
 def integer_atoms(law: Law) -> tuple[Floats, Floats]:
-    """(values, probabilities) of `law`.
+    """Return the values of `law`, and their probabilities.
 
     The first million integers are an atom each. Past those, each run of integers that are equal
     to within 2e-5 is one atom, and whatever lies past 2^52 is one atom that keeps the mean.
+
+    Raises:
+        ValueError: If their sum does not converge to the law's mean.
     """
     assert law.mass is not None
     mean = law.finite_mean()

@@ -44,15 +44,32 @@ class Distribution:
 
     @property
     def mean(self) -> float:
-        """E[X]."""
+        """The expected value, E[X]."""
         return float(self._totals[-1])
 
     def quantile(self, u: ArrayLike) -> Floats:
-        """Q(u), the value at upper quantile u: a small u is a large value."""
+        """Give Q(u), the value that lies at upper quantile u.
+
+        Args:
+            u: Numbers from 0 to 1. A small one is a large value.
+
+        Returns:
+            The values, in the shape of `u`.
+
+        Raises:
+            ValueError: If a number lies outside that range.
+        """
         return self.sample(np.maximum(_quantiles(u), 1e-300)).reshape(np.shape(u))
 
     def survival(self, x: ArrayLike) -> Floats:
-        """S(x) = P(X > x)."""
+        """Give S(x) = P(X > x), the chance of a value above x.
+
+        Args:
+            x: Values, in their own units.
+
+        Returns:
+            The chances, in the shape of `x`.
+        """
         values = np.asarray(x, dtype=np.float64).ravel()
         piece = self._rising_bottoms.searchsorted(-values)
         result: Floats = self.edges[piece]
@@ -76,7 +93,17 @@ class Distribution:
         return edges[found] + is_inside * (edges[piece + 1] - edges[piece]) * (position + 1) / 2
 
     def top_sum(self, q: ArrayLike) -> Floats:
-        """G(q) = ∫₀^q Q(u) du, the expected value collected by accepting the top q."""
+        """Give G(q) = ∫₀^q Q(u) du, what one arrival yields on average if the top q is accepted.
+
+        Args:
+            q: Shares from 0 to 1.
+
+        Returns:
+            The expected values, in the shape of `q`.
+
+        Raises:
+            ValueError: If a share lies outside that range.
+        """
         flat = _quantiles(q)
         piece = self._lookup.piece(flat)
         if len(self.coefficients) == 1:

@@ -8,7 +8,7 @@ from osud_env._types import Array, Floats
 
 
 def uniform_pairs(generator: np.random.Generator, steps: int, envs: int) -> Floats:
-    """A quantile and a coin in (0, 1] for each step and environment: shape (steps, 2, envs).
+    """Return a quantile and a coin in (0, 1] for each step and copy: shape (steps, 2, envs).
 
     One 64-bit draw gives both numbers their first 32 bits. A step's environments share the next
     32, so each number is uniform to full precision at half the cost, and those of different

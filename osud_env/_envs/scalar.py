@@ -50,12 +50,24 @@ class OSUDEnv(gym.Env[Observation, Any]):
     Under repair a disruption jumps over the lost arrivals instead, and play goes on.
     The last observation starts `[0, 1, 0]`. Nothing is `truncated`.
 
-    ## Arguments
-    The fields of `Problem`, or `problem=` itself (a dict of fields will do), and `render_mode`.
-
     ## Snapshots
     Random numbers are drawn ahead, so restoring the state of `np_random` replays nothing.
     `copy.deepcopy(env)` is a snapshot that goes on exactly as the original would.
+
+    Args:
+        problem: The problem, or a dict of its fields.
+        render_mode: "ansi", "human" or "rgb_array".
+        **fields: The fields of `Problem`, in place of `problem`.
+
+    Raises:
+        ValueError: If a field or the render mode is invalid.
+
+    Examples:
+        >>> env = OSUDEnv(n=3, p=0, dist="discrete:5=1")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> reward, terminated
+        (5.0, False)
     """
 
     metadata = METADATA

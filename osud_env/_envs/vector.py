@@ -28,11 +28,21 @@ VectorStep = tuple[Array, Array, Array, Array, Json]
 
 @refusing_fields
 class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
-    """`num_envs` copies of `OSUDEnv`, stepped together by array arithmetic.
+    """Many copies of `OSUDEnv`, stepped together by array arithmetic.
 
     All three autoreset modes work; next-step is the default. In same-step mode `final_obs` is a
     dense array whose rows count where `_final_obs` is true. One generator serves all copies.
-    `max_episode_steps` truncates episodes, as Gymnasium's `TimeLimit` does.
+
+    Args:
+        num_envs: How many copies step together.
+        problem: The problem, or a dict of its fields.
+        autoreset_mode: One of Gymnasium's `AutoresetMode`s, or its value.
+        render_mode: As for `OSUDEnv`.
+        max_episode_steps: The steps after which an episode is truncated. Default: no limit.
+        **fields: The fields of `Problem`, in place of `problem`.
+
+    Raises:
+        ValueError: If an argument or a field is invalid.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}

@@ -41,7 +41,7 @@ class _Writer(cloudpickle.Pickler):  # type: ignore[misc]
         return len(self.stand_ins) - 1
 
     def reducer_override(self, part: Any) -> Any:
-        """torch pickles a tensor with its address, so that equal ones would look different."""
+        """A pickled tensor holds its address, so that equal ones would look different."""
         if type(part).__name__ == "Tensor":
             with suppress(Exception):  # one that NumPy cannot hold
                 return sys.modules["torch"].tensor, (part.numpy(),)

@@ -58,7 +58,7 @@ class Pipeline:
         return any(isinstance(stage, FrameStack) for stage in self.observation_stages)
 
     def observe(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
-        """What the model is shown for a batch of the view's observations, and the frames to keep.
+        """Return what the model is shown for a batch of the view's rows, and the frames to keep.
 
         `frames` is what the last call returned, and `starts` marks where an episode begins.
         """

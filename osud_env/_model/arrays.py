@@ -32,7 +32,7 @@ def select(mask: Batch, if_true: Batch, if_false: Batch) -> Batch:
 
 
 def fill_where(mask: Batch, arrays: Sequence[Batch], fillers: Sequence[Any]) -> Sequence[Batch]:
-    """Each of `arrays`, with its filler wherever `mask` is true.
+    """Return each of `arrays`, with its filler wherever `mask` is true.
 
     NumPy's arrays are changed in place, so they must be the caller's own. Few episodes end at any
     one step, which makes that several times faster than `where`.

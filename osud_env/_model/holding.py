@@ -62,7 +62,7 @@ class Block(NamedTuple):
         return self.is_open & (state.quantile > self.share) & (state.step < self.last)
 
     def skip(self, model: Model, state: State, uniform: Batch, spacing: Batch) -> State:
-        """Reject, in one draw, every arrival before the next in the top share, or the last.
+        """Return the state at the next arrival in the top share, or at the last, in one draw.
 
         It is for states that `can_skip`, in a model without a belief, which every value would move.
         Both random numbers are uniform on [0, 1).

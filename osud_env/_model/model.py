@@ -47,6 +47,9 @@ class Model:
 
         A step from a terminal state decides nothing, and starts the next episode. That is why the
         action, the statistic and the step are masked by `is_running`.
+
+        Returns:
+            The transition. Unless it ends the episode, the next value lies at `next_quantile`.
         """
         step, statistic, value, _, belief = state
         is_running = step < self.n

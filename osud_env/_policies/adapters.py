@@ -78,7 +78,7 @@ class ExternalPolicy(ViewPolicy):
         self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
 
     def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
-        """(the view's actions or their chances, the next state), for a batch of its observations.
+        """Return the view's actions or their chances, and the next state, for a batch.
 
         The state is None for a policy without memory.
         """
@@ -183,7 +183,7 @@ class Actor:
 
 
 def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool = True) -> Policy:
-    """A `Policy` from a function of a batch, a torch module, or a model with `predict`.
+    """Turn a function of a batch, a torch module, or a model with `predict` into a `Policy`.
 
     Args:
         source: For each observation it returns an action, an acceptance probability, or two
@@ -193,6 +193,12 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
             wrappers, a `View` or its kind. An SB3 model that still has its environment needs none.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
             model's own distribution.
+
+    Returns:
+        A policy that takes base observations, and applies the view itself.
+
+    Raises:
+        ValueError: If it cannot be told for sure how `source` plays. The message says how to go on.
     """
     check_problem(problem)
     greedy = boolean("greedy", greedy)

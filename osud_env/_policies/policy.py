@@ -36,7 +36,14 @@ class Segments(NamedTuple):
 
 
 class Policy(ABC):
-    """Call it on a batch of base observations for acceptance probabilities, or use `predict`."""
+    """A way to play one problem. The baselines and trained agents are of this class.
+
+    Call it on a batch of base observations for acceptance probabilities, or use `predict`.
+
+    Args:
+        problem: The problem that it plays.
+        seed: Fixes the coins of a randomised policy's `predict`.
+    """
 
     reads_value: bool | None = None  # None where only trying it can tell
 
@@ -56,9 +63,17 @@ class Policy(ABC):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Array, Any]:
-        """Stable-Baselines3's interface, for one observation or a batch.
+        """Choose actions, as a Stable-Baselines3 model does.
 
-        A randomised policy tosses its coin even when `deterministic`: its guarantee needs that.
+        Args:
+            observation: One base observation, or a batch.
+            state: For a policy with memory: the state that the last call returned.
+            episode_start: For a policy with memory: which rows start an episode.
+            deterministic: SB3's switch. A randomised policy tosses its coin even so, since its
+                guarantee needs that.
+
+        Returns:
+            The actions, of which 1 accepts, and the next state. That is None without memory.
         """
         probabilities = self(np.atleast_2d(observation))
         actions = (self._generator.random(len(probabilities)) < probabilities).astype(np.int64)
@@ -86,7 +101,7 @@ class Policy(ABC):
     def _probabilities(self, observations: Array) -> Floats: ...
 
     def segments(self, step: Array, memory: Floats) -> Segments | None:
-        """What it accepts in these states of its own problem, if it can say without a search.
+        """Return what it accepts in these states of its own problem, if that needs no search.
 
         `memory` is each state's statistic. The parameter keeps the name that it was released with.
         """

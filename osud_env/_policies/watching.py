@@ -35,7 +35,7 @@ class Watched:
 
 
 def keeps_an_episodes_past(caller: Function, script: Script) -> bool:
-    """Whether a part of it depends on the earlier steps, and is cleared when an episode starts.
+    """Return whether a part of it depends on earlier steps, and is cleared as an episode starts.
 
     A log is never cleared, and a copy of the last observation does not depend on earlier ones.
     """

@@ -22,12 +22,17 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class View:
-    """Names the wrapper that an agent was trained through, so that it can be scored without it.
+    """What an agent sees and what its action means, as data.
+
+    It names the wrapper that an agent was trained through, so that it can be scored without it.
 
     Args:
         kind: "raw" (no wrapper), "features", "quantile", "value", "blind" or "threshold".
         hold: For "threshold": the arrivals that one action covers.
         span: For "threshold": action a accepts the top e^(span·a)/(np).
+
+    Raises:
+        ValueError: If the kind is unknown, or `hold` or `span` is invalid or not for this kind.
     """
 
     kind: str = "raw"

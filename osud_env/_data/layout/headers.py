@@ -30,7 +30,7 @@ def find_header(rows: list[Row]) -> int | None:
 
 
 def further_header_rows(below: list[Row], position: int) -> int:
-    """How many rows go on with the header, as yfinance's 'Ticker' and 'Date' or a row of units.
+    """Return how many rows go on with the header, as yfinance's 'Ticker' or a row of units does.
 
     The first column tells: it has dates or numbers in every row of data, and none in these.
     """

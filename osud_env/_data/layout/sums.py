@@ -43,7 +43,7 @@ def is_no_chance(value: float, terms: Floats) -> bool:
 
 
 def subtotals(values: Floats, suspects: Sequence[int], *, anchored: bool) -> list[int]:
-    """Those suspects that sum up the values since the start, or since an earlier total.
+    """Return those suspects that sum up the values since the start, or since an earlier total.
 
     Unless `anchored`, a sum may also start after a suspect that was no total.
     """
