@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 INSTALL_FLOORS := .venv-floors/bin/python -m pip install --constraint .venv-floors/floors.txt
 QUICK_TESTS := --numprocesses 2 --dist worksteal -m "not long"
 
-.PHONY: train test test-long test-floors lint types format bench trials docs
+.PHONY: train test coverage test-long test-floors lint types format bench trials docs
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"
 train: .venv/train.ready
@@ -13,6 +13,9 @@ train: .venv/train.ready
 
 test: lint types
 	$(BIN)/pytest $(QUICK_TESTS) $(ARGS)
+
+coverage: .venv/dev.ready
+	$(BIN)/pytest $(QUICK_TESTS) --cov --cov-report=term --cov-report=html $(ARGS)
 
 test-long: .venv/dev.ready
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long $(ARGS)
