@@ -39,5 +39,8 @@ nav:
   - decisions.md
   - theory.md
   - speed.md
-  - architecture.md
+  - glossary.md
   - api.md
+  - changelog.md
+  - architecture.md
+  - contributing.md

@@ -1,4 +1,4 @@
-"""MkDocs hooks: the README as the first page, an API reference, and the files that pages link to.
+"""MkDocs hooks: the top folder's pages, an API reference, and the files that pages link to.
 
 The pages are written to be read in the repository, so their links lead out of this folder.
 """
@@ -20,6 +20,7 @@ MEMBERS = """
     from_suite gap mean memory_levels ok predict problem quantile render_mode replace spec
     state_values survival thresholds to_dict to_json top_sum variant verdict view
 """
+TOP = {"README.md": "index.md", "CHANGELOG.md": "changelog.md", "CONTRIBUTING.md": "contributing.md"}
 OUTWARD = re.compile(r"\]\(\.\./([^)#]+)\)")
 
 
@@ -28,17 +29,21 @@ def on_files(files: Files, config: Any) -> Files:
         if files.get_file_from_path(name) is None:
             files.append(File.generated(config, name, content=content))
 
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    add("index.md", re.sub(r"\]\((?!http|#)", "](../", readme).replace("](../docs/", "]("))
+    for source, name in TOP.items():
+        text = (ROOT / source).read_text(encoding="utf-8")
+        add(name, re.sub(r"\]\((?!http|#)", "](../", text).replace("](../docs/", "]("))
     add("api.md", _reference())
     for page in list(files.documentation_pages()):
         for target in OUTWARD.findall(page.content_string):
-            if (ROOT / target).exists():  # else the link stays broken, and the build fails
+            # A link to a missing file stays broken, and the build fails.
+            if target not in TOP and (ROOT / target).exists():
                 add(f"source/{target}.txt", _text_of(ROOT / target))
     return files
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
+    for source, name in TOP.items():
+        markdown = markdown.replace(f"](../{source}", f"]({name}")
     return OUTWARD.sub(r"](source/\1.txt)", markdown)
 
 

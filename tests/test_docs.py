@@ -7,7 +7,7 @@ import shlex
 import pytest
 from cases import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
     "train": ["--steps", "4096", "--set", "evaluations=1"],
     "benchmark": ["--seeds", "1", "--workers", "0"],

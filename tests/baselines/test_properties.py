@@ -29,8 +29,8 @@ def test_enumeration_agrees(name, data):
     if (best := clairvoyant_value(problem)) is not None:
         assert best == pytest.approx(enumeration.clairvoyant(), rel=1e-9, abs=1e-11)
 
-    def rule(step, memory, value):
-        return (1 + np.sin(step + 2 * memory + 3 * value)) / 2
+    def rule(step, statistic, value):
+        return (1 + np.sin(step + 2 * statistic + 3 * value)) / 2
 
     def on_batch(seen):
         seen = seen.astype(float)

@@ -78,7 +78,7 @@ def test_a_wrappers_numpy_arguments_are_json_too():
 def test_another_problem_is_played_from_the_next_reset(name, view):
     def wrapped(problem):
         env = gym.make("OSUD-v0", problem=problem, render_mode="ansi")
-        env = env if "repair" in name else wrappers.RecordClairvoyant(env)
+        env = env if problem.model.no_clairvoyant else wrappers.RecordClairvoyant(env)
         return wrappers.wrap(wrappers.ExpectedReward(env), view)
 
     def play(env):

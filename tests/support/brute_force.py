@@ -33,14 +33,14 @@ class Enumeration:
         return max(taken, default=0) if self.is_max else sum(taken)
 
     def online(self, rule=None, step=0, taken=(), count=0):
-        """The value of `rule(step, memory, value)`, a probability, or of the best rule."""
+        """The value of `rule(step, statistic, value)`, a probability, or of the best rule."""
         if step >= self.n:
             return self.payoff(taken)
-        memory = self.payoff(taken) if self.is_max else count * ("p_by_accepts" in self.fields)
+        statistic = self.payoff(taken) if self.is_max else count * ("p_by_accepts" in self.fields)
         reject, total = self.online(rule, step + 1, taken, count), 0.0
         for value, chance in self.atoms[step]:
             accept = self.accept(step, taken, count, value, lambda *now: self.online(rule, *now))
-            share = accept > reject if rule is None else rule(step, memory, value)
+            share = accept > reject if rule is None else rule(step, statistic, value)
             total += chance * (share * accept + (1 - share) * reject)
         return total
 

@@ -114,7 +114,7 @@ def test_a_held_threshold_by_hand_in_each_mode(mode):
     assert rewards.tolist() == [0 if mode is AutoresetMode.NEXT_STEP else 6, 8]
 
 
-@pytest.mark.parametrize("name", [name for name in VARIANTS if "repair" not in name])
+@pytest.mark.parametrize("name", [it for it in VARIANTS if not variant(it).model.no_clairvoyant])
 def test_the_realised_clairvoyant_averages_to_opt(name):
     envs = vector.RecordClairvoyant(OSUDVectorEnv(20_000, variant(name)))
     observations, _ = envs.reset(seed=0)
