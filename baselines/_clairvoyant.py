@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import stats
+import scipy  # its `stats` is slow to import, so let it load on first use
 
 from osud_env._distributions import Distribution, fit_pieces
 from osud_env._model import Model, RankWeights
@@ -169,6 +169,6 @@ def _binomial_mean(values: Floats, trials: int, chances: Floats) -> Floats:
         first = np.clip((trials * chance).astype(np.intp) - width // 2, 0, len(values) - width)
         counts = first + np.arange(width)
         means[start : start + batch] = (
-            stats.binom.pmf(counts, trials, chance) * values[counts]
+            scipy.stats.binom.pmf(counts, trials, chance) * values[counts]
         ).sum(1)
     return means

@@ -53,6 +53,8 @@ class Solution:
         return accept - reject
 
     def _interpolate(self, table: Floats, step: Array | int, statistic: Floats) -> Floats:
+        if len(self.levels) == 1:  # nothing to interpolate, as in most problems
+            return np.full(np.shape(statistic), table[step, 0])
         place = np.interp(statistic, self.levels, np.arange(len(self.levels)))
         column = place.astype(np.intp)
         step = np.broadcast_to(step, place.shape)

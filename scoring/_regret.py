@@ -7,7 +7,8 @@ values and disruptions cancels out of that sum, so it is far less noisy than ret
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy  # its `stats` is slow to import, so let it load on first use
+from scipy import special
 
 from osud_env._model import Block, Model, State
 from osud_env._policies import Actor, Policy, seeding_torch
@@ -64,7 +65,7 @@ class _Moments(NamedTuple):
 def _mean_interval(regrets: _Moments, costliest_mistake: float) -> tuple[float, float]:
     """A 95% interval for the mean regret, which allows for one bad episode that was not met."""
     size, mean, squares, largest = regrets
-    student_factor = float(stats.t.ppf(0.975, size - 1) / stats.norm.ppf(0.975)) ** 2
+    student_factor = float(scipy.stats.t.ppf(0.975, size - 1) / scipy.stats.norm.ppf(0.975)) ** 2
     variance_of_mean = student_factor * squares / (size - 1) / size
     unseen = max(largest - mean, costliest_mistake) / size
     return _gamma_interval(mean, variance_of_mean, unseen)

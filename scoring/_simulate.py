@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy  # its `stats` is slow to import, so let it load on first use
 from gymnasium.vector import AutoresetMode
-from scipy import special, stats
+from scipy import special
 
 from osud_env._envs import OSUDVectorEnv
 from osud_env._model import SkippedRun, Transition, UnknownScale
@@ -33,7 +34,7 @@ def simulate(
         squares += len(totals) * (float(totals.var()) + shift**2 * (1 - len(totals) / count))
         mean += shift * len(totals) / count
         report("Simulating", count / episodes)
-    margin = float(stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
+    margin = float(scipy.stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
     loss, gain = _unmet(problem, _UNMET / count)
     interval = mean - margin - loss, mean + margin + gain
     return mean, interval, (tally.item(0) / count, tally.item(1) / count)

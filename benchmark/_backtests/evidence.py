@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+import scipy  # its `stats` is slow to import, so let it load on first use
 
 from osud_env._types import Floats
 
@@ -41,7 +41,7 @@ def _variance_of_mean(totals: Floats) -> float:
 
 def _half_width(count: int, variance: float, miss: float) -> float:
     freedom = min(count - 1, 1.5 * (count / math.isqrt(count) - 1))
-    return float(stats.t.ppf(1 - miss / 2, freedom)) * math.sqrt(variance)
+    return float(scipy.stats.t.ppf(1 - miss / 2, freedom)) * math.sqrt(variance)
 
 
 def chances_of_such_patterns(values: Floats, n: int, fitted: int) -> tuple[float, float]:
@@ -52,10 +52,10 @@ def chances_of_such_patterns(values: Floats, n: int, fitted: int) -> tuple[float
     """
     if not np.ptp(values):
         return 1.0, 1.0
-    ranks = stats.rankdata(values)
+    ranks = scipy.stats.rankdata(values)
     between = _chance_of_such_groups(_whole_windows(ranks, max(n, 10)))
     method = "exact" if len(values) <= 100 else "asymp"
-    shift = float(stats.ks_2samp(values[:fitted], values[fitted:], method=method).pvalue)
+    shift = float(scipy.stats.ks_2samp(values[:fitted], values[fitted:], method=method).pvalue)
     drift = min(1.0, 2 * float(np.nanmin([between, shift])))
     return drift, _chance_of_such_groups(_whole_windows(ranks, n).T)
 
@@ -69,4 +69,4 @@ def _chance_of_such_groups(ranks: Floats) -> float:
     if len(ranks) < 2 or not np.ptp(ranks):
         return 1.0
     statistic = ranks.size * float(ranks.mean(axis=1).var() / ranks.var(ddof=1))
-    return float(stats.chi2.sf(statistic, len(ranks) - 1))
+    return float(scipy.stats.chi2.sf(statistic, len(ranks) - 1))

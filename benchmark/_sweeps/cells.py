@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 import threading
 import time
 import traceback
@@ -92,4 +93,4 @@ def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
 
 def _short(numbers: Floats) -> list[float | None]:
     """Six digits are enough for a picture, and JSON has no NaN."""
-    return [float(f"{x:.6g}") if np.isfinite(x) else None for x in numbers]
+    return [float(f"{x:.6g}") if math.isfinite(x) else None for x in np.asarray(numbers).tolist()]

@@ -3,6 +3,7 @@
 A worker that imported those modules would miss every setting changed since, and may not find them.
 """
 
+import functools
 import hashlib
 import io
 import pickle
@@ -90,8 +91,14 @@ def _own_modules() -> list[ModuleType]:
 def _source_of(module: ModuleType) -> Path | None:
     """Its Python file, or the folder of a package that has none."""
     if file := vars(module).get("__file__"):
-        return Path(file).resolve() if str(file).endswith(".py") else None
+        return _resolved(file) if str(file).endswith(".py") else None
     return next((Path(folder).resolve() for folder in vars(module).get("__path__", [])), None)
+
+
+@functools.cache
+def _resolved(file: str) -> Path:
+    """With torch loaded there are thousands of modules, and each look at the disk is slow."""
+    return Path(file).resolve()
 
 
 @contextmanager

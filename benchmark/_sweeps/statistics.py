@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # its `stats` is slow to import, so let it load on first use
 
 from osud_env._types import Floats
 
@@ -18,7 +18,7 @@ class Estimate(NamedTuple):
 
 def interquartile_mean(scores: Floats) -> Estimate:
     """The mean of the middle half of all runs, as SciPy's and rliable's 25% trimmed mean."""
-    return _bootstrap(lambda runs: stats.trim_mean(_pooled(runs), 0.25, axis=-1), scores)
+    return _bootstrap(lambda runs: scipy.stats.trim_mean(_pooled(runs), 0.25, axis=-1), scores)
 
 
 def mean(scores: Floats) -> Estimate:
@@ -70,7 +70,7 @@ def _interval(
         return None
     if not np.ptp(runs, axis=1).any():
         return statistic(runs), statistic(runs)
-    result = stats.bootstrap(
+    result = scipy.stats.bootstrap(
         runs,
         lambda *samples, axis: statistic(list(samples)),
         n_resamples=RESAMPLES,
