@@ -20,7 +20,11 @@ MEMBERS = """
     from_suite gap mean memory_levels ok predict problem quantile render_mode replace spec
     state_values survival thresholds to_dict to_json top_sum variant verdict view
 """
-TOP = {"README.md": "index.md", "CHANGELOG.md": "changelog.md", "CONTRIBUTING.md": "contributing.md"}
+TOP = {
+    "README.md": "index.md",
+    "CHANGELOG.md": "changelog.md",
+    "CONTRIBUTING.md": "contributing.md",
+}
 OUTWARD = re.compile(r"\]\(\.\./([^)#]+)\)")
 
 

@@ -7,10 +7,12 @@ import shlex
 import pytest
 from cases import ROOT
 
+from osud_env.scoring import _score
+
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
     "train": ["--steps", "4096", "--set", "evaluations=1"],
-    "benchmark": ["--seeds", "1", "--workers", "0"],
+    "benchmark": ["--seeds", "1", "--workers", "0", "--episodes", "500"],
 }
 
 
@@ -25,13 +27,17 @@ def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     if page.stem == "jax":
         pytest.importorskip("jax")
     monkeypatch.setattr("osud_env.benchmark._reports.pages.MAX_DRAWN_TASKS", 1)
+    # Other tests check the figures. This one checks that the code runs, so small samples will do.
+    monkeypatch.setattr("osud_env.scoring._compare._TABLE_EPISODES", 500)
+    monkeypatch.setitem(_score._SAMPLERS, "simulate", (_score.simulate, 2000))
+    monkeypatch.setattr("osud_env.scoring._diagnosis._MAP_STEPS", 5)
     (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
-    names = {}
+    names = {"__name__": "__main__"}
     for language, code in blocks(page):
         if file := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / file[1]).write_text(code)
         elif language == "python":
-            exec(code, names)
+            exec(re.sub(r"\b(steps=|episodes=|learn\()\d+_000", r"\g<1>4096", code), names)
         for line in re.findall(r"^osud .*", code, re.M) if language == "bash" else ():
             words = shlex.split(line, comments=True)[1:]
             trains = words[0] == "benchmark" and "--agent" not in words

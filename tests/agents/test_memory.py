@@ -25,6 +25,7 @@ REGRET = {"method": "regret", "seed": 0}
 
 @pytest.mark.parametrize("name", ["recurrent-ppo", "ppo-frames"])
 def test_a_run_is_stored_resumed_and_exported(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("osud_env._policies.check._DRAWN_ROWS", 0)  # SB3's LSTM is slow row by row
     first = train(HIDDEN, name, view="blind", steps=4000, evaluations=1, out=tmp_path / "run")
     run = resume(first.folder, steps=8000)
     found = score(run.agent, HIDDEN, **REGRET)

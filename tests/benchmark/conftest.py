@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -5,6 +6,13 @@ from contextlib import ExitStack
 
 import pytest
 from cases import ROOT, wait_for
+
+HIDE_TORCH = """
+from importlib import util
+
+find_spec = util.find_spec
+util.find_spec = lambda name, *rest: None if name == "torch" else find_spec(name, *rest)
+"""
 
 
 @pytest.fixture
@@ -14,6 +22,14 @@ def workplace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OSUD_TEST_FOLDER", str(tmp_path))
     return tmp_path
+
+
+@pytest.fixture
+def workers_without_torch(tmp_path_factory, monkeypatch):
+    """A worker imports torch to seed it, if it is installed. That takes seconds in each."""
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "sitecustomize.py").write_text(HIDE_TORCH)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
 
 
 @pytest.fixture

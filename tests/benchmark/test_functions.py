@@ -66,6 +66,7 @@ def worth(share):
     return score(top(None, 0, share), TASKS["short"]).value
 
 
+@pytest.mark.usefixtures("workers_without_torch")
 def test_a_notebooks_function_runs_and_follows_the_files_that_it_imports(workplace):
     for share in (0.5, 0.25):
         (workplace / "helper.py").write_text(f"SHARE = {share}")

@@ -47,6 +47,7 @@ def test_names_stay_text_everywhere(workplace, osud):
     assert TextPath((0, 0), style.label(NAMES[3])).vertices.size  # as a formula it would raise
 
 
+@pytest.mark.draws
 def test_reproduce_confirms_the_paper(osud, tmp_path):
     data = osud("reproduce", "--json").json
     assert len(data["claims"]) > 20

@@ -25,6 +25,7 @@ def numbers(results):
     return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
 
 
+@pytest.mark.usefixtures("workers_without_torch")
 def test_a_killed_dask_worker_loses_nothing_and_shows(workplace, cluster):
     sweep = Sweep(TASKS, ["mine:dying"], seeds=4)
     results = run_sweep(sweep, "dask", scheduler=cluster)
@@ -33,6 +34,7 @@ def test_a_killed_dask_worker_loses_nothing_and_shows(workplace, cluster):
     assert "died" in (workplace / "dask/report.html").read_text()
 
 
+@pytest.mark.usefixtures("workers_without_torch")
 def test_failures_lose_nothing_else_and_a_rerun_mends_them(workplace, osud):
     command = [
         "benchmark",
@@ -65,6 +67,7 @@ def test_failures_lose_nothing_else_and_a_rerun_mends_them(workplace, osud):
     assert "Failures: 1 of 6 cells" in second.out
 
 
+@pytest.mark.usefixtures("workers_without_torch")
 def test_a_killed_sweep_does_not_redo_finished_cells(workplace, osud):
     command = [
         "benchmark",
@@ -119,6 +122,7 @@ def test_user_code_travels_with_its_late_imports(workplace):
         assert agent(None, 0) == 0.25
 
 
+@pytest.mark.usefixtures("workers_without_torch")
 def test_the_numpy_example_and_a_stored_run_from_outside_the_checkout(workplace, osud):
     shutil.copy(ROOT / "examples/numpy_agent.py", workplace)
     agents = ["--agent", "numpy_agent:learn", "--agent", "OSUD-v0", "--agent", "non-adaptive"]

@@ -11,6 +11,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.wrappers import vector
 
 from osud_env import Problem, wrappers
+from osud_env.baselines import as_policy
 from osud_env.scoring import score
 
 PROBLEM = Problem(n=6, p=0.3, dist="expon:scale=100")
@@ -196,6 +197,7 @@ def test_each_librarys_wrapper_agrees_with_a_rollout_or_is_refused(module, name,
         if outcome == APPLIED
         else {"method": "regret", "episodes": 50_000, "seed": 0}
     )
-    value = score(policy, PROBLEM, view=env, **options).value
-    assert_covers(score(policy, PROBLEM, view=env, method="simulate", episodes=999, seed=0), value)
+    inspected = as_policy(policy, PROBLEM, view=env)
+    value = score(inspected, PROBLEM, **options).value
+    assert_covers(score(inspected, PROBLEM, method="simulate", episodes=999, seed=0), value)
     assert_mean(rollout(env, policy, base), value)

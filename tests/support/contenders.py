@@ -12,18 +12,27 @@ import gymnasium as gym
 import numpy as np
 
 
+def random_share():
+    print("chatter")
+    return np.random.rand() / 2  # noqa: NPY002 - the sweep must seed the global generator
+
+
 def seeded(problem, seed):
-    share = np.random.rand() / 2  # noqa: NPY002 - the sweep must seed the global generator
+    share = random_share()
     if importlib.util.find_spec("torch"):
         share *= float(importlib.import_module("torch").rand(1))
-    print("chatter")
+    return lambda seen: seen[:, 1] < share
+
+
+def without_torch(problem, seed):
+    share = random_share()
     return lambda seen: seen[:, 1] < share
 
 
 def failing(problem, seed):
     if seed == 1:
         raise RuntimeError("<b>boom</b>")
-    return seeded(problem, seed)
+    return without_torch(problem, seed)
 
 
 def dying(problem, seed):
@@ -32,7 +41,7 @@ def dying(problem, seed):
     if seed == 1 and not marker.exists():
         marker.touch()
         os.kill(os.getpid(), signal.SIGKILL)
-    return seeded(problem, seed)
+    return without_torch(problem, seed)
 
 
 def stalling(problem, seed):
@@ -43,7 +52,7 @@ def stalling(problem, seed):
     for _ in range(1200):
         if seed >= 2 and (folder / "stall").exists():
             time.sleep(0.1)
-    return seeded(problem, seed)
+    return without_torch(problem, seed)
 
 
 class FirstOnly:

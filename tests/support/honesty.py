@@ -3,7 +3,7 @@
 import numpy as np
 
 from osud_env import Problem
-from osud_env.baselines import hard_instance, make_policy
+from osud_env.baselines import as_policy, hard_instance, make_policy
 from osud_env.scoring import score
 
 HARD = ["single-threshold", "adaptive", "max", "non-iid", "safe-slots"]
@@ -49,6 +49,7 @@ def policies(problem):
 
 def coverage(policy, problem, seeds, episodes=None, method="regret"):
     """The share of seeds whose interval holds the exact value."""
+    policy = as_policy(policy, problem)  # so that it is checked by play only once
     value = score(policy, problem).value
     options = {"method": method, "episodes": episodes}
     found = (score(policy, problem, seed=seed, **options).interval for seed in range(seeds))

@@ -1,3 +1,5 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -15,6 +17,11 @@ HELD = View("threshold", hold=3)
 def act(view, seen):
     signal = np.sin(3 * seen.sum(axis=1))
     return 0.3 * signal if view.kind == "threshold" else (signal > 0).astype(int)
+
+
+@functools.cache
+def exact_share(name, view):
+    return score(lambda seen: act(view, seen), variant(name), view=view).of_optimal
 
 
 def test_by_hand():
@@ -59,7 +66,7 @@ def test_the_mean_share_is_the_exact_one_and_play_is_unchanged(name, view, mode)
         if mode is AutoresetMode.DISABLED and ended.any():
             options = {"reset_mask": ended}
             seen, _, _ = (envs.reset(options=options)[0] for envs in (plain, inner, outer))
-    assert_mean(shares.ravel(), score(lambda seen: act(view, seen), problem, view=view).of_optimal)
+    assert_mean(shares.ravel(), exact_share(name, view))
 
 
 @pytest.mark.parametrize("is_inside", [True, False])
