@@ -35,36 +35,44 @@ class Law(Protocol):
     @property
     def mean(self) -> float: ...
 
-    def excess(self, x: float) -> float: ...
+    def excess(self, x: float) -> float:
+        """E[(X − x)⁺]."""
 
-    def excesses(self, x: Floats) -> Floats: ...
+    def excesses(self, x: Floats) -> Floats:
+        """The same for an array."""
 
 
 def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
-    """Return the DP's tables for a sum: D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺] at count k.
+    """Return the DP's tables for a sum, by backward induction over the steps.
 
-    With risk r and downtime d, cost = r·c + D_{t+1}(k) − (1−r)·D_{t+1}(k+1) − r·D_{t+1+d}(0).
+    D_t(k) is the expected total to come from step t, after k acceptances. Accepting X gains
+    slope·X − cost over rejecting it, so D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺]. The cost is
+    what an acceptance does to the future, and the penalty that it risks.
     """
-    n, levels = model.n, count_levels(model)
+    n, levels, penalty = model.n, count_levels(model), model.payoff.penalty
     is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
     counts: Batch = 0 if is_single else np.arange(levels)
-    following = np.minimum(counts + 1, levels - 1)
+    next_counts = np.minimum(counts + 1, levels - 1)
     values, costs = np.zeros((n + 1, levels)), np.empty((n, levels))
     value_rows, cost_rows = (values[:, 0], costs[:, 0]) if is_single else (values, costs)
-    later: Batch = 0.0 * counts
+    to_come: Batch = 0.0 * counts  # D_{t+1}, for each count
     for step in track("Solving the DP", range(n - 1, -1, -1)):
-        risk, back = model.risk.at(step, counts), step + 1 + model.recovery.downtime
-        safe = later if is_single else later[following]
-        repaired = values.item(back, 0) if back < n else 0.0
-        cost_rows[step] = cost = later - safe + risk * (safe + model.payoff.penalty - repaired)
-        gain = expected_gain(law_at(step), model.payoff.slope(risk), cost)
-        value_rows[step] = later = later + gain
+        # The total to come after each outcome of this step.
+        resume_step = step + 1 + model.recovery.downtime
+        if_rejected = to_come
+        if_safe = to_come if is_single else to_come[next_counts]
+        if_disrupted = values.item(resume_step, 0) if resume_step < n else 0.0
+
+        risk = model.risk.at(step, counts)
+        cost = if_rejected - if_safe + risk * (if_safe + penalty - if_disrupted)
+        to_come = if_rejected + expected_gain(law_at(step), model.payoff.slope(risk), cost)
+        value_rows[step], cost_rows[step] = to_come, cost
     slopes = model.payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
     return Solution(np.arange(levels, dtype=np.float64), values, *_accepted(slopes, costs))
 
 
 def expected_gain(dist: Law, slope: Batch, cost: Batch) -> Batch:
-    """E[(slope·X − cost)⁺]. For a negative slope, that is E[slope·X − cost] plus the opposite's."""
+    """E[(slope·X − cost)⁺]. For a negative slope, it uses y⁺ = y + (−y)⁺."""
     if type(slope) is float and slope > 0:
         return slope * dist.excess(cost / slope)
     above = np.abs(slope) * dist.excesses(cost / np.where(slope == 0, np.inf, slope))
@@ -102,7 +110,7 @@ class DPPolicy(Policy):
 
     @property
     def thresholds(self) -> Floats:
-        """The least value that is accepted at each step, τ_t. One above every value means never."""
+        """The least value that is accepted at each step. One above all values rejects them all."""
         return self._table(self.solution.thresholds)
 
     @property
@@ -143,7 +151,8 @@ class DPPolicy(Policy):
         step, statistic, _, _, belief = _observations.state_of(observations, model)
         threshold, ceiling = self.solution.accepted_at(step, statistic)
         limits = model.arrivals.at_belief(threshold, belief), ceiling
-        low, high = np.minimum(limits, _observations.LARGEST).astype(np.float32)  # as the value is
+        # Compare in float32, like the observation.
+        low, high = np.minimum(limits, _observations.LARGEST).astype(np.float32)
         value = observations[:, _observations.VALUE]
         accept: Array = (low <= value) & (value <= high)
         return accept.astype(np.float64)

@@ -50,6 +50,7 @@ class TailProposal:
         self._densities = self._masses / rare.counts
         self._step_shares = self._masses.sum(axis=1) / rare.uses
         self.least_ratio = 1 - share  # of an episode's likelihood to its true one
+        # The largest that a value can be, times its importance weight.
         self.heaviest = float((rare.means / (self.least_ratio + self._densities)).max())
 
     def choose(self, generator: np.random.Generator, episodes: int) -> tuple[Array, Array]:

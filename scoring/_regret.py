@@ -29,12 +29,12 @@ def by_regret(
 ) -> tuple[float, tuple[float, float], Counts]:
     """The value, its 95% interval, and the mean counts."""
     solution, tail = solve(problem), TailProposal(problem.model, _TILTED)
-    draws, coins = np.random.default_rng(seed).spawn(2)
+    env_rng, policy_rng = np.random.default_rng(seed).spawn(2)
     regrets, tally = _Moments(), np.zeros((3, problem.n))
-    with seeding_torch(coins):
+    with seeding_torch(policy_rng):
         while regrets.size < episodes:
             size = min(_AT_ONCE, episodes - regrets.size)
-            batch = _Episodes(policy, problem, tail, size, draws, coins)
+            batch = _Episodes(policy, problem, tail, size, env_rng, policy_rng)
             regrets = regrets.including(batch.play(regrets.size / episodes, size / episodes))
             tally += batch.tally
     report(_TASK, 1.0)
@@ -77,7 +77,7 @@ def _costliest_mistake(policy: Policy, problem: Problem, tail: TailProposal) -> 
     risk, slopes = float(model.risk.risks.max()), model.payoff.slope(model.risk.risks)
     # An acceptance risks the value of going on. Where the state or the policy keeps something of
     # the past, a rare turn can spoil all the decisions after it, and so lose the whole of that.
-    keeps_the_past = model.history or policy.why_not_markov
+    keeps_the_past = model.history_columns or policy.why_not_markov
     future_loss = float(solve(problem).values.max()) * (1.0 if keeps_the_past else risk)
     wrong_acceptance = (future_loss + risk * model.payoff.penalty) / tail.least_ratio
     wrong_acceptance += max(0.0, -slopes.min()) * tail.heaviest  # a penalty beyond the value
@@ -86,7 +86,10 @@ def _costliest_mistake(policy: Policy, problem: Problem, tail: TailProposal) -> 
 
 
 def _counts(tally: Floats, model: Model) -> Counts:
-    """From each step's rates. Those are ratios of weighted sums, so the weights' noise cancels."""
+    """Return an episode's expected disruptions and acceptances, from each step's rates.
+
+    Those rates are ratios of weighted sums, so the noise of the weights cancels.
+    """
     visits, disrupted, accepted = tally
     rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
     totals = rates @ reach_probabilities(rates[0], 1.0, model.recovery.downtime)
@@ -117,15 +120,15 @@ class _Episodes:
         problem: Problem,
         tail: TailProposal,
         size: int,
-        draws: np.random.Generator,
-        coins: np.random.Generator,
+        env_rng: np.random.Generator,
+        policy_rng: np.random.Generator,
     ) -> None:
         self._model, self._solution = problem.model, solve(problem)
-        self._actor = Actor(policy, problem, coins)
+        self._actor = Actor(policy, problem, policy_rng)
         self._has_memory = bool(policy.why_not_markov)
-        self._draws = draws  # for values and disruptions
-        self._coins = coins  # for the policy's own choices
-        self._sampler = ImportanceSampler(problem.model, tail, draws, size)
+        self._env_rng = env_rng
+        self._policy_rng = policy_rng
+        self._sampler = ImportanceSampler(problem.model, tail, env_rng, size)
         self._regrets = np.zeros(size)
         # Each step's visits, disruptions and acceptances, weighted like the regrets.
         self.tally = np.zeros((3, problem.n))
@@ -133,7 +136,7 @@ class _Episodes:
         self._arrive(np.arange(size), self._state)
 
     def play(self, done: float, share: float) -> Floats:
-        """Each episode's weighted regret. They are `share` of the work, after `done` of it."""
+        """Each episode's weighted regret. The arguments only drive the progress bar."""
         model, view = self._model, self._actor.view
         every_row, is_first_step = np.arange(len(self._regrets)), True
         while len(running := np.flatnonzero(self._state.step < model.n)):
@@ -179,9 +182,9 @@ class _Episodes:
         np.add.at(disruptions, state.step, weight * (chance * risk))
         np.add.at(acceptances, state.step, weight * chance)
 
-        accept = self._coins.random(len(rows)) < chance
-        coin = 1 - self._draws.random(len(rows))
-        no_arrival = np.ones(len(rows))  # the sampler draws the next value, and not the model
+        accept = self._policy_rng.random(len(rows)) < chance
+        coin = 1 - self._env_rng.random(len(rows))
+        no_arrival = np.ones(len(rows))  # the sampler env_rng the next value, and not the model
         self._arrive(rows, self._model.step(state, accept, no_arrival, coin).next_state)
 
     def _arrive(self, rows: Array, state: State) -> None:

@@ -10,7 +10,7 @@ from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, IntervalPolicy, TopShare, solve
 from osud_env.scoring._exact import exact_figures, why_not_exact
-from osud_env.scoring._occupancy import check_states, moments
+from osud_env.scoring._occupancy import acceptance_and_reward, check_states
 from osud_env.scoring._scan import Scanner
 
 _AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
@@ -109,7 +109,9 @@ def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> Interv
     scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
     check_states(problem.n * len(levels), scanner)
     step, statistic = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
-    shares = moments(scanner, step, statistic, "Reading the rule")[0].reshape(problem.n, -1)
+    shares = acceptance_and_reward(scanner, step, statistic, "Reading the rule")[0].reshape(
+        problem.n, -1
+    )
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
     if may_differ:
         return nearest
