@@ -1,7 +1,7 @@
-"""What serves only the programs and pickles of earlier releases. New code needs none of it.
+"""What is here only so that the programs and pickles of earlier releases keep working.
 
-Two kinds of single lines must lie elsewhere: a class's default for an attribute that an old pickle
-lacks, and a class's old name in a module that still exists. Each has a comment that points here.
+A few hooks must lie elsewhere, such as a `__setstate__`, or a default for an attribute that an old
+pickle lacks. Each calls this file or points to it, so a search for `_compat` finds them.
 """
 
 import contextlib

@@ -14,7 +14,7 @@ LARGEST = float(np.finfo(np.float32).max)
 
 def width(model: Model) -> int:
     """The number of columns."""
-    return 3 + len(model.history)
+    return 3 + len(model.history_columns)
 
 
 def observation_space(model: Model) -> spaces.Space[Any]:

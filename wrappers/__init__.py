@@ -2,8 +2,8 @@
 
 from osud_env._views import View
 from osud_env.wrappers import vector
-from osud_env.wrappers._make import make_env as make_env
-from osud_env.wrappers._make import make_vector_env as make_vector_env
+from osud_env.wrappers._make import make_env as make_env  # stored specs name it
+from osud_env.wrappers._make import make_vector_env as make_vector_env  # and this
 from osud_env.wrappers._make import ready_to_train as ready_to_train
 from osud_env.wrappers._scalar import (
     ExpectedReward,

@@ -19,7 +19,7 @@ class Limit:
 def _value_changes_what_follows(recipe: Recipe, problem: Problem) -> bool:
     model = problem.model
     repairs_are_sampled = model.recovery.resumes and recipe.critic_lambda is None
-    return bool(model.history) or recipe.remembers or repairs_are_sampled
+    return bool(model.history_columns) or recipe.remembers or repairs_are_sampled
 
 
 # In order, since tail draws go wherever survival weights went.

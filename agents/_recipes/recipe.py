@@ -53,8 +53,9 @@ class Recipe:
         sb3: Further arguments of the SB3 algorithm.
         survival_weights: Play on after a disruption, and weight what follows by its chance.
         tail_draws: The share of values that is drawn from the top, with importance weights.
-        critic_lambda: The GAE λ of the critic, which is then blind to the present value.
-        time_detail: How steeply half of the first layer starts out turning with the time.
+        critic_lambda: A GAE λ for the critic alone. It also hides the present value from the
+            critic, unless the agent has memory.
+        time_detail: Start half of the first layer as steps in time that are this steep.
         frames: How many of the latest observations the agent sees.
         lstm_size: The size of recurrent-ppo's memory.
 
@@ -139,6 +140,9 @@ class Recipe:
     @_compat.or_other_view
     def replace(self, **overrides: Any) -> "Recipe":
         """Copy the recipe with other settings. Unlike `choose_recipe`, this fits nothing to them.
+
+        There is one exception. If `choose_recipe` picked the view against what n alone suggests,
+        a setting that only the other view has, such as `decisions`, gives that view's recipe.
 
         Args:
             **overrides: The new settings. A key that is not a field goes to the SB3 algorithm.

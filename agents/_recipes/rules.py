@@ -2,6 +2,9 @@
 
 They run in the order of these lists, and each sees what the earlier ones set. None changes a
 setting that the user gave. A run's report names those that applied, with their reasons.
+
+The setting "steps" is the training budget. A multiple of `case.recipe.steps` compounds with earlier
+rules, and one of `case.tuned.steps` replaces what they set. The numbers were found by trial.
 """
 
 import math
@@ -31,7 +34,10 @@ class Case:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether luck, or the critic's error between two states, is in every advantage."""
+        """Return whether disruptions are sampled, or an action changes the next state.
+
+        It goes by the survival weights that were asked for. `limits.py` may still switch them off.
+        """
         model, recipe = self.model, self.recipe
         averages_luck = recipe.robust or (recipe.expected_reward and recipe.survival_weights)
         return bool(model.statistic) or model.recovery.resumes or not averages_luck
@@ -78,7 +84,7 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="whole episodes",
-        reason="An LSTM's gradients must reach back to an episode's first value.",
+        reason="An LSTM's gradients should reach back to an episode's start, up to 500 steps.",
         algos=("recurrent-ppo",),
         sets=lambda case: {"n_steps": min(case.model.n, _LONGEST_SEQUENCE)},
     ),
@@ -98,7 +104,7 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="noisy advantages",
-        reason="Luck, or the critic's error between two states, is in every advantage.",
+        reason="Disruptions are sampled, or an action changes the next state.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.is_noisy,
         sets=lambda case: {
@@ -117,14 +123,14 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="noiseless thresholds",
-        reason="Each step of learning is sure, so small ones are enough.",
+        reason="The gradients have little noise, so a low learning rate is enough.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.holds_thresholds and not (case.is_noisy or case.recipe.robust),
         sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 3e-3)},
     ),
     FittingRule(
-        name="unlike steps",
-        reason="Each kind of step has a threshold of its own to learn.",
+        name="varies by step",
+        reason="The values or the risk vary by step, so there are more thresholds to learn.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.model.varies_by_step,
         sets=lambda case: {"steps": 4 * case.recipe.steps},
@@ -156,7 +162,8 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="repair",
-        reason="The best threshold rises and falls with the room that is left for repairs.",
+        reason="The best threshold rises and falls with the time left for repairs, which needs "
+        "detail in time and gentler updates.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.model.recovery.resumes,
         sets=lambda case: {
@@ -228,10 +235,11 @@ def _affordable_scores(case: Case) -> int:
     model, recipe = case.model, case.recipe
     if recipe.remembers or model.has_belief:  # scored by regret
         return max(1, min(recipe.evaluations, 1000 // model.n))
-    # The cost of one exact score, in readings of the network.
+    # The rough cost of one exact score, in readings of the network: the quantiles that are read in
+    # each of a step's states, plus the forward pass's own work.
     readings = 1 if case.holds_thresholds else 300
-    states, fixed = {None: (1, 0), "count": (8, 50), "best": (100, 5000)}[model.statistic]
-    cost = model.n * (readings * states + fixed)
+    states, own_work = {None: (1, 0), "count": (8, 50), "best": (100, 5000)}[model.statistic]
+    cost = model.n * (readings * states + own_work)
     return max(1, min(recipe.evaluations, 1_000_000 // cost))
 
 

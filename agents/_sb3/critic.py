@@ -3,6 +3,7 @@
 An ordinary critic sees the next value, so the luck of that value is in every advantage. One that
 is blind to it leaves just what the decision gained: the reward, less the risk times the value of
 going on. The network keeps SB3's standard shape, with some of its first weights held at 0.
+The critic of an agent with memory is not blinded, since its input mixes several steps.
 """
 
 from typing import Any
@@ -53,11 +54,14 @@ class TwoLambdaBuffer(RolloutBuffer):
         if recipe.critic_lambda is not None:
             self._critic_lambda = recipe.critic_lambda
 
-        # Two ways to take more noise out of the advantages. Their methods say why they hold.
-        is_exogenous = not (model.statistic or model.recovery.resumes)
-        critic_sees_value = recipe.remembers or model.has_belief
-        self._uses_direct_effect = is_weighted and is_exogenous and critic_sees_value
-        self._centres_by_state = recipe.view == "threshold" and not model.history
+        # An arrival moves the next state's value, if a belief or a memory takes it in. Where no
+        # action does, the direct effect leaves that luck out.
+        arrival_moves_state = recipe.remembers or model.has_belief
+        action_moves_state = bool(model.statistic) or model.recovery.resumes
+        self._uses_direct_effect = is_weighted and arrival_moves_state and not action_moves_state
+
+        # A held threshold has few states, so each can be its own baseline.
+        self._centres_by_state = recipe.view == "threshold" and not model.history_columns
         self._scales_by_state = is_weighted and not (recipe.robust or model.recovery.resumes)
 
         self._dones = np.zeros((self.buffer_size, self.n_envs), np.float32)

@@ -1,8 +1,10 @@
 """The environment of our recipes: the same problem, with less luck in its rewards.
 
 SB3 multiplies the value of the next state by 1 − done. Here `done` is the probability that the step
-was disrupted, and play goes on regardless. Every policy keeps its value, but its targets lose the
-noise of the coin, and the late steps of an episode are seen as often as the early ones.
+was disrupted, and play goes on as if it was not: these are the survival weights. Every policy keeps
+its value, but its targets lose the noise of the coin, and the late steps of an episode are seen as
+often as the early ones. With tail draws, `done` also carries the value's importance weight, so it
+may pass 1. Where weights cannot serve, `_advance` tosses a real coin.
 
 A step has three stages. The action is turned into an `_Outcome`, which is an average. `_advance`
 then picks the next state, and `_arrive` draws the value that comes there.
@@ -211,7 +213,10 @@ class VarianceReducedVecEnv(OSUDVecEnv):
         return length
 
     def _round_to_block(self, step: Array) -> Array:
-        """The view cannot show a time inside a block, so round it to an end, without bias."""
+        """Return each step rounded at random to an end of its block, which is all the view shows.
+
+        The mean step is kept, so values are right to first order in the block's length.
+        """
         if self.view.hold == 1:
             return step
         start = step // self.view.hold * self.view.hold

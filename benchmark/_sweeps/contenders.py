@@ -126,7 +126,7 @@ class Stored(Contender):
         return self.run.recipe.view
 
     def why_not(self, problem: Problem) -> str | None:
-        if self.problem.model.history == problem.model.history:
+        if self.problem.model.history_columns == problem.model.history_columns:
             return None
         return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
 

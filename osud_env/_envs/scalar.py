@@ -42,13 +42,15 @@ class OSUDEnv(gym.Env[Observation, Any]):
     | last | what the value was expected to be, if the scale is unknown |
 
     ## Rewards
-    0 for a rejection. An acceptance pays the value, or ζ times it when disrupted.
+    0 for a rejection. An acceptance pays the value, or ζ times it when disrupted. With penalties,
+    a disruption pays (ζ − `penalty_rate`)·value − `penalty`. Under `objective="max"`, the reward is
+    the rise in the best value so far.
 
     ## Start and end
     An episode starts at the first value. It is `terminated` by a disruption, which has
     probability p at each acceptance, or after the last value; `info["disrupted"]` tells which.
     Under repair a disruption jumps over the lost arrivals instead, and play goes on.
-    The last observation starts `[0, 1, 0]`. Nothing is `truncated`.
+    The terminal observation's first three columns are `[0, 1, 0]`. Nothing is `truncated`.
 
     ## Snapshots
     Random numbers are drawn ahead, so restoring the state of `np_random` replays nothing.
@@ -93,6 +95,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
         self.render_mode = render_mode
         self.observation_space = _observations.observation_space(self.model)
         self.action_space = gym.spaces.Discrete(2)
+        # Pairs of a quantile and a coin, drawn ahead. The next to be used is the last.
         self._draws: list[list[float]] = []
         self._drawn_from: np.random.Generator | None = None
         self.state = self.model.start(1.0)
@@ -146,7 +149,8 @@ class OSUDEnv(gym.Env[Observation, Any]):
         if self._drawn_from is not self.np_random:
             self._draws, self._drawn_from = [], self.np_random
         self.model, self._running = self._problem.model, True
-        self.state = self.model.start((self._draws or self._refill()).pop()[0])
+        quantile, _ = (self._draws or self._refill()).pop()
+        self.state = self.model.start(quantile)
         if self._render_mode or self._viewer:
             self._viewer = fitting_viewer(self._viewer, self.model, self._render_mode)
         if self._viewer:
@@ -186,7 +190,8 @@ class OSUDEnv(gym.Env[Observation, Any]):
         return function(self, *arguments)
 
     def _refill(self) -> list[list[float]]:
-        self._draws.extend(uniform_pairs(self.np_random, _DRAWS, 1)[::-1, :, 0].tolist())
+        pairs = uniform_pairs(self.np_random, _DRAWS, 1)[:, :, 0]  # of this one environment
+        self._draws.extend(pairs[::-1].tolist())
         return self._draws
 
 

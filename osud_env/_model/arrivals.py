@@ -39,7 +39,7 @@ class Arrivals(Part):
         return self.dists[0]
 
     def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
-        """The values that arrive at these steps and upper quantiles."""
+        """The values that arrive at these steps and quantiles, as a fresh array to write into."""
         dist = self.dists[0]
         return dist.value_at(quantile) if type(quantile) is float else dist.sample(quantile)
 

@@ -15,7 +15,7 @@ from osud_env._model.risk import Risk
 from osud_env._model.state import State, Transition
 from osud_env._types import Batch, Json
 
-# _build(State, fields) is State(*fields), whose own constructor would be a fifth of a scalar step.
+# _build(State, fields) is State(*fields), whose own constructor costs 20% of a step's time.
 _build = tuple.__new__
 
 
@@ -45,8 +45,9 @@ class Model:
     def step(self, state: State, accept: Batch, next_quantile: Batch, coin: Batch) -> Transition:
         """Play one decision. An acceptance is disrupted if `coin` is at most the risk.
 
-        A step from a terminal state decides nothing, and starts the next episode. That is why the
-        action, the statistic and the step are masked by `is_running`.
+        A step from a terminal state decides nothing, and starts the next episode, as the
+        vector and JAX environments need. That is why the action, the statistic and the step are
+        masked by `is_running`.
 
         Returns:
             The transition. Unless it ends the episode, the next value lies at `next_quantile`.
@@ -81,7 +82,7 @@ class Model:
         return _build(Transition, (state, accept, next_state, reward, disrupted, terminated))
 
     def observe(self, state: State) -> Batch:
-        """The value, its quantile, the share of the horizon left, and then the `history`."""
+        """The value, its quantile, the share of the horizon left, and any `history_columns`."""
         step, statistic, value, quantile, belief = state
         steps_left = self.n - step
         is_scalar = type(steps_left) is int
@@ -139,7 +140,7 @@ class Model:
         return self.arrivals.has_belief
 
     @cached_property
-    def history(self) -> tuple[str, ...]:
+    def history_columns(self) -> tuple[str, ...]:
         """The names of what the state keeps of the past: any statistic, and any belief."""
         return tuple(filter(None, [self.statistic, "belief" if self.has_belief else None]))
 
@@ -150,7 +151,7 @@ class Model:
 
     @property
     def p(self) -> float:
-        """The risk, where there is only one."""
+        """The first risk. It is the whole problem's only if the risk does not vary."""
         return self.risk.first
 
     @property
@@ -171,12 +172,12 @@ class Model:
 
     @cached_property
     def capacity_per_cycle(self) -> float:
-        """About how many acceptances are made before a disruption."""
+        """About how many acceptances a cycle has: from a start or a repair to a disruption."""
         return self.payoff.capacity(self.risk, self.n)
 
     @cached_property
     def capacity(self) -> float:
-        """About how many acceptances an episode has room for: 1/p in the plain problem."""
+        """About how many acceptances an episode has room for: min(1/p, n) without a variant."""
         per_cycle = self.capacity_per_cycle
         return max(per_cycle, min(self.n, per_cycle * self.recovery.cycles(per_cycle, self.n)))
 
@@ -190,7 +191,8 @@ class Model:
         """The mean of the values in that top share, or 1 if they are all 0."""
         share = min(1.0, self.capacity_share)
         top_sums = np.array([dist.top_sum(share) for dist in self.arrivals.dists])
-        return float(top_sums[self.arrivals.which].mean()) / share or 1.0
+        mean = float(top_sums[self.arrivals.which].mean()) / share
+        return mean or 1.0
 
     @property
     def total_scale(self) -> float:

@@ -18,7 +18,10 @@ class Recovery(Part):
     def advance(
         self, step: Batch, statistic: Batch, disrupted: Batch
     ) -> tuple[Batch, Batch, Batch]:
-        """(the next step, the statistic there, whether a disruption has stopped play)."""
+        """Return the next step, the statistic there, and whether a disruption has stopped play.
+
+        The step must be a fresh array, since `Model.step` writes into it.
+        """
         return step + 1, statistic, disrupted
 
     def cycles(self, capacity: float, n: int) -> float:

@@ -103,7 +103,7 @@ class Policy(ABC):
     def segments(self, step: Array, memory: Floats) -> Segments | None:
         """Return what it accepts in these states of its own problem, if that needs no search.
 
-        `memory` is each state's statistic. The parameter keeps the name that it was released with.
+        `memory` is each state's statistic. It was released under this name (see `_compat.py`).
         """
         return None
 

@@ -59,7 +59,7 @@ class View:
     def hides_state(self, model: Model) -> bool:
         """Whether the future depends on something that this view leaves out."""
         if self.kind == "blind":
-            return bool(model.history)
+            return bool(model.history_columns)
         return model.has_belief and self.kind in ("quantile", "threshold")
 
     def observe(self, model: Model, observations: Batch) -> Batch:

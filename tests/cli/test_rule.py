@@ -43,7 +43,7 @@ def played(path, problem):
     ("problem", "cap"),
     [
         *((problem, None) for problem in [*map(variant, VARIANTS), *UNKNOWN.values()]),
-        *((variant(name, TIES), 0.2) for name in ("sum", "wear", VARIANTS[-2])),
+        *((variant(name, TIES), 0.2) for name in ("sum", "wear", "non-iid+wear+penalty+repair")),
         (variant("penalty"), 0.2),
     ],
     ids=str,
