@@ -5,6 +5,9 @@ INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 INSTALL_FLOORS := .venv-floors/bin/python -m pip install --constraint .venv-floors/floors.txt
 QUICK_TESTS := --numprocesses 2 --dist worksteal -m "not long"
 
+# The tests start many Pythons, and none should have to compile the same modules again.
+test coverage test-long: export PYTHONDONTWRITEBYTECODE :=
+
 .PHONY: train test coverage test-long test-floors lint types format bench trials docs
 
 # Flags go in ARGS: make train ARGS="--n 30 --dist uniform"

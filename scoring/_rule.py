@@ -109,9 +109,8 @@ def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> Interv
     scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
     check_states(problem.n * len(levels), scanner)
     step, statistic = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
-    shares = acceptance_and_reward(scanner, step, statistic, "Reading the rule")[0].reshape(
-        problem.n, -1
-    )
+    shares, _ = acceptance_and_reward(scanner, step, statistic, "Reading the rule")
+    shares = shares.reshape(problem.n, -1)
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
     if may_differ:
         return nearest

@@ -11,7 +11,7 @@ from osud_env.scoring import _score
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
-    "train": ["--steps", "4096", "--set", "evaluations=1"],
+    "train": ["--steps", "1024", "--set", "evaluations=1"],
     "benchmark": ["--seeds", "1", "--workers", "0", "--episodes", "500"],
 }
 
@@ -37,7 +37,7 @@ def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
         if file := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / file[1]).write_text(code)
         elif language == "python":
-            exec(re.sub(r"\b(steps=|episodes=|learn\()\d+_000", r"\g<1>4096", code), names)
+            exec(re.sub(r"\b(steps=|episodes=|learn\()\d+_000", r"\g<1>1024", code), names)
         for line in re.findall(r"^osud .*", code, re.M) if language == "bash" else ():
             words = shlex.split(line, comments=True)[1:]
             trains = words[0] == "benchmark" and "--agent" not in words

@@ -1,4 +1,5 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 from cases import IDS, assert_covers
 
@@ -14,7 +15,16 @@ def test_each_preset_has_a_near_optimal_agent(env_id):
     assert f"--env {env_id} " in run.command
     assert (0.98 if "Memory" in env_id else 0.995) <= found.of_optimal <= 1
     assert found.value == pytest.approx(run.curve[-1]["value"], rel=1e-4)
-    assert_covers(score(run.agent, run.problem, method="simulate", seed=0), found.value)
+    # Beside an exact score, a few episodes of regret are a finer check than many plain returns.
+    is_exact = found.method == "exact"
+    simulated = score(
+        run.agent, run.problem, method="simulate", episodes=8192 if is_exact else None, seed=0
+    )
+    assert_covers(simulated, found.value)
+    if is_exact:
+        by_regret = score(run.agent, run.problem, method="regret", episodes=8192, seed=0)
+        assert_covers(by_regret, found.value)
+        assert np.ptp(by_regret.interval) < np.ptp(simulated.interval) * (8192 / 100_000) ** 0.5
 
 
 def test_the_robust_agent_passes_theta_star():

@@ -29,6 +29,8 @@ PROBLEMS = {name: variant("sum", dist) for name, dist in DISTS.items()}
 PROBLEMS |= {name: variant(name) for name in VARIANTS[1:]}
 PROBLEMS["unknown"] = UNKNOWN["unknown-scale+unknown-risk"]
 PROBLEMS["hard"] = hard_instance("adaptive", 8)
+# For the quick test of the executors. Its long form, and the first test here, take every problem.
+ONE_OF_EACH = ["table", "samples", "object", "non-iid+wear+penalty+repair", "unknown", "hard"]
 
 
 def as_dask_delivers(thing):
@@ -83,7 +85,7 @@ def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monk
     if recipes:
         pytest.importorskip("stable_baselines3")
     sweep = Sweep(
-        PROBLEMS,
+        PROBLEMS if recipes else {name: PROBLEMS[name] for name in ONE_OF_EACH},
         ["baselines", "stored", "mine:seeded", "mine:recurrent", *recipes],
         seeds=[1],
         recipe={"steps": 512, "num_envs": 64, "n_steps": 4, "evaluations": 0} if recipes else {},

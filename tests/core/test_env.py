@@ -78,14 +78,18 @@ def test_bounds_do_not_depend_on_the_problem():
 @pytest.mark.parametrize("name", VARIANTS)
 def test_the_dp_earns_its_value_through_predict(name):
     problem = variant(name)
-    env, policy, totals = OSUDEnv(problem), make_policy("dp", problem, seed=0), np.zeros(1500)
-    env.reset(seed=0)
-    for episode in range(len(totals)):
-        observation, terminated = env.reset()[0], False
-        while not terminated:
-            observation, reward, terminated, _, _ = env.step(policy.predict(observation)[0])
-            totals[episode] += reward
-    assert_mean(totals, score(policy, problem).value)
+    envs, policy = [OSUDEnv(problem) for _ in range(100)], make_policy("dp", problem, seed=0)
+    seen = np.array([env.reset(seed=seed)[0] for seed, env in enumerate(envs)])
+    totals, episodes = np.zeros((len(envs), 15)), np.zeros(len(envs), int)
+    while len(playing := np.flatnonzero(episodes < 15)):
+        actions = policy.predict(seen)[0]  # in one batch, which is far quicker
+        assert policy.predict(seen[playing[0]])[0] == actions[playing[0]]
+        for row in playing:
+            seen[row], reward, terminated, _, _ = envs[row].step(actions[row])
+            totals[row, episodes[row]] += reward
+            if terminated:
+                seen[row], episodes[row] = envs[row].reset()[0], episodes[row] + 1
+    assert_mean(totals.ravel(), score(policy, problem).value)
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
