@@ -12,7 +12,7 @@ NONE = "-"  # a cell that has no figure
 _IN_A_NOTEBOOK = (
     '<div class="osud tex2jax_ignore mathjax_ignore"><style>.osud .text {{ text-align: left }} '
     ".osud .number {{ text-align: right }} .osud .note {{ font-size: 0.87em }} "
-    ".osud .scroll {{ overflow-x: auto }}</style>{}</div>"
+    ".osud .none {{ text-align: center }} .osud .scroll {{ overflow-x: auto }}</style>{}</div>"
 )
 
 
