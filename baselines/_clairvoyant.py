@@ -25,8 +25,8 @@ def clairvoyant_value(problem: Problem) -> float | None:
         problem: The problem.
 
     Returns:
-        OPT, or None where there is no formula: under repair, with penalties beside a risk that
-        varies, and for a `p_by_step` with risks other than 0 and 1.
+        OPT, or None where there is no formula: under repair, with penalties beside any risk but a
+        known `p`, and for a `p_by_step` with risks other than 0 and 1.
 
     Examples:
         >>> round(clairvoyant_value(Problem(n=10, p=1, zeta=1, dist="uniform")), 6)
@@ -44,7 +44,7 @@ def offline_value(problem: Problem) -> float | None:
         problem: The problem.
 
     Returns:
-        That total, or None for variants other than different distributions.
+        That total, or None under any variant of the risk, the payoff or the recovery.
     """
     model = check_problem(problem).model
     if any(part.variant for part in model.parts if part is not model.arrivals):

@@ -8,7 +8,7 @@ from osud_env._digits import money
 from osud_env._problem import Problem
 from osud_env._tables import NONE, PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Json
-from osud_env.baselines import informed_value, solve
+from osud_env.baselines import informed_value, policy_names, solve
 from osud_env.scoring._score import Score
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
@@ -60,9 +60,10 @@ class Comparison(PrintsAsTables):
 
 def comparison_table(comparison: Comparison) -> Table:
     """A row for each policy, with notes on the columns that it has."""
-    scores = comparison.scores
+    scores, baselines = comparison.scores, policy_names()
+    guarantees = {name: bound for name, bound in comparison.bounds.items() if name in baselines}
     columns = {
-        "policy": list(scores),
+        "policy": [str(name) for name in scores],
         "value": [digits(found.value, 7) for found in scores.values()],
         "95% +/-": [digits(margin(found.value, found.interval), 2) for found in scores.values()],
         "ratio": [share(found.ratio) for found in scores.values()],
@@ -70,7 +71,7 @@ def comparison_table(comparison: Comparison) -> Table:
         "regret": [digits(_regret_beyond_rounding(found), 5) for found in scores.values()],
         "disruptions": [share(found.disruptions) for found in scores.values()],
         "accepted": [digits(found.accepted, 4) for found in scores.values()],
-        "bound": [share(comparison.bounds.get(name)) for name in scores],
+        "bound": [share(guarantees.get(name)) for name in scores],
         "worst case": [share(comparison.worst_cases[name]) for name in scores],
     }
     filled = [name for name, cells in columns.items() if set(cells) - {NONE}]

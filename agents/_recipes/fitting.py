@@ -14,6 +14,7 @@ from osud_env.agents._recipes.limits import LIMITS
 from osud_env.agents._recipes.recipe import (
     AppliedRule,
     Recipe,
+    applied_rules,
     changed_by_rule,
     tuned_recipes,
     with_rules,
@@ -29,7 +30,7 @@ from osud_env.agents._recipes.rules import (
 _CROWDED = 30  # n·p: the arrivals for each one that there is room to accept
 _HELD_THRESHOLDS = AppliedRule(
     name="held thresholds",
-    reason="Most arrivals are rejected, so the agent sets one threshold for a block of steps.",
+    reason="n or n·p is large, so the agent sets one threshold for each block of steps.",
     settings={"view": "threshold"},
 )
 
@@ -102,6 +103,7 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
 
 def _fitted(tuned: Recipe, problem: Problem, overrides: Mapping[str, Any]) -> Recipe:
     recipe = tuned.replace(**overrides)  # refuses bad settings, before any are computed with
+    recipe = with_rules(recipe, applied_rules(tuned))
     given = {*overrides, *overrides.get("sb3", {})}
     # The tuned batches say nothing about another algorithm's.
     rules = FOR_THE_PROBLEM + (FOR_THE_BUDGET if recipe.algo == tuned.algo else [])

@@ -6,7 +6,7 @@ import functools
 import json
 import math
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
@@ -162,7 +162,8 @@ class Recipe:
         gone = unused_fields(own.get("algo", self.algo), own.get("view", self.view))
         own = {key: getattr(Recipe, key) for key in gone} | own
         changed = dataclasses.replace(self, **own, sb3={**self.sb3, **nested, **overrides})
-        return with_rules(changed, _rules_that_still_hold(self, changed))
+        # The rules' reasons rest on the other settings, so they go with any change.
+        return with_rules(changed, applied_rules(self)) if changed == self else changed
 
     def view_for(self, problem: Problem) -> View:
         """The view that it trains through on this problem."""
@@ -195,14 +196,6 @@ def changed_by_rule(recipe: Recipe, name: str, reason: str, settings: Json) -> R
         return recipe
     rules = [*applied_rules(recipe), AppliedRule(name, reason, news)]
     return with_rules(recipe.replace(**news), rules)
-
-
-def _rules_that_still_hold(old: Recipe, new: Recipe) -> Iterator[AppliedRule]:
-    """A rule no longer explains a setting that has been changed since."""
-    for rule in applied_rules(old):
-        kept = {k: v for k, v in rule.settings.items() if _setting(new, k) == _setting(old, k)}
-        if kept:
-            yield dataclasses.replace(rule, settings=kept)
 
 
 def _setting(recipe: Recipe, key: str) -> Any:

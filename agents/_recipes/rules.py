@@ -182,7 +182,7 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="long horizon, single decisions",
-        reason="Nearly every decision is a rejection, and the horizon's end is far away.",
+        reason="An episode has many decisions, and its end is far from most of them.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.model.n > LONG_HORIZON and not case.holds_thresholds,
         sets=lambda case: {

@@ -146,11 +146,7 @@ def read_record(folder: Path) -> tuple[Setup, Json | None]:
         )
     with reading(path):
         problem, recipe = Problem.from_dict(record["problem"]), Recipe(**record["recipe"])
-        rules = [
-            AppliedRule(str(rule["name"]), str(rule["reason"]), dict(rule["settings"]))
-            for rule in record.get("rules", [])  # they only explain, so a run may lack them
-        ]
-        recipe = with_rules(recipe, rules)
+        recipe = with_rules(recipe, _stored_rules(record))
         seed, progress = integer("seed", record["seed"], 0), record["progress"]
         if progress is not None:
             curve = [
@@ -163,6 +159,17 @@ def read_record(folder: Path) -> tuple[Setup, Json | None]:
                 "curve": curve,
             }
         return Setup(problem, recipe, seed, record["command"], dict(record["versions"])), progress
+
+
+def _stored_rules(record: Json) -> list[AppliedRule]:
+    """They only explain the recipe, so a run whose rules are missing or damaged opens without."""
+    try:
+        return [
+            AppliedRule(str(rule["name"]), str(rule["reason"]), dict(rule["settings"]))
+            for rule in record["rules"]
+        ]
+    except (LookupError, TypeError, ValueError):
+        return []
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:

@@ -37,7 +37,10 @@ def rules_table(recipe: Recipe) -> Table | None:
     for rule in applied_rules(recipe):
         settings = ", ".join(f"{key} = {_plain(value)}" for key, value in rule.settings.items())
         rows.append([rule.name, settings, rule.reason])
-    note = "They apply in this order, so a later one may change what an earlier one set."
+    note = (
+        "They were applied when the recipe was chosen, to the problem given then. A later one may "
+        "have changed what an earlier one set."
+    )
     header = ["rule", "what it set", "why"]
     return Table("Rules that fitted the recipe", header, rows, [note], 3) if rows else None
 

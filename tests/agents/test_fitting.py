@@ -76,6 +76,6 @@ def test_a_rule_is_named_only_for_what_it_set():
     recipe = choose_recipe(variant("wear"), steps=999)
     assert rules_of(recipe)["noisy advantages"] == {"gae_lambda": 0.5, "critic_lambda": 0.9}
     assert rules_of(recipe)["no tail_draws"] == {"tail_draws": 0}
-    changed = rules_of(recipe.replace(gae_lambda=0.1, ent_coef=0))
-    assert changed["noisy advantages"] == {"critic_lambda": 0.9}
-    assert changed.keys() == rules_of(recipe).keys() - {"noisy single decisions"}
+    assert rules_of(recipe.replace(steps=999)) == rules_of(recipe)
+    assert rules_of(recipe.replace(num_envs=3)) == {}  # its batch is half a rollout no more
+    assert "held thresholds" in rules_of(choose_recipe(Problem(1000), steps=999))

@@ -187,3 +187,11 @@ def test_a_run_keeps_its_rules_and_its_report_names_them(finished, folder):
     del record["rules"]  # as in the runs of earlier releases
     (folder / "run.json").write_text(json.dumps(record))
     assert "Rules" not in write_run_report(load_run(folder), folder).read_text()
+
+
+@pytest.mark.parametrize("rules", [None, "x", [1], [{}], [{"name": 1, "reason": 1, "settings": 1}]])
+def test_damaged_rules_cost_nothing_else(rules, finished, folder):
+    record = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(record | {"rules": rules}))
+    recipe = load_run(folder).recipe
+    assert (recipe, applied_rules(recipe)) == (finished.recipe, [])

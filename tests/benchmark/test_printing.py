@@ -54,3 +54,11 @@ def test_a_name_stays_text():
     assert r"<b>$x$ {0}\x1b[2J\n" in str(found)
     assert r"&lt;b&gt;$x$ {0}\x1b[2J\n" in found._repr_html_()
     assert "mathjax_ignore" in found._repr_html_()
+
+
+@pytest.mark.parametrize("name", [0.25, (1, 2), None, "theta_star"])
+def test_any_name_prints_and_borrows_no_bound(name):
+    found = compare(Problem(5), {name: lambda seen: seen[:, 1] < 0.5})
+    row = next(line for line in str(found).splitlines() if line.startswith(f"{name}  "))
+    assert row.split()[-2] == "-"
+    assert_same_words(found)
