@@ -18,17 +18,10 @@ ENVIRONMENT = {
     # Most of the JAX tests' time is compiling.
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false --xla_backend_optimization_level=1 "
     "--xla_llvm_disable_expensive_passes=true",
-    # glibc would give each large array back to the system, and fault its pages in again.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**29),
 }
 os.environ.update(ENVIRONMENT | os.environ)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-
-def pytest_configure():
-    gc.set_threshold(50_000)  # the default of 700 collects thousands of times during an import
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -83,7 +83,13 @@ def test_the_wheel_holds_every_source_and_data_file_under_one_name(sources):
     assert {"osud_env/py.typed", "osud_env/agents/pretrained/robust/weights.npz"} <= set(names)
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_a_git_url_installs_the_same_files(sources, tmp_path):
+    run(*PIP, "install", *OFFLINE, "--no-compile", "--target", tmp_path, sources["git"], check=True)
+    found = (file for file in (tmp_path / "osud_env").rglob("*") if file.is_file())
+    assert {file.relative_to(tmp_path).as_posix() for file in found} == source_files()
+
+
+@pytest.mark.parametrize("kind", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_every_public_module_imports_once_installed(sources, kind, tmp_path):
     for needed in ("stable_baselines3", "jax"):
         pytest.importorskip(needed)

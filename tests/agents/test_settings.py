@@ -104,7 +104,10 @@ def ignored(problem, name):
     return found
 
 
-@pytest.mark.parametrize("name", STARTS)
+@pytest.mark.parametrize(
+    "name",  # each algorithm, and then the other forms of PPO
+    [pytest.param(it, marks=pytest.mark.long) if it.startswith("ppo-") else it for it in STARTS],
+)
 def test_each_setting_changes_the_weights_or_is_refused(name):
     assert ignored(PROBLEM, name) == DO_NEITHER.keys()
 

@@ -19,10 +19,10 @@ BRIEFLY = {"steps": 40_000, "evaluations": 0}
     ("algo", "settings"),
     [
         ("ppo", BRIEFLY),
-        ("ppo", BRIEFLY | {"view": "quantile"}),
-        ("ppo", BRIEFLY | {"view": "value"}),
+        pytest.param("ppo", BRIEFLY | {"view": "quantile"}, marks=pytest.mark.long),
+        pytest.param("ppo", BRIEFLY | {"view": "value"}, marks=pytest.mark.long),
         ("ppo", BRIEFLY | {"view": "threshold", "decisions": 6}),
-        ("ppo", {"steps": 150_000, "expected_reward": False}),
+        pytest.param("ppo", {"steps": 150_000, "expected_reward": False}, marks=pytest.mark.long),
         ("a2c", BRIEFLY),
         ("dqn", {"steps": 20_000, "num_envs": 32}),
         ("sac", {"steps": 10_000, "num_envs": 32}),

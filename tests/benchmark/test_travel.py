@@ -75,7 +75,7 @@ def test_a_job_holds_no_path_of_one_kind_of_system(spec, workplace):
 
 
 @pytest.mark.parametrize("recipes", [[], pytest.param(["ppo"], marks=pytest.mark.long)], ids=str)
-def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monkeypatch):
+def test_every_executor_gives_the_same_numbers(recipes, workplace, monkeypatch, request):
     def numbers(results):
         assert results.ok
         return [cell | {"seconds": 0} for cell in results.to_dict()["cells"]]
@@ -84,9 +84,13 @@ def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monk
     shutil.copytree(ROOT / "tests/release/0.1.0/runs/dqn", workplace / "stored")
     if recipes:
         pytest.importorskip("stable_baselines3")
+    else:
+        request.getfixturevalue("workers_without_torch")
+    cluster = request.getfixturevalue("cluster")
+    drawing = "mine:seeded" if recipes else "mine:without_torch"
     sweep = Sweep(
         PROBLEMS if recipes else {name: PROBLEMS[name] for name in ONE_OF_EACH},
-        ["baselines", "stored", "mine:seeded", "mine:recurrent", *recipes],
+        ["baselines", "stored", drawing, "mine:recurrent", *recipes],
         seeds=[1],
         recipe={"steps": 512, "num_envs": 64, "n_steps": 4, "evaluations": 0} if recipes else {},
         episodes=2000,
@@ -95,7 +99,19 @@ def test_every_executor_gives_the_same_numbers(recipes, workplace, cluster, monk
     assert numbers(run_sweep(sweep, "local", workers=2)) == numbers(serial)
     assert numbers(run_sweep(sweep, "dask", scheduler=cluster)) == numbers(serial)
     methods = {cell["agent"]: cell["method"] for cell in numbers(serial)}  # the last task's
-    assert (methods["mine:recurrent"], methods["mine:seeded"]) == ("regret", "exact")
+    assert (methods["mine:recurrent"], methods[drawing]) == ("regret", "exact")
     assert "by regret" in (workplace / "serial/report.html").read_text()
     boards = serial.to_dict()["leaderboards"]
     assert [list(board["agents"]).count("adaptive") for board in boards] == [0, 1]
+
+
+def test_a_cell_seeds_torch_whatever_ran_before_it(workplace):
+    torch, values = pytest.importorskip("torch"), []
+    for state in (1, 2):
+        torch.manual_seed(state)
+        results = run_sweep(
+            Sweep({"a": Problem(5)}, ["mine:seeded"], seeds=2), f"{state}", workers=0
+        )
+        values.append([cell["value"] for cell in results.to_dict()["cells"]])
+    assert values[0] == values[1]
+    assert values[0][0] != values[0][1]
