@@ -50,7 +50,7 @@ def test_several_tables_need_a_choice(read, values):
         ("[1, 2,\n3,\n4", "not valid JSON"),
         ('[{"p": 1, "p": 2}]', "given twice"),
         ('[{"p": 1}, {"p": true}]', "row 2: 'True' is not a number"),
-        ("[" * 5000, "nested too deeply"),
+        pytest.param("[" * 200_000, "nested too deeply", id="deep"),  # Python 3.13 takes thousands
         ("[]", "no column of numbers"),
         ('{"a": 1.5, "b": 2, "Total": 3.5}', "is a total"),
     ],
