@@ -4,8 +4,6 @@ DP − value = E[the sum of an episode's regrets], by the performance-difference
 values and disruptions cancels out of that sum, so it is far less noisy than returns are.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
 from scipy import special
@@ -16,6 +14,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import solve
+from osud_env.scoring._moments import Moments
 from osud_env.scoring._occupancy import Counts, reach_probabilities
 from osud_env.scoring._rare import ImportanceSampler, TailProposal
 
@@ -30,7 +29,7 @@ def by_regret(
     """The value, its 95% interval, and the mean counts."""
     solution, tail = solve(problem), TailProposal(problem.model, _TILTED)
     env_rng, policy_rng = np.random.default_rng(seed).spawn(2)
-    regrets, tally = _Moments(), np.zeros((3, problem.n))
+    regrets, tally = Moments(), np.zeros((3, problem.n))
     with seeding_torch(policy_rng):
         while regrets.size < episodes:
             size = min(_AT_ONCE, episodes - regrets.size)
@@ -45,24 +44,7 @@ def by_regret(
     return solution.value - regrets.mean, interval, _counts(tally, problem.model)
 
 
-class _Moments(NamedTuple):
-    """A sample's summary, which needs no more room as the sample grows."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0  # the sum of the squared distances from the mean
-    largest: float = 0.0
-
-    def including(self, batch: Floats) -> "_Moments":
-        """Chan's update."""
-        added, size = len(batch), self.size + len(batch)
-        shift = float(batch.mean()) - self.mean
-        squares = self.squares + added * (float(batch.var()) + shift**2 * (1 - added / size))
-        largest = max(self.largest, float(batch.max()))
-        return _Moments(size, self.mean + shift * added / size, squares, largest)
-
-
-def _mean_interval(regrets: _Moments, costliest_mistake: float) -> tuple[float, float]:
+def _mean_interval(regrets: Moments, costliest_mistake: float) -> tuple[float, float]:
     """A 95% interval for the mean regret, which allows for one bad episode that was not met."""
     size, mean, squares, largest = regrets
     student_factor = float(scipy.stats.t.ppf(0.975, size - 1) / scipy.stats.norm.ppf(0.975)) ** 2

@@ -16,6 +16,7 @@ from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Floats
 from osud_env.baselines import solve
+from osud_env.scoring._moments import Moments
 from osud_env.scoring._occupancy import Counts
 from osud_env.scoring._rare import RareValues
 from osud_env.wrappers import wrap
@@ -28,12 +29,11 @@ def simulate(
     policy: Policy, problem: Problem, episodes: int, seed: int | None
 ) -> tuple[float, tuple[float, float], Counts]:
     """The mean total, its 95% interval and the mean counts, in constant memory."""
-    count, mean, squares, tally = 0, 0.0, 0.0, np.zeros(2)
-    for totals in _episodes(policy, problem, episodes, seed, tally):  # Chan's update of the moments
-        shift, count = float(totals.mean()) - mean, count + len(totals)
-        squares += len(totals) * (float(totals.var()) + shift**2 * (1 - len(totals) / count))
-        mean += shift * len(totals) / count
-        report("Simulating", count / episodes)
+    moments, tally = Moments(), np.zeros(2)
+    for totals in _episodes(policy, problem, episodes, seed, tally):
+        moments = moments.including(totals)
+        report("Simulating", moments.size / episodes)
+    count, mean, squares, _ = moments
     margin = float(scipy.stats.t.ppf(0.975, count - 1)) * math.sqrt(squares / (count - 1) / count)
     loss, gain = _unmet(problem, _UNMET / count)
     interval = mean - margin - loss, mean + margin + gain
