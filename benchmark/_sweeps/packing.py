@@ -91,14 +91,14 @@ def _own_modules() -> list[ModuleType]:
 def _source_of(module: ModuleType) -> Path | None:
     """Its Python file, or the folder of a package that has none."""
     if file := vars(module).get("__file__"):
-        return _resolved(file) if str(file).endswith(".py") else None
+        return _resolved(Path(file).absolute()) if str(file).endswith(".py") else None
     return next((Path(folder).resolve() for folder in vars(module).get("__path__", [])), None)
 
 
 @functools.cache
-def _resolved(file: str) -> Path:
+def _resolved(file: Path) -> Path:
     """With torch loaded there are thousands of modules, and each look at the disk is slow."""
-    return Path(file).resolve()
+    return file.resolve()
 
 
 @contextmanager
