@@ -15,6 +15,7 @@ from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
+from osud_env.baselines._clairvoyant import why_no_clairvoyant as why_no_clairvoyant
 from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._dp import solve as solve
 from osud_env.baselines._dp_largest import Levels as Levels

@@ -15,6 +15,7 @@ from osud_env._types import Floats
 Function = Callable[[Floats], Floats]
 
 NODES, WEIGHTS = legendre.leggauss(7)
+POINTS_PER_CELL = 3 * len(NODES)  # the whole cell and its halves, if it need not be cut further
 _BATCH = 2**15
 _MAX_CELLS = 4_000_000
 

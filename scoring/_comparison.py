@@ -8,7 +8,7 @@ from osud_env._digits import money
 from osud_env._problem import Problem
 from osud_env._tables import NONE, PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Json
-from osud_env.baselines import informed_value, policy_names, solve
+from osud_env.baselines import informed_value, policy_names, solve, why_no_clairvoyant
 from osud_env.scoring._score import Score
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
@@ -79,8 +79,9 @@ def comparison_table(comparison: Comparison) -> Table:
 
 
 def _title(comparison: Comparison) -> str:
-    title = f"Clairvoyant: no formula, since {comparison.problem.model.no_clairvoyant}"
-    if comparison.clairvoyant is not None:
+    if comparison.clairvoyant is None:
+        title = f"Clairvoyant: {why_no_clairvoyant(comparison.problem)}"
+    else:
         title = f"Clairvoyant: {money(comparison.clairvoyant, 7)}"
     if comparison.offline is not None:
         title += f" (offline, which knows the disruptions too: {money(comparison.offline)})"

@@ -224,7 +224,7 @@ class RecordClairvoyant(_Wrapper):
             self._hindsight.prepare(self._model, 1)
         observation, reward, terminated, truncated, info = self.env.step(action)
         if transition := _shared.played(self, self._core, count_before):
-            self._hindsight.seen[0, transition.state.step] = transition.state.value
+            self._hindsight.record(transition.state)
             if terminated:
                 payoff = self._hindsight.payoffs(
                     np.array([0]), State(*map(np.atleast_1d, transition.state))

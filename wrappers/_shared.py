@@ -106,19 +106,25 @@ class Hindsight:
             raise ValueError("RecordClairvoyant keeps num_envs·n values; the limit is 50,000,000.")
         self.model, self._floor = model, weights.floor
         self._weights = weights.first(model.n)[::-1]
-        self.seen = np.zeros(
-            (num_envs, model.n + 1)
-        )  # a step from the end writes to the last column
+        # A step from the end writes to the last column.
+        self.seen = np.full((num_envs, model.n + 1), np.nan)
 
     def seed(self, seed: Any) -> None:
         """Its own stream, so that the wrapper leaves the episodes as they were."""
         if given := [each for each in np.ravel(seed) if each is not None]:
             self._generator = np.random.default_rng(np.random.SeedSequence(given).spawn(1)[0])
 
+    def record(self, state: State) -> None:
+        """Keep the value of each copy's state. A first step forgets the episode before it."""
+        steps = np.atleast_1d(state.step)
+        self.seen[steps == 0] = np.nan
+        self.seen[np.arange(len(steps)), steps] = state.value
+
     def payoffs(self, envs: Array, last: State) -> Floats:
-        """Values that a disruption cut off are drawn now: the clairvoyant knew them too."""
+        """Values that a disruption lost are drawn now: the clairvoyant knew them too."""
         values, last = self.seen[envs, :-1], State(*(field[envs] for field in last))
-        rows, steps = np.nonzero(np.arange(self.model.n) > last.step[:, None])
+        is_later = np.arange(self.model.n) > last.step[:, None]
+        rows, steps = np.nonzero(is_later | np.isnan(values))
         values[rows, steps] = self.model.arrivals.draw_remaining(self._generator, last, rows, steps)
         payoffs: Floats = np.maximum(np.sort(values) - self._floor, 0) @ self._weights
         return payoffs

@@ -256,8 +256,7 @@ class RecordClairvoyant(_Wrapper):
         count_before = self._core.transition_count
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if transition := _shared.played(self, self._core, count_before):
-            steps, values = transition.state.step, transition.state.value
-            self._hindsight.seen[np.arange(self.num_envs), steps] = values
+            self._hindsight.record(transition.state)
         if transition and terminated.any():
             payoffs = np.zeros(self.num_envs)
             payoffs[terminated] = self._hindsight.payoffs(terminated.nonzero()[0], transition.state)

@@ -162,11 +162,15 @@ class Model:
     @property
     def no_clairvoyant(self) -> str:
         """Why the clairvoyant's value has no formula; empty if it has one."""
+        if self.recovery.resumes and self.risk.varies:
+            return "there is repair beside a risk that varies"
         return next((part.no_clairvoyant for part in self.parts if part.no_clairvoyant), "")
 
     def rank_weights(self) -> RankWeights | None:
         """What the clairvoyant earns from each rank, or None where there is no formula."""
-        return None if self.no_clairvoyant else self.payoff.rank_weights(self.risk)
+        if self.no_clairvoyant:
+            return None
+        return self.recovery.rank_weights(self.payoff.rank_weights(self.risk), self.n)
 
     # Rough sizes, which scale views and rewards. Stored agents depend on these formulas.
 
