@@ -13,6 +13,11 @@ from osud_env.baselines._bounds import balanced_rate as balanced_rate
 from osud_env.baselines._capped import capped_policy
 from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
+from osud_env.baselines._catalogue import left_out as left_out
+from osud_env.baselines._catalogue import why_not as why_not
+from osud_env.baselines._certificate import Uptake as Uptake
+from osud_env.baselines._certificate import two_point as two_point
+from osud_env.baselines._certificate import why_no_certificate as why_no_certificate
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
 from osud_env.baselines._clairvoyant import why_no_clairvoyant as why_no_clairvoyant
@@ -20,6 +25,7 @@ from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._dp import solve as solve
 from osud_env.baselines._dp_largest import Levels as Levels
 from osud_env.baselines._dp_largest import levels_of as levels_of
+from osud_env.baselines._fixed_share import fixed_uptake as fixed_uptake
 from osud_env.baselines._formulas import expected_steps as expected_steps
 from osud_env.baselines._hard_instances import hard_instance
 from osud_env.baselines._intervals import IntervalPolicy as IntervalPolicy

@@ -19,8 +19,12 @@ from osud_env.baselines._bounds import (
     single_share,
     theta_star,
 )
+from osud_env.baselines._certificate import two_point, why_no_certificate
 from osud_env.baselines._contention import clairvoyant_chances
 from osud_env.baselines._dp import DPPolicy
+from osud_env.baselines._fixed_share import fixed_uptake, safest_share
+from osud_env.baselines._intervals import IntervalPolicy
+from osud_env.baselines._programme import solve_minimax, why_too_large
 from osud_env.baselines._single import TopShare, best_share
 from osud_env.baselines._unknown import Forgetful
 
@@ -36,7 +40,17 @@ def _non_adaptive_largest(problem: Problem, seed: int | None) -> Policy:
 
 
 def _best_single(problem: Problem, seed: int | None) -> Policy:
-    return TopShare(problem, seed, best_share(problem.model))
+    return TopShare(problem, seed, best_share(problem))
+
+
+def _safest_single(problem: Problem, seed: int | None) -> Policy:
+    return TopShare(problem, seed, safest_share(problem.model))
+
+
+def _programmed(problem: Problem, seed: int | None) -> Policy:
+    shares = solve_minimax(problem).shares
+    levels = np.arange(shares.shape[1], dtype=np.float64)
+    return IntervalPolicy(problem, levels, np.zeros(shares.shape), shares.copy())
 
 
 def _banded(*, to_zero: bool) -> Maker:
@@ -56,12 +70,14 @@ def _contention(problem: Problem, seed: int | None) -> Policy:
 
 
 _ANY = "any"
+_CERTIFIED = ("wear", "unknown-risk", "repair")  # their guarantees are computed, as certificates
 _MAKERS: dict[str, dict[str, Maker]] = {
     "dp": {_ANY: DPPolicy},
     "adaptive": {"sum": _banded(to_zero=False)},
-    "minimax": {"sum": _banded(to_zero=True)},
-    "non-adaptive": {"sum": _non_adaptive, "max": _non_adaptive_largest},
-    "best-single": dict.fromkeys(["sum", "max", "penalty"], _best_single),
+    "minimax": {"sum": _banded(to_zero=True)} | dict.fromkeys(_CERTIFIED, _programmed),
+    "non-adaptive": {"sum": _non_adaptive, "max": _non_adaptive_largest}
+    | dict.fromkeys(_CERTIFIED, _safest_single),
+    "best-single": dict.fromkeys(["sum", "max", "penalty", *_CERTIFIED], _best_single),
     "contention": {"non-iid": _contention},
     "forgetful": {
         f"unknown-scale{risk}": Forgetful
@@ -83,8 +99,30 @@ def policy_names(problem: Problem | None = None) -> list[str]:
     """
     if problem is None:
         return list(_MAKERS)
-    variant = check_problem(problem).variant
-    return [name for name, makers in _MAKERS.items() if variant in makers or _ANY in makers]
+    return [name for name in _MAKERS if not why_not(name, check_problem(problem))]
+
+
+def why_not(name: str, problem: Problem) -> str:
+    """Why a baseline cannot play a problem, as the rest of a sentence; empty if it can."""
+    makers, variant = _MAKERS[name], problem.variant
+    if _ANY in makers:
+        return ""
+    refusal = f"does not apply to the {variant!r} variant"
+    needs_certificate = _CERTIFIED[0] in makers and (variant in _CERTIFIED or variant not in makers)
+    if needs_certificate and (reason := why_no_certificate(problem.model)):
+        return f"{refusal} here, since {reason}"
+    if variant not in makers:
+        return refusal
+    if makers[variant] is _programmed and (reason := why_too_large(problem)):
+        return f"is past its size limit: {reason}"
+    return ""
+
+
+def left_out(problem: Problem) -> list[str]:
+    """A sentence on each baseline that the variant has, but that this problem is too large for."""
+    is_programmed = problem.variant in _CERTIFIED and not why_no_certificate(problem.model)
+    reason = why_too_large(problem) if is_programmed else ""
+    return [f"minimax is left out, since {reason}."] if reason else []
 
 
 def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Policy:
@@ -99,7 +137,8 @@ def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Poli
         The policy. For "dp" it is a `DPPolicy`.
 
     Raises:
-        ValueError: If the name is unknown, or the policy does not apply to this variant.
+        ValueError: If the name is unknown, the policy does not apply to this variant, or the
+            problem is too large for it.
 
     Examples:
         >>> policy = make_policy("dp", Problem(n=3, p=1, zeta=1, dist="uniform"))
@@ -107,12 +146,11 @@ def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Poli
         [0.625, 0.5, 0.0]
     """
     makers = _MAKERS[choice("policy", name, _MAKERS)]
-    maker = makers.get(check_problem(problem).variant) or makers.get(_ANY)
-    if maker is None:
+    if reason := why_not(name, check_problem(problem)):
         raise ValueError(
-            f"The policy {name!r} does not apply to the {problem.variant!r} variant. Choose "
-            f"from: {', '.join(policy_names(problem))}."
+            f"The policy {name!r} {reason}. Choose from: {', '.join(policy_names(problem))}."
         )
+    maker = makers.get(problem.variant) or makers[_ANY]
     return maker(problem, None if seed is None else integer("seed", seed, 0))
 
 
@@ -120,11 +158,12 @@ def bounds(problem: Problem) -> dict[str, float]:
     """List the proved bounds that hold for a problem, whatever its distribution.
 
     Args:
-        problem: Only its n, p, ζ and variant matter.
+        problem: All but its distribution matters.
 
     Returns:
         Each baseline's guaranteed ratio, by its name. The plain problem also has their limits,
-        "one_minus_1_over_e" and "theta_star". It is empty where nothing is proved.
+        "one_minus_1_over_e" and "theta_star". It is empty where nothing is proved. Under wear, an
+        unknown risk or repair, each is the certificate of a policy that `make_policy` gives.
 
     Examples:
         >>> round(bounds(Problem(n=50, p=0.1))["adaptive"], 3)
@@ -135,6 +174,8 @@ def bounds(problem: Problem) -> dict[str, float]:
         return {"dp": 0.5, "contention": 0.5}
     if problem.variant == "max" and problem.zeta in (0, 1):
         return dict.fromkeys(["dp", "non-adaptive", "best-single"], largest_value_guarantee(n, p))
+    if problem.variant in _CERTIFIED and not why_no_certificate(problem.model):
+        return _certified_bounds(problem)
     if problem.variant != "sum":
         return {}
     single, best = non_adaptive_guarantee(n, p), minimax_ratio(n, p)
@@ -143,3 +184,12 @@ def bounds(problem: Problem) -> dict[str, float]:
     if n * p <= 1:
         found["accept-all"] = float(special.exprel(-n * p))
     return found | {"one_minus_1_over_e": -math.expm1(-1), "theta_star": theta_star()}
+
+
+def _certified_bounds(problem: Problem) -> dict[str, float]:
+    uptake = fixed_uptake(problem, safest_share(problem.model))
+    single = float(two_point(problem).ratios(uptake)[1].min())
+    found = {"dp": single}
+    if not why_too_large(problem):
+        found = dict.fromkeys(["dp", "minimax"], solve_minimax(problem).certified)
+    return found | {"non-adaptive": single, "best-single": single}

@@ -1,16 +1,38 @@
-"""The linear programme for the best guarantee: a check on `minimax_ratio` by another road."""
+"""The linear programme for the best guarantee, wherever a certificate exists.
 
+An adversary picks G, the area under the quantile function, on a grid of quantiles. It minimises
+the DP's value D at the start, subject to OPT = 1 and, for each state s and grid quantile q,
+
+    D(s) ≥ slope(s)·G(q) + (1 − q)·D(after rejecting) + q·D(after accepting).
+
+Its distribution bounds the best guarantee from above. A row's dual value is the chance that the
+best policy is in s and uses q, and that policy's certificate bounds it from below.
+"""
+
+import functools
+import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
 from osud_env._checks import integer, number
-from osud_env._distributions import from_atoms
+from osud_env._distributions import Distribution, from_atoms
 from osud_env._problem import Problem
-from osud_env.baselines._formulas import expected_steps
+from osud_env._progress import track
+from osud_env._types import Array, Floats
+from osud_env.baselines._certificate import Uptake, two_point, without_values
+from osud_env.baselines._chain import Chain, count_states
+from osud_env.baselines._dp import solve_sum
+from osud_env.baselines._fixed_share import safest_share
 
+MAX_STATES = 1300  # a few seconds
 MAX_CONSTRAINTS = 100_000
+_GRID, _COARSEST = 192, 6
+_GAP = 1e-4  # between the two bounds, at which the search stops
+_SPARE_ROUNDS = 3
+_OPT = 1000.0  # not 1, so that the solver's absolute tolerances are negligible
 
 
 @dataclass(frozen=True)
@@ -24,6 +46,15 @@ class WorstCase:
 
     ratio: float
     witness: Problem
+
+
+class Minimax(NamedTuple):
+    """The best guarantee lies between `certified` and `at_most`."""
+
+    shares: Floats  # (n, levels), the top share that the policy accepts in each state
+    certified: float  # that policy's lowest ratio
+    at_most: float  # the DP's ratio on `hardest`
+    hardest: Distribution
 
 
 def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
@@ -46,30 +77,108 @@ def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
     n, p, grid = integer("n", n), number("p", p, 0, 1), integer("grid", grid, 8)
     if n * grid > MAX_CONSTRAINTS:
         raise ValueError(f"n·grid is {n * grid:,}, over the limit of {MAX_CONSTRAINTS:,}.")
-    # Dense where the thresholds lie, with one tiny cell for the worst case's rare, huge value.
-    scale = min(1.0, 1 / max(n * p, 1e-9))
-    body = scale * np.expm1(np.linspace(0, np.sqrt(np.log1p(1 / scale)), grid)[1:] ** 2)
-    edges = np.concatenate([[0.0, min(body[0] / 2, 1e-5 * scale)], body[:-1], [1.0]])
-    quantiles, widths = edges[1:], np.diff(edges)
+    found = _search(Problem(n, p, 1.0), grid)
+    if found.at_most - found.certified > _GAP + (np.pi / grid) ** 2:
+        raise ValueError("The linear programme did not converge.")
+    return WorstCase(found.at_most, Problem(n, p, 1.0, found.hardest))
 
-    # The variables are G at each grid quantile, then D_1..D_n. Q is G's slope, and must fall.
-    slopes = sparse.diags(1 / widths) @ (sparse.eye(grid) - sparse.eye(grid, k=-1))
-    falls = sparse.diags(widths) @ (sparse.eye(grid, k=1) - sparse.eye(grid)) @ slopes
-    survives = np.append(1.0, 1 - p * quantiles)[:, None]  # the first row is q = 0
-    bellman = sparse.kron(sparse.eye(n, k=1), survives) - sparse.kron(sparse.eye(n), survives**0)
-    collects = sparse.kron(np.ones((n, 1)), sparse.eye(grid + 1, grid, k=-1))
-    inequalities = sparse.bmat([[falls, None], [collects, bellman]], format="csr")
-    clairvoyant = slopes.T @ np.diff(edges * expected_steps(p * edges, n))
+
+def why_too_large(problem: Problem) -> str:
+    """Why `solve_minimax` is not tried on this problem; empty if it is."""
+    if (states := count_states(problem.model)) <= MAX_STATES:
+        return ""
+    return (
+        f"its linear programme would have {states:,} states (each step with each count of "
+        f"acceptances), and the limit is {MAX_STATES:,}"
+    )
+
+
+def solve_minimax(problem: Problem) -> Minimax:
+    """The policy with the best guarantee, for a problem that has a certificate."""
+    return _solve_minimax(without_values(problem))
+
+
+@functools.lru_cache(maxsize=64)
+def _solve_minimax(problem: Problem) -> Minimax:
+    found = _search(problem, _GRID)
+    if found.at_most - found.certified > 2 * _GAP:
+        warnings.warn(
+            f"The linear programme did not converge. minimax does guarantee {found.certified:.4f}, "
+            f"but another policy may guarantee up to {found.at_most:.4f}.",
+            stacklevel=2,
+        )
+    return found
+
+
+def _search(problem: Problem, grid: int) -> Minimax:
+    """Return the best policy and the hardest distribution that ever finer grids give.
+
+    A round keeps only the rows near each state's last threshold, which makes it far quicker. Both
+    bounds are computed afresh from its answer, so they hold whatever the solver does.
+    """
+    chain, clairvoyant = Chain(problem.model), two_point(problem)
+
+    def certificate(shares: Floats) -> float:
+        uptake = Uptake.of(0 * shares, shares, chain.occupancy(shares) * chain.slope)
+        return float(clairvoyant.ratios(uptake)[1].min())
+
+    shares = np.full(len(chain.step), safest_share(problem.model))
+    best = Minimax(chain.table(shares), certificate(shares), 1.0, from_atoms(np.ones(1)))
+    sizes = [grid >> halvings for halvings in range((grid // _COARSEST).bit_length())][::-1]
+    rounds = [(sizes[0], np.inf), *((size, 1.5) for size in sizes[1:])]
+    rounds += [(grid, 4.0 * 2**spare) for spare in range(_SPARE_ROUNDS)]
+    for index in track("Solving for minimax", range(len(rounds))):
+        if index >= len(sizes) and best.at_most - best.certified <= _GAP:
+            continue
+        size, width = rounds[index]
+        quantiles = np.append(0.0, clairvoyant.grid(size))
+        places = np.interp(shares, quantiles, np.arange(size + 1))
+        rows = np.nonzero(np.abs(np.arange(size + 1) - places[:, None]) <= width)
+        if (solved := _solve(chain, quantiles, clairvoyant.optima(quantiles), *rows)) is None:
+            continue
+        hardest, used = solved
+        dp = solve_sum(problem.model, lambda _, dist=hardest: dist)  # type: ignore[misc]
+        # A state that is never reached has no dual values, and takes the DP's threshold.
+        shares = np.where(np.isnan(used), hardest.at_least(dp.thresholds[chain.states]), used)
+        if (certified := certificate(shares)) > best.certified:
+            best = best._replace(shares=chain.table(shares), certified=certified)
+        if (ratio := dp.value / clairvoyant.value(hardest)) < best.at_most:
+            best = best._replace(at_most=ratio, hardest=hardest)
+    return best
+
+
+def _solve(
+    chain: Chain, quantiles: Floats, optima: Floats, state: Array, place: Array
+) -> tuple[Distribution, Floats] | None:
+    """Return the adversary's distribution and each state's mean threshold; None on a failure.
+
+    There is a row for each `state` and `place` on the grid. The mean does better than a draw among
+    the thresholds: it leads to the same states, and keeps more of the large values.
+    """
+    size, states, widths = len(quantiles) - 1, len(chain.step), np.diff(quantiles)
+    unit = chain.slope[0]  # of both sides, in case that very little of a value is kept
+
+    # The variables are G at each quantile but 0, and then D. Q is G's slope, and must fall.
+    slopes = sparse.diags_array(1 / widths) @ (
+        sparse.eye_array(size) - sparse.eye_array(size, k=-1)
+    )
+    falls = sparse.diags_array(widths) @ (sparse.eye_array(size, k=1) - sparse.eye_array(size))
+    cells = np.arange(len(state)), place
+    collects = sparse.csr_array((chain.slope[state] / unit, cells), (len(state), size + 1))[:, 1:]
+    bellman = chain.balance(state, quantiles[place])
     result = optimize.linprog(
-        np.eye(1, grid + n, grid)[0],
-        A_ub=inequalities,
-        b_ub=np.zeros(inequalities.shape[0]),
-        A_eq=np.append(clairvoyant, np.zeros(n))[None],
-        b_eq=[1000.0],  # not 1, so that the solver's absolute tolerances are negligible
-        method="highs",
+        np.eye(1, size + states, size)[0],
+        A_ub=sparse.block_array([[collects, -bellman], [falls @ slopes, None]]),
+        b_ub=np.zeros(len(state) + size),
+        A_eq=np.append(slopes.T @ np.diff(optima) / unit, np.zeros(states))[None],
+        b_eq=[_OPT],
+        method="highs-ds",
     )
     if not result.success:
-        raise ValueError(f"The linear programme did not converge: {result.message}")
-    values = np.maximum(slopes @ result.x[:grid], 0.0) / 1000
-    dist = from_atoms(values, widths, label=f"worst case for n={n}, p={p:g}")
-    return WorstCase(float(result.fun) / 1000, Problem(n, p, 1.0, dist))
+        return None
+    values = np.maximum(slopes @ result.x[:size], 0.0) / _OPT
+    chances = np.maximum(-result.ineqlin.marginals[: len(state)], 0.0)
+    reached = np.bincount(state, chances, states)
+    means = np.bincount(state, chances * quantiles[place], states) / np.maximum(reached, 1e-300)
+    hardest = from_atoms(values, widths, label="the worst case")
+    return hardest, np.where(reached > 1e-9, np.minimum(means, 1.0), np.nan)

@@ -9,6 +9,8 @@ from osud_env._model import Model
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
+from osud_env.baselines._certificate import why_no_certificate
+from osud_env.baselines._fixed_share import fixed_counts, kept_arrivals
 from osud_env.baselines._formulas import expected_steps
 from osud_env.baselines._quadrature import integrate, value_cuts
 
@@ -34,12 +36,29 @@ class TopShare(Policy):
     def segments(self, step: Array, memory: Floats) -> Segments:
         return Segments.top(self.share[step], self.chance[step])
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it does the same at every step."""
+        return not (np.ptp(self.share) or np.ptp(self.chance))
+
+    @property
+    def _has_formulas(self) -> bool:
+        """They spare a long horizon the forward pass, which is slow where there is a count."""
+        model = self._model
+        return self.is_fixed and model.statistic == "count" and not why_no_certificate(model)
+
     def known_value(self) -> float | None:
-        if self._model.payoff.is_additive or np.ptp(self.share) or np.ptp(self.chance):
-            return None
-        return _largest_kept(self._model, self.share[0], self.chance[0])
+        model, share, chance = self._model, self.share[0], self.chance[0]
+        if self.is_fixed and not model.payoff.is_additive:
+            return _largest_kept(model, share, chance)
+        if self._has_formulas:
+            collected = chance * model.arrivals.dist.top_sum(share)
+            return float(collected * kept_arrivals(self.problem)(share * chance))
+        return None
 
     def known_counts(self) -> tuple[float, float] | None:
+        if self._has_formulas:
+            return fixed_counts(self._model, self.share[0] * self.chance[0])
         if self._model.payoff.is_additive:
             return None
         rates, p = self.share * self.chance, self._model.p
@@ -47,12 +66,16 @@ class TopShare(Policy):
         return p * accepted, accepted
 
 
-def best_share(model: Model) -> float:
+def best_share(problem: Problem) -> float:
     """The single quantile of the highest value. That value has several peaks, so search widely."""
+    model = problem.model
+    kept = kept_arrivals(problem) if model.risk.varies or model.recovery.resumes else None
 
     def values(shares: Floats) -> Floats:
         if not model.payoff.is_additive:
             return np.array([_largest_kept(model, share, 1.0) for share in shares])
+        if kept:
+            return model.arrivals.dist.top_sum(shares) * kept(shares)
         per_step = (
             model.kept_share * model.arrivals.dist.top_sum(shares)
             - model.p * model.payoff.penalty * shares
