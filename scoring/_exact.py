@@ -9,13 +9,10 @@ from osud_env.scoring._occupancy import (
     Counts,
     StepMeans,
     Visitor,
-    forward_by_count,
-    forward_by_step,
+    forward_by_sum,
 )
 from osud_env.scoring._occupancy_largest import forward_by_best
 from osud_env.scoring._scan import Scanner
-
-_FORWARD_PASSES = {None: forward_by_step, "count": forward_by_count, "best": forward_by_best}
 
 
 def why_not_exact(policy: Policy, problem: Problem) -> str:
@@ -37,7 +34,8 @@ def forward_pass(scanner: Scanner, visit: Visitor | None = None) -> StepMeans:
         raise ValueError(
             f"This policy {reason}, so it has no exact score. Use score(..., method='regret')."
         )
-    return _FORWARD_PASSES[scanner.problem.model.statistic](scanner, visit)
+    is_sum = scanner.problem.model.payoff.is_additive
+    return (forward_by_sum if is_sum else forward_by_best)(scanner, visit)
 
 
 def exact_figures(scanner: Scanner) -> tuple[float, Counts]:

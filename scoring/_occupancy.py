@@ -1,16 +1,18 @@
 """The forward pass for the sum of the values.
 
-It carries the occupancy, which is the probability of being in each state, from step to step.
-`_exact.py` picks the pass: `forward_by_step` for a state without a statistic, and
-`forward_by_count` for one with a count. `_occupancy_largest.py` has that for the best so far.
+It carries the occupancy, which is the probability of being in each state, from step to step. Exact
+scores and the worst case both read it. `_occupancy_largest.py` has the pass for the best so far.
 """
 
-from collections.abc import Callable
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from osud_env._progress import report, track
+from osud_env._policies import Segments
+from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.scoring._scan import Scanner
 
@@ -19,7 +21,6 @@ from osud_env.scoring._scan import Scanner
 MAX_SEARCHED, MAX_STATED = 2_000_000, 100_000_000
 _UNREACHED = 1e-14
 _STEPS_PER_CHUNK = 16
-_NEVER = 2**62  # a downtime after which play never resumes
 
 # Gets (step, the statistic's levels, the occupancy of each) before the step is played.
 Visitor = Callable[[int, Floats, Floats], None]
@@ -38,6 +39,16 @@ class StepMeans(NamedTuple):
         return cls(*np.zeros((3, n)))
 
 
+class Visited(NamedTuple):
+    """The states of some consecutive steps, in order, and what a policy does in them."""
+
+    step: Array
+    statistic: Floats
+    occupancy: Floats
+    shares: Floats  # the chance of an acceptance, once the state is reached
+    segments: Segments
+
+
 def check_states(states: int, scanner: Scanner) -> None:
     if states > (limit := MAX_SEARCHED if scanner.must_search else MAX_STATED):
         raise ValueError(
@@ -46,71 +57,94 @@ def check_states(states: int, scanner: Scanner) -> None:
         )
 
 
-def acceptance_and_reward(
-    scanner: Scanner, step: Array, statistic: Floats, task: str = ""
-) -> tuple[Floats, Floats]:
-    """Return each state's chance of an acceptance, and its expected reward.
+def acceptance(scanner: Scanner, step: Array, segments: Segments) -> Floats:
+    """Return each state's chance of an acceptance.
 
     Under an unknown scale, rewards grow with the belief, so the pass carries E[belief·1{state}] in
     place of the probability. That is exact for any policy that does not depend on the scale.
     """
-    model, arrivals = scanner.problem.model, scanner.problem.model.arrivals
-    shares, sums = np.empty((2, len(step)))
-    for part, segments in scanner.batches(step, statistic):
-        if task:
-            report(task, part.start / len(step))
-        at, states = step[part][segments.state], len(step[part])
-        taken = segments.high - segments.low
-        if scanner.weigh_by_belief:
-            taken = arrivals.belief_weighted(at, segments.high)
-            taken = taken - arrivals.belief_weighted(at, segments.low)
-        collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
-        shares[part] = np.clip(segments.total(taken, states), 0, 1)
-        sums[part] = segments.total(collected, states)
-    if task:
-        report(task, 1.0)
-    risk = model.risk.at(step, statistic)
-    return shares, model.payoff.slope(risk) * sums - risk * model.payoff.penalty * shares
+    taken = segments.high - segments.low
+    if scanner.weigh_by_belief:
+        arrivals, at = scanner.problem.model.arrivals, step[segments.state]
+        taken = arrivals.belief_weighted(at, segments.high)
+        taken = taken - arrivals.belief_weighted(at, segments.low)
+    return np.clip(segments.total(taken, len(step)), 0, 1)
 
 
-def reach_probabilities(shares: Floats, risk: Floats | float, downtime: int = _NEVER) -> Floats:
-    """Return the chance that each step is played, where each accepts with the chance in `shares`.
-
-    A step is reached from the one before it without a disruption, or as a repair ends.
-    """
-    if downtime >= len(shares) - 1:
-        return np.cumprod(np.append(1.0, (1 - risk * shares)[:-1]))
-    reach, disrupted = [1.0], [0.0] * downtime
-    for step, rate in enumerate((risk * shares)[:-1].tolist()):
-        disrupted.append(reach[step] * rate)
-        reach.append(reach[step] * (1 - rate) + disrupted[step])
-    return np.array(reach)
+def reach_probabilities(rates: Floats, downtime: int) -> Floats:
+    """The chance that each step is played, where each is disrupted with the chance in `rates`."""
+    return _Reach(len(rates), downtime).through(rates)
 
 
-def forward_by_step(scanner: Scanner, visit: Visitor | None) -> StepMeans:
+class _Reach:
+    """A step is reached from the one before it without a disruption, or as a repair ends."""
+
+    def __init__(self, n: int, downtime: int) -> None:
+        self._next = 1.0
+        self._returning = deque([0.0] * downtime) if downtime < n - 1 else None
+
+    def through(self, rates: Floats) -> Floats:
+        """The chances of the next steps, which are disrupted at these rates."""
+        if self._returning is None:
+            reach = np.cumprod(np.append(self._next, 1 - rates)).tolist()
+        else:
+            reach = [self._next]
+            for rate in rates.tolist():
+                self._returning.append(reach[-1] * rate)
+                reach.append(reach[-1] * (1 - rate) + self._returning.popleft())
+        self._next = reach[-1]
+        return np.array(reach[:-1])
+
+
+def forward_by_sum(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     model = scanner.problem.model
-    step, statistic = np.arange(model.n), np.zeros(model.n)
-    shares, rewards = acceptance_and_reward(scanner, step, statistic, "Scoring")
-    risk = model.risk.at(step, statistic)
-    reach = reach_probabilities(shares, risk, model.recovery.downtime)
-    if visit:
-        for index in track("Diagnosing", range(model.n)):
-            visit(index, statistic[:1], reach[index : index + 1])
-    return StepMeans(reach * rewards, reach * shares, reach * shares * risk)
+    means, arrivals = StepMeans.empty(model.n), model.arrivals
+    for step, statistic, occupancy, shares, segments in visited_states(scanner, "Scoring"):
+        at, risk = step[segments.state], model.risk.at(step, statistic)
+        collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
+        rewards = model.payoff.slope(risk) * segments.total(collected, len(step))
+        rewards -= risk * model.payoff.penalty * shares
+        for mean, amounts in zip(means, (rewards, shares, shares * risk), strict=True):
+            mean[step[0] : step[-1] + 1] = np.bincount(step - step[0], occupancy * amounts)
+        if visit:
+            starts = step.searchsorted(np.arange(step[0], step[-1] + 2)).tolist()
+            for start, end in itertools.pairwise(starts):
+                visit(int(step[start]), statistic[start:end], occupancy[start:end])
+    return means
 
 
-def forward_by_count(scanner: Scanner, visit: Visitor | None) -> StepMeans:
-    """Return the means where the state counts acceptances. The policy may tell any two apart.
+def visited_states(scanner: Scanner, task: str) -> Iterator[Visited]:
+    """Play the policy forward, some steps at a time."""
+    model = scanner.problem.model
+    for visited in _with_count(scanner) if model.statistic else _by_step(scanner):
+        report(task, visited.step[0] / model.n)
+        yield visited
+    report(task, 1.0)
+
+
+def _by_step(scanner: Scanner) -> Iterator[Visited]:
+    model = scanner.problem.model
+    steps, zeros = np.arange(model.n), np.zeros(model.n)
+    reach = _Reach(model.n, model.recovery.downtime)
+    for part, segments in scanner.batches(steps, zeros):
+        step, statistic = steps[part], zeros[part]
+        shares = acceptance(scanner, step, segments)
+        occupancy = reach.through(shares * model.risk.at(step, statistic))
+        yield Visited(step, statistic, occupancy, shares, segments)
+
+
+def _with_count(scanner: Scanner) -> Iterator[Visited]:
+    """Yield the states where a state counts acceptances. The policy may tell any two counts apart.
 
     Few counts are likely at any one time, so the occupancy is kept only for a sliding window of
     them. The policy is asked about a chunk of steps at once.
     """
     model = scanner.problem.model
-    means, downtime = StepMeans.empty(model.n), model.recovery.downtime
+    disrupted, downtime = np.zeros(model.n), model.recovery.downtime
     may_return = downtime < model.n - 1  # to a count of 0, after a repair
     occupancy, lowest = np.ones(1), 0  # the window, and the count at which it starts
     states = 0
-    for start in track("Scoring", range(0, model.n, _STEPS_PER_CHUNK)):
+    for start in range(0, model.n, _STEPS_PER_CHUNK):
         steps = np.arange(start, min(start + _STEPS_PER_CHUNK, model.n))
 
         # Cut the window down to the counts that are reached, and add room for one more each step.
@@ -127,21 +161,18 @@ def forward_by_count(scanner: Scanner, visit: Visitor | None) -> StepMeans:
         can_occur = counts <= highest + (steps - start)[:, None]
         rows, columns = np.nonzero(can_occur)
         check_states(states := states + len(rows), scanner)
-        shares, rewards = np.zeros((2, len(steps), len(counts)))
-        shares[can_occur], rewards[can_occur] = acceptance_and_reward(
-            scanner, steps[rows], counts[columns]
-        )
+        segments = scanner.segments(steps[rows], counts[columns])
+        shares, occupancies = np.zeros((2, len(steps), len(counts)))
+        shares[can_occur] = acceptance(scanner, steps[rows], segments)
 
         # Play the steps. What is accepted moves up one count, unless it is disrupted.
-        for step, share, reward in zip(steps, shares, rewards, strict=True):
-            if visit:
-                visit(int(step), counts, occupancy)
-            accepting = occupancy * share
-            risk = model.risk.at(step, counts)
-            means.rewards[step], means.accepted[step] = occupancy @ reward, accepting.sum()
-            means.disrupted[step] = accepting @ risk
+        for row, step in enumerate(steps.tolist()):
+            occupancies[row], risk = occupancy, model.risk.at(step, counts)
+            accepting = occupancy * shares[row]
+            disrupted[step] = accepting @ risk
             occupancy = occupancy - accepting
             occupancy[1:] += (accepting * (1 - risk))[:-1]
             if may_return and step >= downtime:
-                occupancy[0] += means.disrupted[step - downtime]
-    return means
+                occupancy[0] += disrupted[step - downtime]
+        found = occupancies[can_occur], shares[can_occur], segments
+        yield Visited(steps[rows], counts[columns], *found)

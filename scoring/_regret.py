@@ -74,7 +74,7 @@ def _counts(tally: Floats, model: Model) -> Counts:
     """
     visits, disrupted, accepted = tally
     rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
-    totals = rates @ reach_probabilities(rates[0], 1.0, model.recovery.downtime)
+    totals = rates @ reach_probabilities(rates[0], model.recovery.downtime)
     return totals.item(0), totals.item(1)
 
 

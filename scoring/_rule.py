@@ -7,10 +7,11 @@ import numpy as np
 from osud_env._digits import exactly, money
 from osud_env._policies import Policy
 from osud_env._problem import Problem
+from osud_env._progress import report
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, IntervalPolicy, TopShare, solve
 from osud_env.scoring._exact import exact_figures, why_not_exact
-from osud_env.scoring._occupancy import acceptance_and_reward, check_states
+from osud_env.scoring._occupancy import acceptance, check_states
 from osud_env.scoring._scan import Scanner
 
 _AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
@@ -109,8 +110,10 @@ def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> Interv
     scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
     check_states(problem.n * len(levels), scanner)
     step, statistic = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
-    shares, _ = acceptance_and_reward(scanner, step, statistic, "Reading the rule")
-    shares = shares.reshape(problem.n, -1)
+    shares = np.empty((problem.n, len(levels)))
+    for part, segments in scanner.batches(step, statistic):
+        shares.flat[part] = acceptance(scanner, step[part], segments)
+        report("Reading the rule", min(1.0, part.stop / len(step)))
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
     if may_differ:
         return nearest

@@ -47,6 +47,11 @@ class Scanner:
             told = self._told(step[part], statistic[part])
             yield part, self._search(step[part], statistic[part]) if told is None else told
 
+    def segments(self, step: Array, statistic: Floats) -> Segments:
+        """The segments of these states, all together."""
+        parts = self.batches(step, statistic)
+        return Segments.join([its._replace(state=its.state + part.start) for part, its in parts])
+
     def _told(self, step: Array, statistic: Floats) -> Segments | None:
         return (
             self.policy.segments(step, statistic) if self.policy.problem == self.problem else None
