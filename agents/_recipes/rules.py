@@ -39,8 +39,9 @@ class Case:
         It goes by the survival weights that were asked for. `limits.py` may still switch them off.
         """
         model, recipe = self.model, self.recipe
-        averages_luck = recipe.robust or (recipe.expected_reward and recipe.survival_weights)
-        return bool(model.statistic) or model.recovery.resumes or not averages_luck
+        averages_luck = recipe.expected_reward and recipe.survival_weights
+        is_noisy = bool(model.statistic) or model.recovery.resumes or not averages_luck
+        return is_noisy and not recipe.robust  # there the critic takes the luck out
 
     @property
     def holds_thresholds(self) -> bool:
@@ -165,7 +166,7 @@ FOR_THE_PROBLEM = [
         reason="The best threshold rises and falls with the time left for repairs, which needs "
         "detail in time and gentler updates.",
         algos=_PPO_AND_A2C,
-        when=lambda case: case.model.recovery.resumes,
+        when=lambda case: case.model.recovery.resumes and not case.recipe.robust,
         sets=lambda case: {
             "gae_lambda": 0.3,
             "learning_rate": 0.4 * case.recipe.learning_rate,

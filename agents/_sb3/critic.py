@@ -61,7 +61,8 @@ class TwoLambdaBuffer(RolloutBuffer):
         self._uses_direct_effect = is_weighted and arrival_moves_state and not action_moves_state
 
         # A held threshold has few states, so each can be its own baseline.
-        self._centres_by_state = recipe.view == "threshold" and not model.history_columns
+        has_few_states = recipe.robust or not model.history_columns
+        self._centres_by_state = recipe.view == "threshold" and has_few_states
         self._scales_by_state = is_weighted and not (recipe.robust or model.recovery.resumes)
 
         self._dones = np.zeros((self.buffer_size, self.n_envs), np.float32)

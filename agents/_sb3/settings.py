@@ -9,7 +9,9 @@ from osud_env._checks import boolean, brief, integer, known_keys, number
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents._recipes import FIELDS, GAMMA, Recipe
+from osud_env.agents._sb3.blocks import BlockStates
 from osud_env.agents._sb3.models import algorithm_of
+from osud_env.baselines import why_no_certificate
 
 _OUR_BUFFER = "a run stores its buffer, and can rebuild only the usual one"
 _OUR_NOISE = "a stored agent holds only the usual exploration noise"
@@ -32,6 +34,7 @@ RESERVED = {
 }
 _AT_MOST_1 = {"gamma", "gae_lambda", "tau", "exploration_initial_eps", "exploration_final_eps"}
 _MAX_BUFFER = 20_000_000
+_MAX_STATES = 200_000
 
 
 def check_settings(recipe: Recipe, problem: Problem) -> None:
@@ -53,14 +56,15 @@ def check_settings(recipe: Recipe, problem: Problem) -> None:
 
 
 def _check_robust(recipe: Recipe, problem: Problem) -> None:
-    if not problem.model.is_plain:
+    if reason := why_no_certificate(problem.model):
         raise ValueError(
-            f"Robust training covers the plain sum objective, not the {problem.variant!r} "
-            "variant, which has no worst-case certificate."
+            f"Robust training needs a worst-case certificate. In this problem of the "
+            f"{problem.variant!r} variant there is none, since {reason}."
         )
-    if problem.model.kept_share == 0:
+    if (size := BlockStates(problem.model, recipe.view_for(problem).hold).size) > _MAX_STATES:
         raise ValueError(
-            "With p = 1 and zeta = 0 no ratio exists, so there is none to make robust."
+            f"The adversary would follow {size:,} states (each block with each count of "
+            f"acceptances), and the limit is {_MAX_STATES:,}. Lower decisions, or n."
         )
     if not recipe.expected_reward:
         raise ValueError("Robust training always pays expected rewards. Leave expected_reward out.")

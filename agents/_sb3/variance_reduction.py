@@ -29,7 +29,7 @@ from osud_env.baselines import expected_steps
 
 # A statistic that is reached with less than this chance is hardly worth learning about, so from
 # there on disruptions are real again. Under repair, the critic stands in for the rest instead.
-_LEAST_SURVIVAL = 0.05
+LEAST_SURVIVAL = 0.05
 _EXPLORING_STARTS = 0.6  # the share of episodes that start at a random step, where that is needed
 
 
@@ -152,7 +152,7 @@ class VarianceReducedVecEnv(OSUDVecEnv):
 
         # The risk becomes a weight where it can. Elsewhere a coin is tossed.
         can_weigh = self._recipe.survival_weights and (bootstraps or not model.recovery.resumes)
-        is_weighted = can_weigh & (self._survival >= _LEAST_SURVIVAL)
+        is_weighted = can_weigh & (self._survival >= LEAST_SURVIVAL)
         dones = outcome.risk * is_weighted
         disrupted = ~is_weighted & (self._uniform() < outcome.risk)
 
@@ -169,7 +169,7 @@ class VarianceReducedVecEnv(OSUDVecEnv):
         if bootstraps:
             rewards += dones * self._bootstrap(after_disruption, np.zeros(self.num_envs))
         if bootstraps and model.statistic:
-            truncated = self._survival < _LEAST_SURVIVAL
+            truncated = self._survival < LEAST_SURVIVAL
             rewards += truncated * (1 - dones) * self._bootstrap(step, statistic)
             ended = ended | truncated
 
@@ -189,7 +189,7 @@ class VarianceReducedVecEnv(OSUDVecEnv):
     def _bootstrap(self, step: Array, statistic: Floats) -> Floats:
         """What the agent's critic expects from these states on, discounted by the step to them."""
         assert self.critic
-        seen = _observations.observe_at(self._model, step, statistic, np.ones(self.num_envs))
+        seen = _observations.observe_at(self._model, step, statistic, np.ones(len(step)))
         values = self.critic(self.view.observe(self._model, seen))
         gamma = self._recipe.sb3.get("gamma", GAMMA)
         return np.where(step < self._model.n, gamma * values, 0.0)
