@@ -15,7 +15,7 @@ def reproduce(
     out: Annotated[Path, Option(help="The folder for the figures.")] = Path("results/paper"),
     as_json: AsJson = False,
 ) -> None:
-    """Recompute the paper's claims and figures. Exits with 1 if a claim fails."""
+    """Recompute published claims, and draw the figures. Exits with 1 if a claim fails."""
     from osud_env.benchmark import check_claims, claims_table, draw_paper_figures
 
     make_folder(out)

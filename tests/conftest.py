@@ -85,4 +85,7 @@ def quick_paper(request, monkeypatch):
     """Several tests run `osud reproduce`, but only the one marked to draw needs its slow parts."""
     if not request.node.get_closest_marker("draws"):
         monkeypatch.setattr("osud_env.benchmark._paper.claims._largest_value", list)
+        monkeypatch.setattr("osud_env.benchmark._paper.claims._elsewhere", list)
         monkeypatch.setattr("osud_env.benchmark._paper.figures._HORIZONS", (2,))
+        monkeypatch.setattr("osud_env.benchmark._paper.figures._DOWNTIMES", (3,))
+        monkeypatch.setattr("osud_env.benchmark._paper.figures._UNITS", (1,))

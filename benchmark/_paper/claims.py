@@ -1,4 +1,4 @@
-"""The paper's claims, recomputed. Claimed figures come from formulas, computed ones by scoring."""
+"""Published claims, recomputed. Claimed figures come from formulas, computed ones by scoring."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -46,7 +46,7 @@ class Claim:
 
 
 def check_claims() -> list[Claim]:
-    groups = (_structure, _single_threshold, _adaptive, _largest_value, _other_settings)
+    groups = (_structure, _single_threshold, _adaptive, _largest_value, _other_settings, _elsewhere)
     return [claim for index in track("Checking", range(len(groups))) for claim in groups[index]()]
 
 
@@ -152,3 +152,18 @@ def _other_settings() -> Iterator[Claim]:
     yield Claim(
         "Safe slots hold the DP to 1/(1 + ln s): s = 100", "=", 1 / (1 + math.log(100)), found, 1e-3
     )
+
+
+def _elsewhere() -> Iterator[Claim]:
+    """Two published results from outside the paper, on problems that are special cases of ours."""
+    for units in (1, 2, 5, 20):
+        claimed = 1 - math.exp(-units) * units**units / math.factorial(units)
+        problem = Problem(100_000, zeta=1, p_by_accepts=[0] * (units - 1) + [1])
+        found = worst_case_ratio(make_policy("non-adaptive", problem), problem).ratio
+        claim = f"(Arnosti and Ma) One threshold for k units: k = {units}, n = 10^5"
+        yield Claim(claim, "=", claimed, found, 2e-5)
+    for shape in (1.5, 2, 4):
+        claimed = (1 - 1 / shape) ** (-1 / shape) / math.gamma(1 - 1 / shape)
+        found = _ratio("dp", Problem(100_000, 1, 1, f"pareto:b={shape}"))
+        claim = f"(Kennedy and Kertz) DP on Pareto values: b = {shape}, n = 10^5"
+        yield Claim(claim, "=", claimed, found, 2e-5)
