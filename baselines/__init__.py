@@ -1,6 +1,7 @@
 """The clairvoyant, the theory's policies, their bounds, and the instances that are hard."""
 
 from osud_env._policies import Policy, as_policy
+from osud_env.baselines._bands import BandPolicy as BandPolicy
 from osud_env.baselines._bands import solve_bands as solve_bands
 from osud_env.baselines._bounds import (
     adaptive_guarantee,
@@ -13,7 +14,7 @@ from osud_env.baselines._bounds import balanced_rate as balanced_rate
 from osud_env.baselines._capped import capped_policy
 from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
-from osud_env.baselines._catalogue import left_out as left_out
+from osud_env.baselines._catalogue import left_out_of_tables as left_out_of_tables
 from osud_env.baselines._catalogue import why_not as why_not
 from osud_env.baselines._certificate import Uptake as Uptake
 from osud_env.baselines._certificate import two_point as two_point

@@ -118,7 +118,7 @@ def why_not(name: str, problem: Problem) -> str:
     return ""
 
 
-def left_out(problem: Problem) -> list[str]:
+def left_out_of_tables(problem: Problem) -> list[str]:
     """A sentence on each baseline that the variant has, but that this problem is too large for."""
     is_programmed = problem.variant in _CERTIFIED and not why_no_certificate(problem.model)
     reason = why_too_large(problem) if is_programmed else ""

@@ -145,9 +145,12 @@ def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: 
 def _present(
     comparison: "Comparison", extra: Json, as_json: bool, opening: Sequence[str] = ()
 ) -> None:
+    from osud_env.baselines import left_out_of_tables
     from osud_env.scoring import comparison_table
 
     if as_json:
+        for note in left_out_of_tables(comparison.problem):
+            say(note)
         show_json(comparison.to_dict() | extra)
     else:
         show_problem(comparison.problem)

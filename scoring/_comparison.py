@@ -8,7 +8,13 @@ from osud_env._digits import money
 from osud_env._problem import Problem
 from osud_env._tables import NONE, PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Json
-from osud_env.baselines import informed_value, policy_names, solve, why_no_clairvoyant
+from osud_env.baselines import (
+    informed_value,
+    left_out_of_tables,
+    policy_names,
+    solve,
+    why_no_clairvoyant,
+)
 from osud_env.scoring._score import Score
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
@@ -116,7 +122,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
             f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
             f"n theta* = {bounds['theta_star']:.4f}."
         )
-    return notes
+    return notes + left_out_of_tables(comparison.problem)
 
 
 def cost_of_not_knowing(problem: Problem) -> list[str]:

@@ -7,11 +7,9 @@ import numpy as np
 from osud_env._distributions import from_atoms
 from osud_env._problem import Problem
 from osud_env._types import Floats
-from osud_env.baselines import Policy, TopShare, make_policy, policy_names
+from osud_env.baselines import BandPolicy, Policy, TopShare, make_policy, policy_names
 from osud_env.benchmark._backtests.refit import LOOKBACK
 from osud_env.scoring import Rule, rule_of
-
-_DRAWING = ("adaptive", "minimax")  # they draw each threshold from a narrow band
 
 
 def next_rule(
@@ -27,8 +25,9 @@ def next_rule(
             return None, str(error)
     policy = make_policy("dp" if name == "refit" else name, problem)
     note = f"fitted on {'the latest' if name == 'refit' else 'all'} {len(values):,} values"
-    note += ", with its random thresholds at their mean quantile" * (name in _DRAWING)
-    rule = rule_of(policy, problem, nearest=name in _DRAWING)
+    draws = isinstance(policy, BandPolicy)  # each threshold, from a narrow band
+    note += ", with its random thresholds at their mean quantile" * draws
+    rule = rule_of(policy, problem, nearest=draws)
     return _as_replayed(rule, policy) if isinstance(policy, TopShare) else rule, note
 
 

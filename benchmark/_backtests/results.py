@@ -9,6 +9,7 @@ from osud_env._digits import money
 from osud_env._problem import Problem
 from osud_env._tables import PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Floats, Json
+from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT
 from osud_env.scoring import Rule
 
@@ -169,6 +170,7 @@ def backtest_table(found: Backtest) -> Table:
         "refit: the DP, solved again before each window on the three windows before it.",
         "95% +/-: how far got may lie from promised by chance, in the windows and in the fit.",
         "lead: over dp, on the same windows. Its intervals hold for all policies at once, at 95%.",
+        *left_out_of_tables(found.problem),
     ]
     title = f"Mean of {found.windows:,} windows of {found.problem.n:,} values"
     if found.clairvoyant is not None:

@@ -137,7 +137,8 @@ def worst_cases(problem: Problem, outcomes: Outcomes, looks: Looks) -> Any:
             entries[agent] = axes.plot(*curve, **looks[agent], linewidth=1.3)[0]
     if not entries:
         return None
-    entries["best possible"] = axes.axhline(bounds(problem)["minimax"], **OPTIMAL, zorder=1)
+    if best := bounds(problem).get("minimax"):
+        entries["best possible"] = axes.axhline(best, **OPTIMAL, zorder=1)
     axes.set_xscale("log")
     legend(axes, entries)
     return axes.figure

@@ -16,7 +16,7 @@ from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, resume_advice
-from osud_env.baselines import Policy, make_policy, policy_names
+from osud_env.baselines import Policy, make_policy, policy_names, why_no_certificate, why_not
 from osud_env.benchmark._sweeps.budget import learn, policy_from
 from osud_env.benchmark._sweeps.suite import LEARNERS, USUAL_BUDGET
 from osud_env.benchmark._sweeps.sweep import AgentSpec
@@ -62,8 +62,7 @@ class Baseline(Contender):
     name: str
 
     def why_not(self, problem: Problem) -> str | None:
-        applies = self.name in policy_names(problem)
-        return None if applies else f"does not apply to the {problem.variant!r} variant"
+        return why_not(self.name, problem) or None
 
     def fingerprint(self, problem: Problem) -> str:
         return self.name
@@ -88,8 +87,8 @@ class Trained(Contender):
         return agents.fitted_recipe(problem, self.name, self.overrides)
 
     def why_not(self, problem: Problem) -> str | None:
-        if self.recipe(problem).robust and not problem.model.is_plain:
-            return f"does not apply to the {problem.variant!r} variant"
+        if self.recipe(problem).robust and (reason := why_no_certificate(problem.model)):
+            return f"does not apply to the {problem.variant!r} variant here, since {reason}"
         return None
 
     def fingerprint(self, problem: Problem) -> Json:

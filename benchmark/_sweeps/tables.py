@@ -7,6 +7,7 @@ import numpy as np
 from osud_env._digits import money
 from osud_env._tables import NONE, Table, by_columns, digits, share
 from osud_env._types import Json
+from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._sweeps.standings import Board, Standings
 from osud_env.benchmark._sweeps.statistics import Estimate
 from osud_env.scoring import cost_of_not_knowing, margin
@@ -77,6 +78,11 @@ def task_matrix(results: Standings) -> Table:
         for task in results.sweep.tasks
     ]
     notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
+    if "minimax" in results.agents or "baselines" in results.sweep.named_agents.values():
+        tasks = results.sweep.tasks.items()
+        notes += [
+            f"On {task}, {note}" for task, problem in tasks for note in left_out_of_tables(problem)
+        ]
     title = "Each task: share of the DP's value, median of seeds"
     return Table(title, ["task", *agents], rows, notes)
 
