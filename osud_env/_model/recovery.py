@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 import numpy as np
-import scipy  # environments do not need its `special`, so let it load on first use
 
 from osud_env._model.arrays import negated
 from osud_env._model.part import Part, RankWeights
@@ -56,6 +55,8 @@ class Repair(Recovery):
         The clairvoyant takes the largest first, and lets each disruption lose the d smallest. So it
         reaches the k-th largest unless the disruptions before it have used up the other n − k.
         """
+        from scipy import special  # slow to import, and environments do not need it
+
         first, p, floor = without_repair.head[:1], without_repair.decay, without_repair.floor
         if self.downtime >= n - 1:
             return without_repair
@@ -65,5 +66,5 @@ class Repair(Recovery):
         spare = (n - 1 - earlier) // self.downtime  # the disruptions that it can afford
         is_at_risk, reached = earlier > spare, np.ones(n)
         earlier, spare = earlier[is_at_risk], spare[is_at_risk]
-        reached[is_at_risk] = scipy.special.betaincc(spare + 1, earlier - spare, p)
+        reached[is_at_risk] = special.betaincc(spare + 1, earlier - spare, p)
         return RankWeights(first * reached[: np.count_nonzero(reached > 1e-20)], 1.0, floor)

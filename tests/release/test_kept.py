@@ -21,6 +21,7 @@ def test_a_spec_makes_the_same_environment(folder, name, stored):
 def test_a_pickled_problem_opens_whole(folder, name, stored):
     problem = pickle.loads((folder / "problems" / f"{name}.pickle").read_bytes())
     assert json.loads(problem.to_json()) == stored["fields"]
-    assert kept.figures(problem) == pytest.approx(stored["figures"], rel=1e-6)
+    first = 0 if stored["figures"][0] else 1  # a 0 where that release had no clairvoyant
+    assert kept.figures(problem)[first:] == pytest.approx(stored["figures"][first:], rel=1e-6)
     assert Problem.from_json(problem.to_json()).variant == problem.variant
     assert pickle.loads(pickle.dumps(problem)) == problem

@@ -42,6 +42,8 @@ def test_a_run_opens_whole_and_scores_the_same(source, scores, osud, tmp_path):
             "accepted",
         }
         scores = {key: value for key, value in scores.items() if key not in estimates}
+    if "repair" in run.problem.variant:  # 0.2.0 had no clairvoyant there, and recorded None
+        scores = {k: v for k, v in scores.items() if v is not None or k not in ("ratio", "regret")}
     for key, value in scores.items():  # float32 networks round differently between processors
         assert today[key] == (pytest.approx(value, rel=1e-5) if type(value) is float else value)
 

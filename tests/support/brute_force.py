@@ -1,5 +1,6 @@
 """Small discrete problems solved by enumeration, sharing no code with the library."""
 
+import functools
 import itertools
 import math
 
@@ -45,14 +46,28 @@ class Enumeration:
         return total
 
     def clairvoyant(self):
-        def best(order, step=0, taken=(), count=0):
+        """It picks each value as it goes, and also those that a disruption loses."""
+
+        @functools.cache
+        def best(left, step=0, taken=(), count=0):
             if step >= self.n:
                 return self.payoff(taken)
-            accept = self.accept(step, taken, count, order[step], lambda *now: best(order, *now))
-            return max(accept, best(order, step + 1, taken, count))
+            found = []
+            for index, value in enumerate(left):
+                others = left[:index] + left[index + 1 :]
+
+                def rest(step, *now, others=others):
+                    kept = itertools.combinations(others, max(self.n - step, 0))
+                    return max(best(values, step, *now) for values in set(kept))
+
+                found += [
+                    rest(step + 1, taken, count),
+                    self.accept(step, taken, count, value, rest),
+                ]
+            return max(found)
 
         total = 0.0
         for draw in itertools.product(*self.atoms):
             values, chances = zip(*draw, strict=True)
-            total += math.prod(chances) * max(map(best, set(itertools.permutations(values))))
+            total += math.prod(chances) * best(tuple(sorted(values)))
         return total

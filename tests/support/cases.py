@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 # From exact enumeration and 25-digit quadrature, made without this library.
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 PARTS = json.loads((Path(__file__).parent / "reference_parts.json").read_text())
+ANSWERS = json.loads((Path(__file__).parent / "reference_answers.json").read_text())
 
 IDS = [
     f"OSUD{name}-v0"
@@ -55,6 +56,14 @@ UNKNOWN = {
     # Its DP accepts even a value of 0, to get the risky first acceptance over with.
     "unknown-scale+wear": Problem(8, p_by_accepts=[0.6, 0.0, 0.0, 0.0, 0.3], scale_prior=5),
     "unknown-scale+risk-by-step": Problem(p_by_step=[0, 1, 1, 0, 1, 0, 1, 1], scale_prior=4),
+}
+
+# The variants whose guarantees are certificates, with twelve steps each.
+CERTIFIED = {
+    "rising wear": Problem(12, zeta=0.5, p_by_accepts=[0.05, 0.2, 0.6]),
+    "falling wear": Problem(12, p_by_accepts=[0.6, 0.2, 0.05]),
+    "unknown-risk": Problem(12, 0.4, 0.25, p_prior=2),
+    "repair": Problem(12, 0.5, 0.5, downtime=3),
 }
 
 
@@ -121,6 +130,8 @@ def discrete_fields(draw, names=VARIANTS, most=4):
             "p": None,
             "p_by_step": [draw(st.sampled_from([0, 1, 1, 0.5])) for _ in range(n)],
         }
+    if "unknown-risk" in parts:
+        fields["p_prior"] = draw(st.sampled_from([0.1, 2, 50]))
     if "repair" in parts:
         fields["downtime"] = draw(st.integers(0, 3))
     return fields
