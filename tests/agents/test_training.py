@@ -121,7 +121,8 @@ def test_small_budgets_and_hard_tasks(problem, steps, least):
         (SHORT, "ppo", {"steps": 0}, "steps must be"),
         (SHORT, "ppo", {"n_steps": 10**6, "num_envs": 64}, "over the limit"),
         (SHORT, "sac", {"view": "features"}, "threshold view"),
-        (variant("wear"), "ppo-robust", {}, "'wear' variant"),
+        (variant("penalty"), "ppo-robust", {}, "'penalty' variant"),
+        (Problem(9000, p_by_accepts=[0.1, 0]), "ppo-robust", {}, "adversary would follow"),
     ],
 )
 def test_bad_settings_leave_no_folder(problem, recipe, settings, cause, tmp_path):

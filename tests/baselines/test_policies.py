@@ -43,7 +43,7 @@ def test_predict_tosses_its_own_seeded_coins():
 
 
 def test_policies_that_do_not_apply_are_refused_by_name():
-    assert policy_names(variant("wear")) == ["dp", "accept-all", "random"]
+    assert policy_names(variant("risk-by-step")) == ["dp", "accept-all", "random"]
     with pytest.raises(ValueError, match="'adaptive' does not apply to the 'max' variant"):
         make_policy("adaptive", variant("max"))
     with pytest.raises(ValueError, match="Did you mean 'minimax'"):
