@@ -44,7 +44,7 @@ def _best_single(problem: Problem, seed: int | None) -> Policy:
 
 
 def _safest_single(problem: Problem, seed: int | None) -> Policy:
-    return TopShare(problem, seed, safest_share(problem.model))
+    return TopShare(problem, seed, safest_share(problem))
 
 
 def _programmed(problem: Problem, seed: int | None) -> Policy:
@@ -187,7 +187,7 @@ def bounds(problem: Problem) -> dict[str, float]:
 
 
 def _certified_bounds(problem: Problem) -> dict[str, float]:
-    uptake = fixed_uptake(problem, safest_share(problem.model))
+    uptake = fixed_uptake(problem, safest_share(problem))
     single = float(two_point(problem).ratios(uptake)[1].min())
     found = {"dp": single}
     if not why_too_large(problem):

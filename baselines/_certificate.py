@@ -4,7 +4,6 @@ Such a policy's value and OPT are both linear in the quantile function, and ever
 is a mixture of those with the value 1 at some chance v, else 0. So only those need checking.
 """
 
-import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from osud_env._distributions import Distribution
 from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._types import Floats
-from osud_env.baselines._ranks import rank_density
+from osud_env.baselines._ranks import rank_density, without_values
 
 _RAREST = 1e-29  # stands for v → 0
 _CHECKED = 4000  # chances, spaced so that a ratio between two of them is lower by 1e-7 at most
@@ -35,11 +34,6 @@ def why_no_certificate(model: Model) -> str:
     if model.kept_share == 0:
         return "a risk of 1 with zeta = 0 makes every policy worth 0, and no ratio exists"
     return ""
-
-
-def without_values(problem: Problem) -> Problem:
-    """The problem with the default distribution: all that a guarantee depends on."""
-    return dataclasses.replace(problem, dist=None)
 
 
 class Uptake(NamedTuple):
@@ -72,11 +66,9 @@ class Uptake(NamedTuple):
 class TwoPoint:
     """The clairvoyant on the distributions with the value 1 at some chance, else 0."""
 
-    def __init__(self, model: Model) -> None:
-        weights = model.rank_weights()
-        assert weights is not None
-        self._n, self._first = model.n, float(weights.head[0])
-        self._density: Distribution = rank_density(weights, model.n)
+    def __init__(self, problem: Problem) -> None:
+        self._n, self._first = problem.n, problem.model.kept_share  # the first rank's weight
+        self._density = rank_density(problem)
 
     def optima(self, chances: Floats) -> Floats:
         """OPT = Σ_k w_k·P(Bin(n, v) ≥ k), for each chance v. It is concave."""
@@ -119,4 +111,4 @@ def two_point(problem: Problem) -> TwoPoint:
 
 @functools.lru_cache(maxsize=16)
 def _two_point(problem: Problem) -> TwoPoint:
-    return TwoPoint(problem.model)
+    return TwoPoint(problem)

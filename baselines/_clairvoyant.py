@@ -80,7 +80,7 @@ def _clairvoyant_value(problem: Problem) -> float | None:
     if not weights.head.any():
         return 0.0
     if len(model.arrivals.dists) == 1:
-        density, first = rank_density(weights, model.n), float(weights.head[0])
+        density, first = rank_density(problem), float(weights.head[0])
         return quantile_integral(model.arrivals.dist, density, weights.floor) * first
     if not model.recovery.resumes:
         return value_form(model)

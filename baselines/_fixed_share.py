@@ -7,24 +7,22 @@ import numpy as np
 from scipy import special
 
 from osud_env._distributions import Distribution, fit_pieces
-from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._types import Batch, Floats
-from osud_env.baselines._certificate import Uptake, two_point, without_values
+from osud_env.baselines._certificate import Uptake, two_point
+from osud_env.baselines._ranks import rank_density, without_values
 
 _SETTLED = 5  # a variance of the number of disruptions, past which their rate has settled
 _TERMS = 80  # of that number's law, which hold all of it at any lower variance
 
 
-def safest_share(model: Model) -> float:
+def safest_share(problem: Problem) -> float:
     """Return the one share with the best certificate: the mean rank weight over the first.
 
     A share q is worst on constant values or on very rare ones. The first ratio rises with q and
     the second falls, and this is where they meet.
     """
-    weights = model.rank_weights()
-    assert weights is not None
-    return min(1.0, float(weights.first(model.n).mean() / weights.head[0]))
+    return min(1.0, rank_density(problem).mean / problem.n)
 
 
 def fixed_uptake(problem: Problem, share: float, chance: float = 1.0) -> Uptake:
@@ -54,8 +52,12 @@ def _kept_arrivals(problem: Problem) -> Callable[[Batch], Floats]:
     return Distribution(*fit_pieces(kept, edges, "the steps played"), "", "steps").quantile
 
 
-def fixed_counts(model: Model, share: float) -> tuple[float, float]:
-    """The expected disruptions and acceptances, without repair."""
+def fixed_counts(problem: Problem, share: float) -> tuple[float, float]:
+    """The expected disruptions and acceptances."""
+    model = problem.model
+    if model.recovery.resumes:
+        total = float(share * kept_arrivals(problem)(share)) / model.kept_share
+        return model.p * total, total
     survived = model.risk.rank_weights(salvage=1.0).first(model.n)
     earlier = np.arange(np.count_nonzero(survived > 1e-20))
     accepted = survived[earlier] * special.betainc(earlier + 1, model.n - earlier, share)

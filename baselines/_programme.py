@@ -22,10 +22,11 @@ from osud_env._distributions import Distribution, from_atoms
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Array, Floats
-from osud_env.baselines._certificate import Uptake, two_point, without_values
+from osud_env.baselines._certificate import Uptake, two_point
 from osud_env.baselines._chain import Chain, count_states
 from osud_env.baselines._dp import solve_sum
 from osud_env.baselines._fixed_share import safest_share
+from osud_env.baselines._ranks import without_values
 
 MAX_STATES = 1300  # a few seconds
 MAX_CONSTRAINTS = 100_000
@@ -122,7 +123,7 @@ def _search(problem: Problem, grid: int) -> Minimax:
         uptake = Uptake.of(0 * shares, shares, chain.occupancy(shares) * chain.slope)
         return float(clairvoyant.ratios(uptake)[1].min())
 
-    shares = np.full(len(chain.step), safest_share(problem.model))
+    shares = np.full(len(chain.step), safest_share(problem))
     best = Minimax(chain.table(shares), certificate(shares), 1.0, from_atoms(np.ones(1)))
     sizes = [grid >> halvings for halvings in range((grid // _COARSEST).bit_length())][::-1]
     rounds = [(sizes[0], np.inf), *((size, 1.5) for size in sizes[1:])]

@@ -1,19 +1,34 @@
 """What the clairvoyant keeps of a value, by its quantile, where all values have one law."""
 
+import dataclasses
+import functools
+
 import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
 
 from osud_env._distributions import Distribution, fit_pieces
-from osud_env._model import RankWeights
+from osud_env._problem import Problem
 from osud_env._types import Floats
 from osud_env.baselines._formulas import reach
 
 
-def rank_density(weights: RankWeights, n: int) -> Distribution:
+def without_values(problem: Problem) -> Problem:
+    """The problem with the default distribution, as a key for work that does not depend on it."""
+    return dataclasses.replace(problem, dist=None, dists=None)
+
+
+def rank_density(problem: Problem) -> Distribution:
     """Return n·E[weight of the rank of a value at quantile u], over the first weight, as a table.
 
     It falls with u, as a quantile function does. For geometric weights it is n·(1 − pu)^(n−1).
     """
+    return _rank_density(without_values(problem))
+
+
+@functools.lru_cache(maxsize=16)
+def _rank_density(problem: Problem) -> Distribution:
+    weights, n = problem.model.rank_weights(), problem.n
+    assert weights is not None
     explicit = weights.first(n) / weights.head[0]
     explicit = explicit[: np.count_nonzero(explicit > 1e-18)]
 

@@ -37,28 +37,26 @@ class TopShare(Policy):
         return Segments.top(self.share[step], self.chance[step])
 
     @property
-    def is_fixed(self) -> bool:
-        """Whether it does the same at every step."""
+    def _is_fixed(self) -> bool:
         return not (np.ptp(self.share) or np.ptp(self.chance))
 
     @property
-    def _has_formulas(self) -> bool:
-        """They spare a long horizon the forward pass, which is slow where there is a count."""
-        model = self._model
-        return self.is_fixed and model.statistic == "count" and not why_no_certificate(model)
+    def has_formulas(self) -> bool:
+        """Whether `_fixed_share.py` covers it. Under wear or repair, the forward pass is slow."""
+        return self._is_fixed and not (self._model.is_plain or why_no_certificate(self._model))
 
     def known_value(self) -> float | None:
         model, share, chance = self._model, self.share[0], self.chance[0]
-        if self.is_fixed and not model.payoff.is_additive:
+        if self._is_fixed and not model.payoff.is_additive:
             return _largest_kept(model, share, chance)
-        if self._has_formulas:
+        if self.has_formulas:
             collected = chance * model.arrivals.dist.top_sum(share)
             return float(collected * kept_arrivals(self.problem)(share * chance))
         return None
 
     def known_counts(self) -> tuple[float, float] | None:
-        if self._has_formulas:
-            return fixed_counts(self._model, self.share[0] * self.chance[0])
+        if self.has_formulas:
+            return fixed_counts(self.problem, self.share[0] * self.chance[0])
         if self._model.payoff.is_additive:
             return None
         rates, p = self.share * self.chance, self._model.p

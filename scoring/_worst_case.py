@@ -77,8 +77,7 @@ def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
 
 def _uptake(policy: Policy, problem: Problem) -> Uptake:
     model = problem.model
-    is_fixed = isinstance(policy, TopShare) and policy.is_fixed and policy.problem == problem
-    if isinstance(policy, TopShare) and is_fixed and not model.is_plain:  # spares a slow pass
+    if isinstance(policy, TopShare) and policy.has_formulas and policy.problem == problem:
         return fixed_uptake(problem, policy.share[0], policy.chance[0])
     parts = []
     for visited in visited_states(Scanner(policy, problem), "Certifying"):

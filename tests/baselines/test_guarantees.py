@@ -19,6 +19,8 @@ from osud_env.baselines import (
 from osud_env.baselines._fixed_share import kept_arrivals
 from osud_env.benchmark import Sweep, backtest, run_sweep
 from osud_env.scoring import compare, score, worst_case_ratio
+from osud_env.scoring._exact import forward_pass
+from osud_env.scoring._scan import Scanner
 
 each_problem = pytest.mark.parametrize("problem", CERTIFIED.values(), ids=CERTIFIED)
 TOO_LARGE = Problem(700, p_by_accepts=[0.1, 0.3])
@@ -80,7 +82,7 @@ def test_formulas_agree_with_the_forward_pass_and_with_play(name, problem):
 def test_the_steps_played_under_repair_on_a_long_horizon(p, downtime):
     problem = Problem(3000, p, 1, "discrete:1=1", downtime=downtime)
     for share in (1e-6, 0.003, 0.02, 0.2, 0.7, 0.999, 1):
-        value = score(TopShare(problem, None, share), problem).value
+        value = forward_pass(Scanner(TopShare(problem, None, share), problem)).rewards.sum()
         assert share * kept_arrivals(problem)(share) == pytest.approx(value, rel=1e-8)
 
 
