@@ -16,8 +16,8 @@ from osud_env.baselines import Uptake, two_point
 
 _GAMES = 100
 _RATE = 3.5  # of the multiplicative weights
-_SHARP = 80.0  # an extra lean towards the latest low ratios, which damps the two players' circling
-_FLOOR = -12.0
+_SHARP = 200.0  # an extra lean towards the latest low ratios, which damps the two players' circling
+_FLOOR = -8.0  # of a weight's logarithm, so that a neglected distribution can soon come back
 
 
 class RobustVecEnv(VarianceReducedVecEnv):
