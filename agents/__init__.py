@@ -14,6 +14,7 @@ from osud_env.agents._recipes import applied_rules as applied_rules
 from osud_env.agents._recipes import fitted_recipe as fitted_recipe
 from osud_env.agents._recipes import recipe_names as recipe_names
 from osud_env.agents._recipes import unused_fields as unused_fields
+from osud_env.agents._recipes import why_not_robust as why_not_robust
 from osud_env.agents._repeatable import repeatable as repeatable
 from osud_env.agents._runs import Agent, Run, load_pretrained, load_run, pretrained_names
 from osud_env.agents._runs import is_pretrained as is_pretrained

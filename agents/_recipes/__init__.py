@@ -7,6 +7,7 @@ from osud_env.agents._recipes.fitting import (
     recipe_names,
     within_limits,
 )
+from osud_env.agents._recipes.limits import adversary_shape, why_not_robust
 from osud_env.agents._recipes.recipe import (
     FIELDS,
     GAMMA,
@@ -24,12 +25,14 @@ __all__ = [
     "ON_POLICY",
     "AppliedRule",
     "Recipe",
+    "adversary_shape",
     "advice_on",
     "applied_rules",
     "choose_recipe",
     "fitted_recipe",
     "recipe_names",
     "unused_fields",
+    "why_not_robust",
     "with_rules",
     "within_limits",
 ]

@@ -1,10 +1,14 @@
-"""Where a way of reducing variance would bias learning, and so is switched off."""
+"""Where a way of reducing variance would bias learning, and where robust training cannot go."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env.agents._recipes.recipe import ON_POLICY, Recipe
+from osud_env.baselines import why_no_certificate
+
+_MAX_ADVERSARY_STATES = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,3 +61,22 @@ LIMITS = [
         when=_value_changes_what_follows,
     ),
 ]
+
+
+def adversary_shape(model: Model, hold: int) -> tuple[int, int]:
+    """How many blocks, and how many counts of acceptances, robust training's adversary follows."""
+    return -(-model.n // hold), model.risk.reachable_counts(model.n, 1e-5)
+
+
+def why_not_robust(recipe: Recipe, problem: Problem) -> str:
+    """Why a robust recipe cannot train here, as the rest of a sentence; empty if it can."""
+    if reason := why_no_certificate(problem.model):
+        variant = f"the {problem.variant!r} variant"
+        return f"does not apply to {variant}, which has no certificate here, since {reason}"
+    blocks, counts = adversary_shape(problem.model, recipe.view_for(problem).hold)
+    if blocks * counts > _MAX_ADVERSARY_STATES:
+        return (
+            f"is past its size limit: the adversary would follow {blocks:,} blocks by {counts:,} "
+            f"counts, and the limit is {_MAX_ADVERSARY_STATES:,} in all. Lower decisions, or n"
+        )
+    return ""

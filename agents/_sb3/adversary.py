@@ -46,7 +46,7 @@ class RobustVecEnv(VarianceReducedVecEnv):
 
     def _ratios(self, agent: Any) -> Floats:
         """The greedy policy's ratio on each distribution: it is the one that gets certified."""
-        model, (step, count) = self._model, self._states.all()
+        model, step, count = self._model, self._states.step, self._states.count
         seen = _observations.observe_at(model, step, count, np.ones(len(step)))
         actions = agent.predict(self.view.observe(model, seen), deterministic=True)[0]
         share = self.view.shares(model, actions, len(step))

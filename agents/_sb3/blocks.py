@@ -8,13 +8,14 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from osud_env._model import Model
 from osud_env._types import Array, Floats
+from osud_env.agents._recipes import adversary_shape
 from osud_env.baselines import expected_steps
 
 
 class Branches(NamedTuple):
     """Where some states lead. The last three have a row for each branch."""
 
-    kept: Floats  # the arrivals seen on average, times the share kept of an accepted one
+    kept: Floats  # the arrivals seen on average, times the share kept, over that at the start
     chance: Floats
     step: Array  # the first of a block, or n where the episode ends
     statistic: Floats  # the count of acceptances there, if the state has one
@@ -41,7 +42,13 @@ def branches(model: Model, hold: int, step: Array, count: Floats, share: Floats)
         onward = (later - start) / np.maximum(end - start, 1)
         found.append((its_rate * seen * (1 - onward), start, next_count))
         found.append((its_rate * seen * onward, end, next_count))
-    return Branches(seen * model.payoff.slope(risk), *map(np.array, zip(*found, strict=True)))
+    chance, next_step, next_count = map(np.array, zip(*found, strict=True))
+
+    # A short repair may lead back to the same state, where the same threshold goes on.
+    stays = (next_step == step) & (next_count == count)
+    visits = 1 / (1 - (chance * stays).sum(axis=0))
+    kept = visits * seen * model.payoff.slope(risk) / model.kept_share
+    return Branches(kept, visits * chance * ~stays, next_step, next_count)
 
 
 class BlockStates:
@@ -49,20 +56,17 @@ class BlockStates:
 
     def __init__(self, model: Model, hold: int) -> None:
         self._model, self._hold = model, hold
-        self._counts = model.risk.reachable_counts(model.n, 1e-5)
-        self.size = -(-model.n // hold) * self._counts
-
-    def all(self) -> tuple[Array, Floats]:
-        """The steps and the counts, in order."""
-        block, count = np.divmod(np.arange(self.size), self._counts)
-        return block * self._hold, count.astype(np.float64)
+        blocks, self._counts = adversary_shape(model, hold)
+        self._size = blocks * self._counts
+        block, count = np.divmod(np.arange(self._size), self._counts)
+        self.step, self.count = block * hold, count.astype(np.float64)
 
     def occupancy(self, onward: Branches) -> Floats:
         """How often an episode is in each state, given the branches of all of them."""
         is_live = (onward.step < self._model.n) & (onward.chance > 0)
         count = np.minimum(onward.statistic[is_live], self._counts - 1).astype(np.intp)
         cells = onward.step[is_live] // self._hold * self._counts + count, np.nonzero(is_live)[1]
-        inflow = sparse.csc_array((onward.chance[is_live], cells), (self.size, self.size))
-        balance = sparse.eye_array(self.size, format="csc") - inflow
-        visits: Floats = spsolve_triangular(balance, np.eye(1, self.size)[0])
+        inflow = sparse.csc_array((onward.chance[is_live], cells), (self._size, self._size))
+        balance = sparse.eye_array(self._size, format="csc") - inflow
+        visits: Floats = spsolve_triangular(balance, np.eye(1, self._size)[0])
         return visits

@@ -8,10 +8,8 @@ from typing import Any
 from osud_env._checks import boolean, brief, integer, known_keys, number
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents._recipes import FIELDS, GAMMA, Recipe
-from osud_env.agents._sb3.blocks import BlockStates
+from osud_env.agents._recipes import FIELDS, GAMMA, Recipe, why_not_robust
 from osud_env.agents._sb3.models import algorithm_of
-from osud_env.baselines import why_no_certificate
 
 _OUR_BUFFER = "a run stores its buffer, and can rebuild only the usual one"
 _OUR_NOISE = "a stored agent holds only the usual exploration noise"
@@ -34,7 +32,6 @@ RESERVED = {
 }
 _AT_MOST_1 = {"gamma", "gae_lambda", "tau", "exploration_initial_eps", "exploration_final_eps"}
 _MAX_BUFFER = 20_000_000
-_MAX_STATES = 200_000
 
 
 def check_settings(recipe: Recipe, problem: Problem) -> None:
@@ -56,16 +53,8 @@ def check_settings(recipe: Recipe, problem: Problem) -> None:
 
 
 def _check_robust(recipe: Recipe, problem: Problem) -> None:
-    if reason := why_no_certificate(problem.model):
-        raise ValueError(
-            f"Robust training needs a worst-case certificate. In this problem of the "
-            f"{problem.variant!r} variant there is none, since {reason}."
-        )
-    if (size := BlockStates(problem.model, recipe.view_for(problem).hold).size) > _MAX_STATES:
-        raise ValueError(
-            f"The adversary would follow {size:,} states (each block with each count of "
-            f"acceptances), and the limit is {_MAX_STATES:,}. Lower decisions, or n."
-        )
+    if reason := why_not_robust(recipe, problem):
+        raise ValueError(f"Robust training {reason}.")
     if not recipe.expected_reward:
         raise ValueError("Robust training always pays expected rewards. Leave expected_reward out.")
 

@@ -16,7 +16,7 @@ from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, resume_advice
-from osud_env.baselines import Policy, make_policy, policy_names, why_no_certificate, why_not
+from osud_env.baselines import Policy, make_policy, policy_names, why_not
 from osud_env.benchmark._sweeps.budget import learn, policy_from
 from osud_env.benchmark._sweeps.suite import LEARNERS, USUAL_BUDGET
 from osud_env.benchmark._sweeps.sweep import AgentSpec
@@ -87,9 +87,8 @@ class Trained(Contender):
         return agents.fitted_recipe(problem, self.name, self.overrides)
 
     def why_not(self, problem: Problem) -> str | None:
-        if self.recipe(problem).robust and (reason := why_no_certificate(problem.model)):
-            return f"does not apply to the {problem.variant!r} variant here, since {reason}"
-        return None
+        recipe = self.recipe(problem)
+        return (recipe.robust and agents.why_not_robust(recipe, problem)) or None
 
     def fingerprint(self, problem: Problem) -> Json:
         return dataclasses.asdict(self.recipe(problem))

@@ -10,6 +10,7 @@ from osud_env import Problem
 from osud_env.agents import choose_recipe, train
 from osud_env.agents._sb3.adversary import RobustVecEnv
 from osud_env.baselines import as_policy, bounds
+from osud_env.benchmark._sweeps import resolve_agent
 from osud_env.scoring import worst_case_curve, worst_case_ratio
 
 PROBLEMS = {"plain": Problem(12, 0.5, 0.5), **CERTIFIED}
@@ -72,3 +73,20 @@ def test_the_agent_gets_most_of_what_adapting_can_gain(name):
 def test_the_command_certifies_what_it_trained(osud, flags):
     found = osud("train", "--robust", "--n", 6, "--steps", 1000, "--json", *flags.split()).json
     assert 0 < found["policies"]["learned"]["worst_case"] <= found["bounds"]["minimax"] + 1e-4
+
+
+def test_each_action_moves_on_where_repairs_are_shorter_than_a_block():
+    problem = Problem(1000, 0.5, downtime=1)
+    env = RobustVecEnv(problem, choose_recipe(problem, "ppo-robust"))
+    env.reset()
+    ended = np.zeros(env.num_envs, bool)
+    for _ in range(50):
+        ended |= env.step(np.zeros((env.num_envs, 1)))[2] == 1
+    assert ended.all()
+
+
+def test_a_sweep_leaves_out_the_tasks_that_robust_training_refuses():
+    robust = resolve_agent("ppo-robust")
+    assert robust.why_not(CERTIFIED["repair"]) is None
+    assert "size limit" in robust.why_not(Problem(5000, p_by_accepts=[0.001, 0.002]))
+    assert "no certificate" in robust.why_not(Problem(penalty=1))
