@@ -110,7 +110,7 @@ def why_not(name: str, problem: Problem) -> str:
     refusal = f"does not apply to the {variant!r} variant"
     needs_certificate = _CERTIFIED[0] in makers and (variant in _CERTIFIED or variant not in makers)
     if needs_certificate and (reason := why_no_certificate(problem.model)):
-        return f"{refusal} here, since {reason}"
+        return f"{refusal}, which has no certificate here, since {reason}"
     if variant not in makers:
         return refusal
     if makers[variant] is _programmed and (reason := why_too_large(problem)):

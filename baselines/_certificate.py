@@ -2,6 +2,8 @@
 
 Such a policy's value and OPT are both linear in the quantile function, and every quantile function
 is a mixture of those with the value 1 at some chance v, else 0. So only those need checking.
+
+Values here are in units of the share that a first acceptance keeps, which may be tiny.
 """
 
 import functools
@@ -32,7 +34,7 @@ def why_no_certificate(model: Model) -> str:
     if model.no_clairvoyant:
         return f"the clairvoyant has no formula where {model.no_clairvoyant}"
     if model.kept_share == 0:
-        return "a risk of 1 with zeta = 0 makes every policy worth 0, and no ratio exists"
+        return "a first risk of 1 with zeta = 0 makes every policy worth 0, and no ratio exists"
     return ""
 
 
@@ -67,14 +69,13 @@ class TwoPoint:
     """The clairvoyant on the distributions with the value 1 at some chance, else 0."""
 
     def __init__(self, problem: Problem) -> None:
-        self._n, self._first = problem.n, problem.model.kept_share  # the first rank's weight
-        self._density = rank_density(problem)
+        self._n, self._density = problem.n, rank_density(problem)
 
     def optima(self, chances: Floats) -> Floats:
         """OPT = Σ_k w_k·P(Bin(n, v) ≥ k), for each chance v. It is concave."""
         by_midpoint = chances * self._density.quantile(chances / 2)  # keeps its digits near 0
         is_rare = chances * self._n < 1e-5
-        return self._first * np.where(is_rare, by_midpoint, self._density.top_sum(chances))
+        return np.where(is_rare, by_midpoint, self._density.top_sum(chances))
 
     def value(self, dist: Distribution) -> float:
         """OPT on a discrete distribution."""

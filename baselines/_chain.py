@@ -22,7 +22,7 @@ class Chain:
         self._shape = model.n, levels
         self.states = self.step, count = np.nonzero(np.tri(*self._shape))
         size, risk = len(count), model.risk.at(self.step, count) + np.zeros(len(count))
-        self.slope: Floats = model.payoff.slope(risk)
+        self.slope: Floats = model.payoff.slope(risk) / model.kept_share  # the first is 1
 
         index = np.full((model.n + 1, levels), size)  # the last stands for the episode's end
         index[self.states] = np.arange(size)

@@ -34,7 +34,8 @@ def fixed_uptake(problem: Problem, share: float, chance: float = 1.0) -> Uptake:
 def kept_arrivals(problem: Problem) -> Callable[[Batch], Floats]:
     """Return a function from a share q to the policy's value over G(q).
 
-    That is the number of arrivals that it sees, each weighted by what an acceptance would keep.
+    That is the number of arrivals that it sees, each weighted by what an acceptance would keep,
+    over what the first would.
     """
     return _kept_arrivals(without_values(problem))
 
@@ -46,7 +47,7 @@ def _kept_arrivals(problem: Problem) -> Callable[[Batch], Floats]:
         return lambda share: optima(np.maximum(share, 1e-200)) / np.maximum(share, 1e-200)
 
     def kept(shares: Floats) -> Floats:
-        return model.kept_share * _steps_played(model.n, model.recovery.downtime, model.p * shares)
+        return _steps_played(model.n, model.recovery.downtime, model.p * shares)
 
     edges = np.append(0.0, np.geomspace(0.25 / model.n, 1, 3 + model.n.bit_length()))
     return Distribution(*fit_pieces(kept, edges, "the steps played"), "", "steps").quantile
@@ -56,7 +57,7 @@ def fixed_counts(problem: Problem, share: float) -> tuple[float, float]:
     """The expected disruptions and acceptances."""
     model = problem.model
     if model.recovery.resumes:
-        total = float(share * kept_arrivals(problem)(share)) / model.kept_share
+        total = float(share * kept_arrivals(problem)(share))
         return model.p * total, total
     survived = model.risk.rank_weights(salvage=1.0).first(model.n)
     earlier = np.arange(np.count_nonzero(survived > 1e-20))

@@ -31,7 +31,6 @@ from osud_env.baselines._ranks import without_values
 MAX_STATES = 1300  # a few seconds
 MAX_CONSTRAINTS = 100_000
 _GRID, _COARSEST = 192, 6
-_GAP = 1e-4  # between the two bounds, at which the search stops
 _SPARE_ROUNDS = 3
 _OPT = 1000.0  # not 1, so that the solver's absolute tolerances are negligible
 
@@ -79,7 +78,7 @@ def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
     if n * grid > MAX_CONSTRAINTS:
         raise ValueError(f"n·grid is {n * grid:,}, over the limit of {MAX_CONSTRAINTS:,}.")
     found = _search(Problem(n, p, 1.0), grid)
-    if found.at_most - found.certified > _GAP + (np.pi / grid) ** 2:
+    if found.at_most - found.certified > 1e-4 + 2 * _gap(grid):
         raise ValueError("The linear programme did not converge.")
     return WorstCase(found.at_most, Problem(n, p, 1.0, found.hardest))
 
@@ -102,13 +101,18 @@ def solve_minimax(problem: Problem) -> Minimax:
 @functools.lru_cache(maxsize=64)
 def _solve_minimax(problem: Problem) -> Minimax:
     found = _search(problem, _GRID)
-    if found.at_most - found.certified > 2 * _GAP:
+    if found.at_most - found.certified > 2 * _gap(_GRID):
         warnings.warn(
             f"The linear programme did not converge. minimax does guarantee {found.certified:.4f}, "
             f"but another policy may guarantee up to {found.at_most:.4f}.",
             stacklevel=2,
         )
     return found
+
+
+def _gap(grid: int) -> float:
+    """How close the two bounds must be for the search to stop. The grid's error sets that."""
+    return 1e-4 * (_GRID / grid) ** 2
 
 
 def _search(problem: Problem, grid: int) -> Minimax:
@@ -129,7 +133,7 @@ def _search(problem: Problem, grid: int) -> Minimax:
     rounds = [(sizes[0], np.inf), *((size, 1.5) for size in sizes[1:])]
     rounds += [(grid, 4.0 * 2**spare) for spare in range(_SPARE_ROUNDS)]
     for index in track("Solving for minimax", range(len(rounds))):
-        if index >= len(sizes) and best.at_most - best.certified <= _GAP:
+        if index >= len(sizes) and best.at_most - best.certified <= _gap(grid):
             continue
         size, width = rounds[index]
         quantiles = np.append(0.0, clairvoyant.grid(size))
@@ -143,7 +147,9 @@ def _search(problem: Problem, grid: int) -> Minimax:
         shares = np.where(np.isnan(used), hardest.at_least(dp.thresholds[chain.states]), used)
         if (certified := certificate(shares)) > best.certified:
             best = best._replace(shares=chain.table(shares), certified=certified)
-        if (ratio := dp.value / clairvoyant.value(hardest)) < best.at_most:
+        if (
+            ratio := dp.value / problem.model.kept_share / clairvoyant.value(hardest)
+        ) < best.at_most:
             best = best._replace(at_most=ratio, hardest=hardest)
     return best
 
@@ -157,7 +163,6 @@ def _solve(
     the thresholds: it leads to the same states, and keeps more of the large values.
     """
     size, states, widths = len(quantiles) - 1, len(chain.step), np.diff(quantiles)
-    unit = chain.slope[0]  # of both sides, in case that very little of a value is kept
 
     # The variables are G at each quantile but 0, and then D. Q is G's slope, and must fall.
     slopes = sparse.diags_array(1 / widths) @ (
@@ -165,13 +170,13 @@ def _solve(
     )
     falls = sparse.diags_array(widths) @ (sparse.eye_array(size, k=1) - sparse.eye_array(size))
     cells = np.arange(len(state)), place
-    collects = sparse.csr_array((chain.slope[state] / unit, cells), (len(state), size + 1))[:, 1:]
+    collects = sparse.csr_array((chain.slope[state], cells), (len(state), size + 1))[:, 1:]
     bellman = chain.balance(state, quantiles[place])
     result = optimize.linprog(
         np.eye(1, size + states, size)[0],
         A_ub=sparse.block_array([[collects, -bellman], [falls @ slopes, None]]),
         b_ub=np.zeros(len(state) + size),
-        A_eq=np.append(slopes.T @ np.diff(optima) / unit, np.zeros(states))[None],
+        A_eq=np.append(slopes.T @ np.diff(optima), np.zeros(states))[None],
         b_eq=[_OPT],
         method="highs-ds",
     )

@@ -50,7 +50,7 @@ class TopShare(Policy):
         if self._is_fixed and not model.payoff.is_additive:
             return _largest_kept(model, share, chance)
         if self.has_formulas:
-            collected = chance * model.arrivals.dist.top_sum(share)
+            collected = chance * model.kept_share * model.arrivals.dist.top_sum(share)
             return float(collected * kept_arrivals(self.problem)(share * chance))
         return None
 

@@ -31,7 +31,7 @@ def backtest(
         raise ValueError("A backtest needs a file of values. Give --data FILE.")
     if seed is not None and not agent:
         raise ValueError("--seed has no effect without --agent: a backtest tosses no coins.")
-    from osud_env import benchmark
+    from osud_env import baselines, benchmark
 
     with progress():
         fields = flags.without_data().build().to_dict()
@@ -43,6 +43,8 @@ def backtest(
         history = read_values(flags.data, **flags.reading)
         found = benchmark.backtest(history, fit=fit, agents=agent or (), seed=seed or 0, **fields)
     if as_json:
+        for note in baselines.left_out_of_tables(found.problem):
+            say(note)
         show_json(found.to_dict())
     else:
         show_result(found)

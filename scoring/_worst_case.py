@@ -85,7 +85,7 @@ def _uptake(policy: Policy, problem: Problem) -> Uptake:
             model.risk.at(visited.step, visited.statistic)
         )
         state, low, high, probability = visited.segments
-        parts.append(Uptake.of(low, high, kept[state] * probability))
+        parts.append(Uptake.of(low, high, kept[state] / model.kept_share * probability))
     return Uptake(*map(np.concatenate, zip(*parts, strict=True))).merged()
 
 

@@ -126,3 +126,10 @@ def test_a_failing_solver_leaves_a_true_guarantee_and_a_warning(monkeypatch):
     assert found.bounds["minimax"] == pytest.approx(found.bounds["non-adaptive"])
     with pytest.raises(ValueError, match="did not converge"):
         _programme.minimax_programme(11, 0.37)
+
+
+@pytest.mark.parametrize("fields", [{"p": 1}, {"p_by_accepts": [1]}, {"p": 1, "downtime": 1}])
+def test_a_tiny_kept_share_changes_no_ratio(fields):
+    tiny, whole = (compare(Problem(4, zeta=zeta, **fields)) for zeta in (1e-300, 1))
+    assert tiny.bounds == pytest.approx(whole.bounds)
+    assert tiny.worst_cases == pytest.approx(whole.worst_cases)
