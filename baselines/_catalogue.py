@@ -105,17 +105,15 @@ def policy_names(problem: Problem | None = None) -> list[str]:
 def why_not(name: str, problem: Problem) -> str:
     """Why a baseline cannot play a problem, as the rest of a sentence; empty if it can."""
     makers, variant = _MAKERS[name], problem.variant
-    if _ANY in makers:
+    if _ANY in makers or (variant in makers and variant not in _CERTIFIED):
         return ""
     refusal = f"does not apply to the {variant!r} variant"
-    needs_certificate = _CERTIFIED[0] in makers and (variant in _CERTIFIED or variant not in makers)
-    if needs_certificate and (reason := why_no_certificate(problem.model)):
+    if makers.keys() & _CERTIFIED and (reason := why_no_certificate(problem.model)):
         return f"{refusal}, which has no certificate here, since {reason}"
     if variant not in makers:
         return refusal
-    if makers[variant] is _programmed and (reason := why_too_large(problem)):
-        return f"is past its size limit: {reason}"
-    return ""
+    reason = why_too_large(problem) if makers[variant] is _programmed else ""
+    return reason and f"is past its size limit: {reason}"
 
 
 def left_out_of_tables(problem: Problem) -> list[str]:

@@ -129,9 +129,12 @@ def _search(problem: Problem, grid: int) -> Minimax:
 
     shares = np.full(len(chain.step), safest_share(problem))
     best = Minimax(chain.table(shares), certificate(shares), 1.0, from_atoms(np.ones(1)))
+
+    # Each round has a grid's size, and how many of its cells a threshold may move.
     sizes = [grid >> halvings for halvings in range((grid // _COARSEST).bit_length())][::-1]
     rounds = [(sizes[0], np.inf), *((size, 1.5) for size in sizes[1:])]
     rounds += [(grid, 4.0 * 2**spare) for spare in range(_SPARE_ROUNDS)]
+
     for index in track("Solving for minimax", range(len(rounds))):
         if index >= len(sizes) and best.at_most - best.certified <= _gap(grid):
             continue
@@ -147,9 +150,8 @@ def _search(problem: Problem, grid: int) -> Minimax:
         shares = np.where(np.isnan(used), hardest.at_least(dp.thresholds[chain.states]), used)
         if (certified := certificate(shares)) > best.certified:
             best = best._replace(shares=chain.table(shares), certified=certified)
-        if (
-            ratio := dp.value / problem.model.kept_share / clairvoyant.value(hardest)
-        ) < best.at_most:
+        ratio = dp.value / problem.model.kept_share / clairvoyant.value(hardest)
+        if ratio < best.at_most:
             best = best._replace(at_most=ratio, hardest=hardest)
     return best
 

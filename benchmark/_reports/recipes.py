@@ -70,6 +70,7 @@ def _told(recipe: Recipe, problem: Problem) -> str:
         _SEES[recipe.view]: True,
         "the belief": problem.model.has_belief and not View(recipe.view).hides_state(problem.model),
         "an adversary's rewards": recipe.robust,
+        "the chance of each next state": recipe.robust and not problem.model.is_plain,
         "expected rewards": recipe.expected_reward and not recipe.robust,
         "survival weights": recipe.survival_weights,
         "weighted draws from the tail": recipe.tail_draws > 0,
