@@ -30,6 +30,18 @@ def rows(folder: Path) -> Iterator[Row]:
         measured = f"{growth[0]:.1f}× from 10⁴, {growth[1]:.1f}× to 10⁶"
         yield Row("Its time for ten times the n", measured, "12×", max(growth) <= 12)
 
+    plain = osud("solve").seconds
+    for preset in ("OSUD-Wear-v0", "OSUD-Repair-v0"):
+        seconds = osud("solve", "--env", preset).seconds
+        work = f"`osud solve --env {preset}`, against `osud solve`"
+        yield Row(work, f"{seconds / plain:.1f}× ({seconds:.1f} s)", "2×", seconds <= 2 * plain)
+    script = (
+        "from osud_env import Problem, baselines;"
+        "baselines.clairvoyant_value(Problem(100_000, 0.2, downtime=10))"
+    )
+    seconds = process_cost("-c", script, repeats=3).seconds
+    yield Row("The clairvoyant under repair, n = 100,000", f"{seconds:.1f} s", "5 s", seconds <= 5)
+
     times = []
     for count in (10**5, 10**6):
         prices = np.random.default_rng(0).lognormal(6, 1, count)
