@@ -14,6 +14,15 @@ def count_states(model: Model) -> int:
     return model.n * levels - levels * (levels - 1) // 2
 
 
+def expected_visits(balance: sparse.sparray) -> Floats:
+    """How often play from the first state is in each, given I − P. No move may lead backwards."""
+    flows = sparse.csc_array(balance.T)
+    # SciPy 1.15's solver takes only 32-bit indices.
+    flows.indices, flows.indptr = flows.indices.astype(np.intc), flows.indptr.astype(np.intc)
+    visits: Floats = spsolve_triangular(flows, np.eye(1, flows.shape[0])[0])
+    return visits
+
+
 class Chain:
     """The states, in the order of their steps, and where each decision leads."""
 
@@ -43,9 +52,7 @@ class Chain:
 
     def occupancy(self, shares: Floats) -> Floats:
         """The chance of reaching each state, where each accepts its top share."""
-        balance = self.balance(np.arange(len(shares)), shares)
-        occupancy: Floats = spsolve_triangular(balance.T, np.eye(1, len(shares))[0])
-        return occupancy
+        return expected_visits(self.balance(np.arange(len(shares)), shares))
 
     def table(self, shares: Floats) -> Floats:
         """The states' numbers, with a row for each step and a column for each count."""

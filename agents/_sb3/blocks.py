@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from osud_env._model import Model
 from osud_env._types import Array, Floats
 from osud_env.agents._recipes import adversary_shape
-from osud_env.baselines import expected_steps
+from osud_env.baselines import expected_steps, expected_visits
 
 
 class Branches(NamedTuple):
@@ -65,8 +64,6 @@ class BlockStates:
         """How often an episode is in each state, given the branches of all of them."""
         is_live = (onward.step < self._model.n) & (onward.chance > 0)
         count = np.minimum(onward.statistic[is_live], self._counts - 1).astype(np.intp)
-        cells = onward.step[is_live] // self._hold * self._counts + count, np.nonzero(is_live)[1]
-        inflow = sparse.csc_array((onward.chance[is_live], cells), (self._size, self._size))
-        balance = sparse.eye_array(self._size, format="csc") - inflow
-        visits: Floats = spsolve_triangular(balance, np.eye(1, self._size)[0])
-        return visits
+        cells = np.nonzero(is_live)[1], onward.step[is_live] // self._hold * self._counts + count
+        moves = sparse.csr_array((onward.chance[is_live], cells), (self._size, self._size))
+        return expected_visits(sparse.eye_array(self._size, format="csr") - moves)
