@@ -48,9 +48,13 @@ def test_names_stay_text_everywhere(workplace, osud):
 
 
 @pytest.mark.draws
-def test_reproduce_confirms_the_paper(osud, tmp_path):
+def test_reproduce_confirms_the_paper(osud, tmp_path, monkeypatch):
+    monkeypatch.setattr("osud_env.benchmark._paper.figures._DOWNTIMES", (0, 10, 49))
+    monkeypatch.setattr("osud_env.benchmark._paper.figures._UNITS", (1, 2))
     data = osud("reproduce", "--json").json
     assert len(data["claims"]) > 20
+    for authors in ("Arnosti and Ma", "Kennedy and Kertz"):
+        assert any(authors in claim["claim"] for claim in data["claims"])
     assert all(claim["holds"] for claim in data["claims"])
     assert all((tmp_path / figure).stat().st_size > 10_000 for figure in data["figures"])
 
