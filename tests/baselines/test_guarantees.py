@@ -23,7 +23,6 @@ from osud_env.scoring._exact import forward_pass
 from osud_env.scoring._scan import Scanner
 
 each_problem = pytest.mark.parametrize("problem", CERTIFIED.values(), ids=CERTIFIED)
-TOO_LARGE = Problem(700, p_by_accepts=[0.1, 0.3])
 
 
 @pytest.mark.parametrize("case", ANSWERS["minimax"])
@@ -86,17 +85,22 @@ def test_the_steps_played_under_repair_on_a_long_horizon(p, downtime):
         assert share * kept_arrivals(problem)(share) == pytest.approx(value, rel=1e-8)
 
 
-def test_past_the_limit_minimax_is_refused_by_name_and_left_out_of_tables(osud, tmp_path):
+def test_past_the_limit_minimax_is_refused_by_name():
+    problem = Problem(700, p_by_accepts=[0.1, 0.3])
     with pytest.raises(ValueError, match=r"'minimax' is past its size limit.* 1,399 states"):
-        make_policy("minimax", TOO_LARGE)
-    found = compare(TOO_LARGE)
-    assert "minimax" not in {*found.scores, *found.bounds, *policy_names(TOO_LARGE)}
+        make_policy("minimax", problem)
+    found = compare(problem)
+    assert "minimax" not in {*found.scores, *found.bounds, *policy_names(problem)}
     assert found.bounds["dp"] == found.bounds["non-adaptive"]
-    prices = np.random.default_rng(0).exponential(size=2800)
-    replayed = backtest(prices, n=700, p_by_accepts=[0.1, 0.3])
-    swept = run_sweep(Sweep({"large": TOO_LARGE}, ["baselines"]), tmp_path / "sweep")
-    as_json = osud("solve", "--n", 700, "--p-by-accepts", "0.1,0.3", "--json")
-    for shown in (found, replayed, swept, as_json.err):
+
+
+def test_each_table_says_when_minimax_is_left_out(osud, tmp_path, monkeypatch):
+    monkeypatch.setattr(_programme, "MAX_STATES", 10)
+    fields = {"n": 8, "p_by_accepts": [0.1, 0.3]}
+    replayed = backtest(np.random.default_rng(0).exponential(size=100), **fields)
+    swept = run_sweep(Sweep({"large": Problem(**fields)}, ["baselines"]), tmp_path / "sweep")
+    as_json = osud("solve", "--n", 8, "--p-by-accepts", "0.1,0.3", "--json")
+    for shown in (compare(Problem(**fields)), replayed, swept, as_json.err):
         assert "minimax is left out" in str(shown)
 
 
