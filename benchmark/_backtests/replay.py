@@ -10,7 +10,7 @@ from osud_env._policies import Actor, Policy, Segments
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy
+from osud_env.baselines import DPPolicy, Uptake
 
 _TIE_POINTS = 512
 _AT_ONCE = 2**16
@@ -119,10 +119,7 @@ class _Decisions:
 
 def _mean_between(segments: Segments, low: Floats, high: Floats) -> Floats:
     """The mean acceptance probability of one state, on each range of quantiles."""
-    points, where = np.unique(np.append(segments.low, segments.high), return_inverse=True)
-    jumps = np.append(segments.probability, -segments.probability)
-    heights = np.cumsum(np.bincount(where, jumps, len(points)))[:-1]
-    area = np.append(0.0, np.cumsum(heights * np.diff(points)))
-    between = np.interp(high, points, area) - np.interp(low, points, area)
+    uptake = Uptake.of(segments.low, segments.high, segments.probability)
+    between = uptake.values(high) - uptake.values(low)
     means: Floats = np.clip(between / (high - low), 0, 1)
     return means
