@@ -109,10 +109,13 @@ def value_form(model: Model, max_work: float = MAX_WORK) -> float:
     def chances_above(x: Floats) -> Floats:
         return np.array([dist.survival(x.ravel()) for dist in dists])
 
-    sample = cuts[:: len(cuts) // 500 + 1]
-    per_point = weight_sums.work(chances_above(sample)) / len(sample)
-    points = len(cuts) * (1 if is_stepwise else POINTS_PER_CELL)
-    if not is_geometric and points * (per_point + _WORK_OF_A_CHANCE * len(dists)) > max_work:
+    def work() -> float:
+        sample = cuts[:: len(cuts) // 500 + 1]
+        per_point = weight_sums.work(chances_above(sample)) / len(sample)
+        points = len(cuts) * (1 if is_stepwise else POINTS_PER_CELL)
+        return points * (per_point + _WORK_OF_A_CHANCE * len(dists))
+
+    if not is_geometric and work() > max_work:
         raise TooMuchWorkError(
             f"The clairvoyant's value would take too long: {len(dists):,} distributions beside "
             f"{len(weights.head[: model.n]):,} different weights of a rank. Use fewer of either, "

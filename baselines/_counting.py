@@ -43,7 +43,7 @@ class WeightSums:
 
     def work(self, chances: Floats) -> float:
         """About how many products a call takes, beyond reading the chances."""
-        curved = 0 if len(self._head) == 1 else int(self._windows(chances)[2].sum())
+        curved = int(self._windows(chances)[2].sum())
         return curved * min(self._work_one_by_one, self._work_by_transform)
 
     def _windows(self, chances: Floats) -> tuple[Array, Array, Array]:

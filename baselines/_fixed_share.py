@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from osud_env._distributions import Distribution, fit_pieces
 from osud_env._problem import Problem
 from osud_env._types import Batch, Floats
 from osud_env.baselines._certificate import Uptake, two_point
-from osud_env.baselines._ranks import rank_density, without_values
+from osud_env.baselines._ranks import rank_density, tabulated, without_values
 
 _SETTLED = 5  # a variance of the number of disruptions, past which their rate has settled
 _TERMS = 80  # of that number's law, which hold all of it at any lower variance
@@ -49,8 +48,7 @@ def _kept_arrivals(problem: Problem) -> Callable[[Batch], Floats]:
     def kept(shares: Floats) -> Floats:
         return _steps_played(model.n, model.recovery.downtime, model.p * shares)
 
-    edges = np.append(0.0, np.geomspace(0.25 / model.n, 1, 3 + model.n.bit_length()))
-    return Distribution(*fit_pieces(kept, edges, "the steps played"), "", "steps").quantile
+    return tabulated(kept, model.n, "the steps played").quantile
 
 
 def fixed_counts(problem: Problem, share: float) -> tuple[float, float]:

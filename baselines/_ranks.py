@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
@@ -39,8 +40,13 @@ def _rank_density(problem: Problem) -> Distribution:
         )
         return n * mean
 
+    return tabulated(density, n, "the ranks' weights")
+
+
+def tabulated(function: Callable[[Floats], Floats], n: int, label: str) -> Distribution:
+    """A table of a falling function of the quantile, which is nearly straight below 1/n."""
     edges = np.append(0.0, np.geomspace(0.25 / n, 1, 3 + n.bit_length()))
-    return Distribution(*fit_pieces(density, edges, "the ranks' weights"), "", "ranks")
+    return Distribution(*fit_pieces(function, edges, label), "", label)
 
 
 def _binomial_mean(values: Floats, trials: int, chances: Floats) -> Floats:
