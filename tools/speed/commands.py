@@ -1,5 +1,6 @@
 """Whole commands, each beside the same command at a tenth of the size."""
 
+import functools
 import gzip
 import itertools
 from collections.abc import Iterator
@@ -7,11 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tools.speed.measure import Cost, Row, process_cost
+from tools.speed.measure import Cost, Row, beside, process_cost
 
 
 def osud(*arguments: str, repeats: int = 3) -> Cost:
     return process_cost("-m", "osud_env", *arguments, repeats=repeats)
+
+
+def _solving(*flags: str) -> float:
+    return osud("solve", *flags, repeats=1).seconds
 
 
 def rows(folder: Path) -> Iterator[Row]:
@@ -30,9 +35,8 @@ def rows(folder: Path) -> Iterator[Row]:
         measured = f"{growth[0]:.1f}× from 10⁴, {growth[1]:.1f}× to 10⁶"
         yield Row("Its time for ten times the n", measured, "12×", max(growth) <= 12)
 
-    plain = osud("solve").seconds
     for preset in ("OSUD-Wear-v0", "OSUD-Repair-v0"):
-        seconds = osud("solve", "--env", preset).seconds
+        seconds, plain = beside(functools.partial(_solving, "--env", preset), _solving)
         work = f"`osud solve --env {preset}`, against `osud solve`"
         yield Row(work, f"{seconds / plain:.1f}× ({seconds:.1f} s)", "2×", seconds <= 2 * plain)
     script = (
