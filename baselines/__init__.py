@@ -33,6 +33,7 @@ from osud_env.baselines._hard_instances import hard_instance
 from osud_env.baselines._intervals import IntervalPolicy as IntervalPolicy
 from osud_env.baselines._programme import WorstCase, minimax_programme
 from osud_env.baselines._single import TopShare as TopShare
+from osud_env.baselines._solution import StateValues as StateValues
 from osud_env.baselines._unknown import informed_value as informed_value
 
 __all__ = [

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from osud_env._checks import choice, integer
+from osud_env._checks import choice, integer, number
 from osud_env._policies import Policy
 from osud_env._problem import Problem, check_problem
 from osud_env.baselines._bands import BandPolicy, accepts_all
@@ -123,20 +123,22 @@ def left_out_of_tables(problem: Problem) -> list[str]:
     return [f"minimax is left out, since {reason}."] if reason else []
 
 
-def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Policy:
+def make_policy(name: str, problem: Problem, *, seed: int | None = None, gamma: float = 1.0) -> Policy:
     """Build one of the theory's policies.
 
     Args:
         name: One of `policy_names(problem)`, such as "dp", "adaptive" or "non-adaptive".
         problem: The problem that it is to play.
         seed: Fixes the coins of a randomised policy's `predict`.
+        gamma: For "dp" alone: a discount for each step, under which it is then the best policy.
+            Its `score` is still undiscounted, and so shows what that discount costs.
 
     Returns:
         The policy. For "dp" it is a `DPPolicy`.
 
     Raises:
-        ValueError: If the name is unknown, the policy does not apply to this variant, or the
-            problem is too large for it.
+        ValueError: If the name is unknown, the policy does not apply to this variant or takes no
+            discount, or the problem is too large for it.
 
     Examples:
         >>> policy = make_policy("dp", Problem(n=3, p=1, zeta=1, dist="uniform"))
@@ -148,8 +150,12 @@ def make_policy(name: str, problem: Problem, *, seed: int | None = None) -> Poli
         raise ValueError(
             f"The policy {name!r} {reason}. Choose from: {', '.join(policy_names(problem))}."
         )
-    maker = makers.get(problem.variant) or makers[_ANY]
-    return maker(problem, None if seed is None else integer("seed", seed, 0))
+    seed = None if seed is None else integer("seed", seed, 0)
+    if name == "dp":
+        return DPPolicy(problem, seed, gamma=gamma)
+    if number("gamma", gamma, 0, 1) != 1:
+        raise ValueError(f"gamma has no effect on the policy {name!r}. Only 'dp' takes a discount.")
+    return (makers.get(problem.variant) or makers[_ANY])(problem, seed)
 
 
 def bounds(problem: Problem) -> dict[str, float]:

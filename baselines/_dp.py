@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
+from osud_env._checks import number
 from osud_env._model import Model, UnknownScale
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
@@ -18,15 +19,19 @@ from osud_env.baselines._dp_scale import solve_scale
 from osud_env.baselines._solution import Solution, count_levels
 
 
+def solve(problem: Problem, gamma: float = 1.0) -> Solution:
+    """The DP's tables, under a discount of `gamma` for each step of the environment."""
+    return _solve(problem, gamma)  # one key for the cache, whether or not gamma is given
+
+
 @functools.lru_cache(maxsize=4)
-def solve(problem: Problem) -> Solution:
-    """The DP's tables."""
+def _solve(problem: Problem, gamma: float) -> Solution:
     model = problem.model
     if model.has_belief:
-        return solve_scale(model)
+        return solve_scale(model, gamma)
     if not model.payoff.is_additive:
-        return solve_largest(model)
-    return solve_sum(model, model.arrivals.dist_at)
+        return solve_largest(model, gamma=gamma)
+    return solve_sum(model, model.arrivals.dist_at, gamma)
 
 
 class Law(Protocol):
@@ -42,12 +47,13 @@ class Law(Protocol):
         """The same for an array."""
 
 
-def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
+def solve_sum(model: Model, law_at: Callable[[int], Law], gamma: float = 1.0) -> Solution:
     """Return the DP's tables for a sum, by backward induction over the steps.
 
     D_t(k) is the expected total to come from step t, after k acceptances. Accepting X gains
     slope·X − cost over rejecting it, so D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺]. The cost is
-    what an acceptance does to the future, and the penalty that it risks.
+    what an acceptance does to the future, and the penalty that it risks. Under a discount, all
+    that follows a step is first multiplied by `gamma`.
     """
     n, levels, penalty = model.n, count_levels(model), model.payoff.penalty
     is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
@@ -59,16 +65,17 @@ def solve_sum(model: Model, law_at: Callable[[int], Law]) -> Solution:
     for step in track("Solving the DP", range(n - 1, -1, -1)):
         # The total to come after each outcome of this step.
         resume_step = step + 1 + model.recovery.downtime
-        if_rejected = to_come
-        if_safe = to_come if is_single else to_come[next_counts]
-        if_disrupted = values.item(resume_step, 0) if resume_step < n else 0.0
+        if_rejected = gamma * to_come
+        if_safe = if_rejected if is_single else if_rejected[next_counts]
+        if_disrupted = gamma * values.item(resume_step, 0) if resume_step < n else 0.0
 
         risk = model.risk.at(step, counts)
         cost = if_rejected - if_safe + risk * (if_safe + penalty - if_disrupted)
         to_come = if_rejected + expected_gain(law_at(step), model.payoff.slope(risk), cost)
         value_rows[step], cost_rows[step] = to_come, cost
     slopes = model.payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
-    return Solution(np.arange(levels, dtype=np.float64), values, *_accepted(slopes, costs))
+    accepted = _accepted(slopes, costs)
+    return Solution(np.arange(levels, dtype=np.float64), values, *accepted, gamma=gamma)
 
 
 def expected_gain(dist: Law, slope: Batch, cost: Batch) -> Batch:
@@ -100,13 +107,15 @@ class DPPolicy(Policy):
     Args:
         problem: The problem to solve, by dynamic programming.
         seed: As for every `Policy`. This one is deterministic, so no seed changes it.
+        gamma: A discount for each step. The policy is then the best under it, and `state_values`
+            and `action_values` are discounted. Its `score` is still the plain expected total.
     """
 
     reads_value = True
 
-    def __init__(self, problem: Problem, seed: int | None = None) -> None:
+    def __init__(self, problem: Problem, seed: int | None = None, *, gamma: float = 1.0) -> None:
         super().__init__(problem, seed)
-        self.solution = solve(problem)
+        self.solution = solve(problem, number("gamma", gamma, 0, 1))
 
     @property
     def thresholds(self) -> Floats:
@@ -167,5 +176,5 @@ class DPPolicy(Policy):
             found.low[chosen] = dist.survival(highest[chosen])
         return found
 
-    def known_value(self) -> float:
-        return self.solution.value
+    def known_value(self) -> float | None:
+        return self.solution.value if self.solution.gamma == 1 else None

@@ -40,7 +40,7 @@ def levels_of(dist: Distribution, n: int, cells: int, most_atoms: int) -> Levels
     return Levels(values, edges, is_exact)
 
 
-def solve_largest(model: Model, cells: int = CELLS) -> Solution:
+def solve_largest(model: Model, cells: int = CELLS, gamma: float = 1.0) -> Solution:
     """Return the DP's tables for the largest value, where m is the best so far.
 
     V_t(m) = V_{t+1}(m) + E[gain⁺]. With F(x) = x + V_{t+1}(x), accepting an x > m gains
@@ -48,6 +48,7 @@ def solve_largest(model: Model, cells: int = CELLS) -> Solution:
     (1−p)·(F(x) − F(m)) − p·V_{t+1}(m) + p·(ζx − m)⁺,
 
     which rises with x. So the best rule is a threshold, and running sums give the expectation.
+    Under a discount, each V_{t+1} here is multiplied by `gamma`.
     """
     n, p, zeta = model.n, model.p, model.payoff.salvage
     levels = levels_of(model.arrivals.dist, n, cells, max(cells, min(200_000, MAX_STATES // n - 1)))
@@ -63,7 +64,7 @@ def solve_largest(model: Model, cells: int = CELLS) -> Solution:
     higher, never = np.arange(1, len(best) + 1), 2 * best[-1] + 1e-30
     values, thresholds = np.zeros((n + 1, len(best))), np.empty((n, len(best)))
     for step in track("Solving the DP", range(n - 1, -1, -1)):
-        later = values[step + 1]
+        later = gamma * values[step + 1]
         kept = np.maximum.accumulate((1 - p) * (best + later))
         cost = kept + p * later
         thresholds[step] = np.minimum(
@@ -74,4 +75,5 @@ def solve_largest(model: Model, cells: int = CELLS) -> Solution:
         salvaged = np.maximum(first, salvage_pays)
         gain = above(kept)[first] - share[first] * cost
         values[step] = later + gain + p * (zeta * top_sum[salvaged] - best * share[salvaged])
-    return Solution(best.copy(), values, thresholds, accuracy=1e-6 if levels.is_exact else 1e-4)
+    accuracy = 1e-6 if levels.is_exact else 1e-4
+    return Solution(best.copy(), values, thresholds, accuracy=accuracy, gamma=gamma)

@@ -1,6 +1,6 @@
 """The tables that a dynamic programme leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,39 +11,30 @@ MAX_STATES = 5_000_000
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A value and a rule for each step and level of the statistic."""
+class StateValues:
+    """What a policy still earns from each step and level of the statistic."""
 
     levels: Floats  # (levels,), the statistic that each column stands for, rising from 0
     values: Floats  # (n + 1, levels)
-    thresholds: Floats  # (n, levels), the lowest value that is accepted
-    ceilings: Floats | None = None  # the same shape, for the highest; None where there is none
-    accuracy: float = 1e-6  # of a value that is derived from these tables, as a share of `value`
+    gamma: float = field(default=1.0, kw_only=True)  # the discount for each step of the environment
 
     @property
     def value(self) -> float:
-        """The optimal expected total."""
+        """The expected total of an episode."""
         return float(self.values[0, 0])
 
     def value_at(self, step: Array | int, statistic: Floats) -> Floats:
         """The expected total still to come, before the value of `step` arrives."""
         return self._interpolate(self.values, step, statistic)
 
-    def accepted_at(self, step: Array, statistic: Floats) -> tuple[Floats, Floats]:
-        """The lowest and the highest value that these states accept."""
-        lowest = self._interpolate(self.thresholds, step, statistic)
-        if self.ceilings is None:
-            return lowest, np.full(len(lowest), np.inf)
-        return lowest, self._interpolate(self.ceilings, step, statistic)
-
     def action_values(self, model: Model, state: State) -> tuple[Floats, Floats]:
         """The expected total still to come after rejecting the value, and after accepting it."""
         step, statistic, value, _, belief = state
         risk, arrivals = model.risk.at(step, statistic), model.arrivals
         # The tables are for the prior's mean, and all that is to come grows with the belief.
-        scale = arrivals.at_belief(1.0, arrivals.next_belief(step, belief, value))
+        scale = self.gamma * arrivals.at_belief(1.0, arrivals.next_belief(step, belief, value))
         safe = scale * self.value_at(step + 1, model.statistic_after(statistic, value))
-        repaired = self.values[model.step_after_disruption(step), 0]
+        repaired = self.gamma * self.values[model.step_after_disruption(step), 0]
         accept = model.expected_reward(step, statistic, value) + (1 - risk) * safe + risk * repaired
         return scale * self.value_at(step + 1, statistic), accept
 
@@ -63,6 +54,22 @@ class Solution:
         higher = table[step[between], column[between] + 1]
         result[between] += (place - column)[between] * (higher - result[between])
         return result
+
+
+@dataclass(frozen=True)
+class Solution(StateValues):
+    """The optimal values, and the rule that earns them."""
+
+    thresholds: Floats  # (n, levels), the lowest value that is accepted
+    ceilings: Floats | None = None  # the same shape, for the highest; None where there is none
+    accuracy: float = 1e-6  # of a value that is derived from these tables, as a share of `value`
+
+    def accepted_at(self, step: Array, statistic: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest value that these states accept."""
+        lowest = self._interpolate(self.thresholds, step, statistic)
+        if self.ceilings is None:
+            return lowest, np.full(len(lowest), np.inf)
+        return lowest, self._interpolate(self.ceilings, step, statistic)
 
 
 def check_states(n: int, levels: int, limit: int, advice: str) -> None:
