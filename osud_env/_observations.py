@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from osud_env._model import Model, State, namespace
 from osud_env._types import Array, Batch, Floats, Observation
@@ -21,6 +22,22 @@ def observation_space(model: Model) -> spaces.Space[Any]:
     """Its bounds are the same for every problem, since saved models check them."""
     high = np.array([LARGEST, 1, 1, LARGEST, LARGEST][: width(model)], dtype=np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+
+
+def checked_batch(observations: ArrayLike, model: Model, taker: str) -> Array:
+    """A user's batch as float32. `taker` starts the message if they are not base observations."""
+    batch = np.asarray(observations, dtype=np.float32)
+    if batch.ndim != 2 or batch.shape[1] != width(model):
+        raise ValueError(
+            f"{taker} takes base observations of shape (batch, {width(model)}), not "
+            f"{batch.shape}. Was it made for another variant?"
+        )
+    if not (batch >= 0).all():
+        raise ValueError(
+            f"{taker} takes base observations, which are never negative or NaN. Does the "
+            "environment have an observation wrapper?"
+        )
+    return batch
 
 
 def observe_at(

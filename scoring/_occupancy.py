@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osud_env._model import Model
 from osud_env._policies import Segments
 from osud_env._progress import report
 from osud_env._types import Array, Floats
@@ -71,6 +72,17 @@ def acceptance(scanner: Scanner, step: Array, segments: Segments) -> Floats:
     return np.clip(segments.total(taken, len(step)), 0, 1)
 
 
+def expected_rewards(
+    model: Model, step: Array, statistic: Floats, shares: Floats, segments: Segments
+) -> Floats:
+    """Each state's expected reward, once it is reached. `shares` is its `acceptance`."""
+    at, risk, arrivals = step[segments.state], model.risk.at(step, statistic), model.arrivals
+    collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
+    rewards: Floats = model.payoff.slope(risk) * segments.total(collected, len(step))
+    rewards -= risk * model.payoff.penalty * shares
+    return rewards
+
+
 def reach_probabilities(rates: Floats, downtime: int) -> Floats:
     """The chance that each step is played, where each is disrupted with the chance in `rates`."""
     return _Reach(len(rates), downtime).through(rates)
@@ -98,12 +110,10 @@ class _Reach:
 
 def forward_by_sum(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     model = scanner.problem.model
-    means, arrivals = StepMeans.empty(model.n), model.arrivals
+    means = StepMeans.empty(model.n)
     for step, statistic, occupancy, shares, segments in visited_states(scanner, "Scoring"):
-        at, risk = step[segments.state], model.risk.at(step, statistic)
-        collected = arrivals.top_sum(at, segments.high) - arrivals.top_sum(at, segments.low)
-        rewards = model.payoff.slope(risk) * segments.total(collected, len(step))
-        rewards -= risk * model.payoff.penalty * shares
+        risk = model.risk.at(step, statistic)
+        rewards = expected_rewards(model, step, statistic, shares, segments)
         for mean, amounts in zip(means, (rewards, shares, shares * risk), strict=True):
             mean[step[0] : step[-1] + 1] = np.bincount(step - step[0], occupancy * amounts)
         if visit:

@@ -13,14 +13,14 @@ from osud_env.baselines import Levels, levels_of
 from osud_env.scoring._occupancy import StepMeans, Visitor, check_states
 from osud_env.scoring._scan import Scanner
 
-_LEVELS = 16_384
+LEVELS = 16_384
 _TOLERANCE = 2e-5  # per interval, over all steps, as a share of the typical total
-_REWARD, _ACCEPTED, _LEAVING = range(3)
+REWARD, ACCEPTED, LEAVING = range(3)
 
 
 def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     model = scanner.problem.model
-    levels = levels_of(model.arrivals.dist, model.n, _LEVELS, _LEVELS)
+    levels = levels_of(model.arrivals.dist, model.n, LEVELS, LEVELS)
     check_states(model.n * min(len(levels.values), 200), scanner)
     means = StepMeans.empty(model.n)
     occupancy = np.zeros(len(levels.values))
@@ -30,7 +30,7 @@ def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
             break
         if visit:
             visit(step, levels.values, occupancy)
-        read, rates, improving = _read_policy(scanner, step, levels, occupancy)
+        read, rates, improving = read_policy(scanner, step, levels, occupancy)
         order = read.argsort()
         place = np.interp(-levels.values, -levels.values[read[order]], np.arange(len(read)))
         lower = place.astype(np.intp)
@@ -38,14 +38,14 @@ def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
         weights = np.empty(len(read))  # each level's probability, split between its two neighbours
         weights[order] = np.bincount(lower, occupancy - further, len(read))
         weights[order[1:]] += np.bincount(lower, further, len(read))[:-1]
-        means.rewards[step], means.accepted[step] = rates[[_REWARD, _ACCEPTED]] @ weights
-        leaving = np.interp(place, np.arange(len(read)), rates[_LEAVING, order])
+        means.rewards[step], means.accepted[step] = rates[[REWARD, ACCEPTED]] @ weights
+        leaving = np.interp(place, np.arange(len(read)), rates[LEAVING, order])
         arriving = _spread(improving, weights, levels.edges)
         occupancy = np.maximum(occupancy * (1 - leaving) + (1 - model.p) * arriving, 0.0)
     return means._replace(disrupted=model.p * means.accepted)
 
 
-def _read_policy(
+def read_policy(
     scanner: Scanner, step: int, levels: Levels, occupancy: Floats
 ) -> tuple[Array, Floats, Segments]:
     """(the levels read, their rates, the segments on which each improves its best)."""

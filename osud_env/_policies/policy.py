@@ -116,15 +116,4 @@ class Policy(ABC):
         return None
 
     def _batch(self, observations: ArrayLike) -> Array:
-        batch, width = np.asarray(observations, dtype=np.float32), _observations.width(self._model)
-        if batch.ndim != 2 or batch.shape[1] != width:
-            raise ValueError(
-                f"This policy takes base observations of shape (batch, {width}), not "
-                f"{batch.shape}. Was it made for another variant?"
-            )
-        if not (batch >= 0).all():
-            raise ValueError(
-                "This policy takes base observations, which are never negative or NaN. Does the "
-                "environment have an observation wrapper?"
-            )
-        return batch
+        return _observations.checked_batch(observations, self._model, "This policy")

@@ -33,14 +33,19 @@ class Enumeration:
     def payoff(self, taken):
         return max(taken, default=0) if self.is_max else sum(taken)
 
-    def online(self, rule=None, step=0, taken=(), count=0):
+    def online(self, rule=None, gamma=1.0, step=0, taken=(), count=0):
         """The value of `rule(step, statistic, value)`, a probability, or of the best rule."""
         if step >= self.n:
-            return self.payoff(taken)
+            return 0.0
+
+        def rest(step, now, count):
+            reward = self.payoff(now) - self.payoff(taken)
+            return reward + gamma * self.online(rule, gamma, step, now, count)
+
         statistic = self.payoff(taken) if self.is_max else count * ("p_by_accepts" in self.fields)
-        reject, total = self.online(rule, step + 1, taken, count), 0.0
+        reject, total = rest(step + 1, taken, count), 0.0
         for value, chance in self.atoms[step]:
-            accept = self.accept(step, taken, count, value, lambda *now: self.online(rule, *now))
+            accept = self.accept(step, taken, count, value, rest)
             share = accept > reject if rule is None else rule(step, statistic, value)
             total += chance * (share * accept + (1 - share) * reject)
         return total

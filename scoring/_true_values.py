@@ -1,0 +1,188 @@
+"""`true_values`: the exact V and Q of a policy without memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from osud_env import _observations
+from osud_env._checks import integer, number
+from osud_env._model import Model
+from osud_env._problem import Problem
+from osud_env._types import Array, Floats
+from osud_env.baselines import Policy, StateValues, as_policy
+from osud_env.scoring._backward import backward_pass, valued_counts
+from osud_env.scoring._scan import Scanner
+
+_WITNESSES = 4096  # observations that show whether a policy has changed
+
+
+class TrueValues:
+    """A policy's expected discounted total from any state. `true_values` returns one.
+
+    Attributes:
+        start: The discounted value of an episode, before its first value arrives.
+        gamma: The discount for each step.
+    """
+
+    def __init__(self, policy: Policy, problem: Problem, table: StateValues) -> None:
+        self.start, self.gamma = table.value, table.gamma
+        self._policy, self._model, self._table = policy, problem.model, table
+        self._witnesses = _spread_out(problem.model, table)
+        self._answers = policy(self._witnesses)
+
+    def __repr__(self) -> str:
+        return f"TrueValues(start={self.start!r}, gamma={self.gamma!r})"
+
+    def q(self, observations: ArrayLike) -> Floats:
+        """Give the value of each action, if the policy plays on after it.
+
+        Args:
+            observations: A batch of base observations, or one.
+
+        Returns:
+            A row for each, with the values of rejecting and of accepting. Both are 0 at the end.
+
+        Raises:
+            ValueError: If an observation is of no state of this problem.
+        """
+        batch = _checked(observations, self._model)
+        state = _observations.state_of(batch, self._model)
+        both = np.column_stack(self._table.action_values(self._model, state))
+        both[batch[:, _observations.REMAINING] == 0] = 0.0
+        return both.reshape(*np.shape(observations)[:-1], 2)
+
+    def v(self, observations: ArrayLike) -> Floats:
+        """Give the value of each state: the policy's mix of its two Q-values.
+
+        Args:
+            observations: A batch of base observations, or one.
+
+        Returns:
+            A value for each.
+
+        Raises:
+            ValueError: If an observation is of no state of this problem, or the policy has changed.
+        """
+        reject, accept = self.q(observations).reshape(-1, 2).T
+        if not np.allclose(self._policy(self._witnesses), self._answers, rtol=0, atol=1e-6):
+            raise ValueError(
+                "The policy has changed since its true values were computed, as it does in "
+                "training. Call true_values again."
+            )
+        if len(reject):
+            reject = reject + self._policy(np.atleast_2d(observations)) * (accept - reject)
+        values: Floats = reject.reshape(np.shape(observations)[:-1])
+        return values
+
+
+def true_values(
+    policy: Any,
+    problem: Problem,
+    gamma: float = 1.0,
+    *,
+    view: Any = None,
+    greedy: bool = True,
+    resolution: int | None = None,
+) -> TrueValues:
+    """Compute the V and Q that a critic of this policy should learn.
+
+    They come from the integrals of the exact score, and are as accurate. With U the value of a
+    state before its arrival, Q(reject) = γ·U(next), Q(accept) = the expected reward + γ·E[U(next)],
+    and U = E[V].
+
+    Args:
+        policy: Anything that `score` takes, if it has no memory.
+        problem: The problem to play. Its scale must be known.
+        gamma: The discount for each step of the plain environment. A jump over a repair is one.
+        view: The wrapper that the policy was trained through; see `baselines.as_policy`.
+        greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
+            model's own distribution. An actor-critic's critic learns the values of that policy.
+        resolution: As for `score`.
+
+    Returns:
+        The values, in the problem's own units.
+
+    Raises:
+        ValueError: If the policy has memory, the scale is unknown, or there are too many states.
+
+    Examples:
+        >>> truth = true_values(lambda seen: seen[:, 0] > 0, Problem(2, 0.5, dist="uniform"), 0.5)
+        >>> round(truth.start, 4), truth.q([[1.0, 0.5, 1.0]]).round(4).tolist()
+        (0.3125, [[0.125, 0.5625]])
+    """
+    gamma = number("gamma", gamma, 0, 1)
+    scanner = scanner_for_values(
+        as_policy(policy, problem, view, greedy=greedy), problem, resolution
+    )
+    return TrueValues(scanner.policy, problem, backward_pass(scanner, gamma))
+
+
+def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None) -> Scanner:
+    """Refuses a policy or a problem that has no exact values."""
+    if problem.model.has_belief:
+        raise ValueError(
+            "True values need a known scale: under scale_prior they depend on the belief, which "
+            "has no table. The DP's are in make_policy('dp', problem, gamma=...).action_values."
+        )
+    if reason := policy.why_not_markov:
+        raise ValueError(
+            f"This policy has memory ({reason}), so its values are no function of the observation. "
+            "Use score(..., method='regret') for the value of an episode."
+        )
+    resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
+    return Scanner(policy, problem, resolution)
+
+
+def _spread_out(model: Model, table: StateValues) -> Array:
+    """Observations from all over the problem, half of them near its likely thresholds."""
+    generator = np.random.default_rng(0)
+    step, quantile = generator.integers(model.n, size=_WITNESSES), 1 - generator.random(_WITNESSES)
+    quantile[::2] = (model.capacity_share / 100) ** quantile[::2]
+    statistic = generator.choice(table.levels, _WITNESSES)
+    if model.statistic == "count":
+        statistic = np.minimum(
+            generator.geometric(1 / model.capacity_per_cycle, len(step)) - 1, step
+        )
+    return _observations.observe_at(model, step, statistic, quantile)
+
+
+def _checked(observations: ArrayLike, model: Model) -> Array:
+    batch = _observations.checked_batch(np.atleast_2d(observations), model, "A true value")
+    is_running = batch[:, _observations.REMAINING] > 0
+    for is_wrong, reason in _faults(batch[is_running], model):
+        if is_wrong.any():
+            raise ValueError(
+                f"The observation {batch[is_running][is_wrong][0]} has no true value: {reason}."
+            )
+    return batch
+
+
+def _faults(batch: Array, model: Model) -> list[tuple[Array, str]]:
+    """For each way to be no state of the problem: which rows are so, and the reason."""
+    if np.isinf(batch).any():
+        return [(np.isinf(batch.max(axis=1)), "it is not finite")]
+    state = _observations.state_of(batch, model)
+    left = batch[:, _observations.REMAINING].astype(np.float64) * model.n
+    is_between = np.abs(left - (model.n - state.step)) > 0.01 + 2e-7 * model.n
+    faults = [
+        (state.quantile > 1, "its quantile is above 1"),
+        (is_between, f"its share of the horizon is not that of any of the {model.n} steps"),
+    ]
+    if model.statistic == "count":
+        is_unreached = (state.statistic > state.step) | (state.statistic >= valued_counts(model))
+        faults.append((is_unreached | (state.statistic % 1 > 0), "no episode has that count there"))
+    if model.statistic == "best":
+        bests = state.statistic, np.maximum(state.statistic, state.value)
+        is_in_a_gap = _never_occurs(bests[0], model) | _never_occurs(bests[1], model)
+        faults.append((is_in_a_gap, "its best so far, or the next, is not a value that can occur"))
+    return faults
+
+
+def _never_occurs(best: Floats, model: Model) -> Array:
+    """The table has only the distribution's values, and is no guide to the gaps between them."""
+    dist = model.arrivals.dist
+    just_below = np.clip(dist.survival(best * (1 + 1e-6)) * (1 + 1e-9), 1e-300, 1)
+    is_near = np.isclose(dist.quantile(just_below), best, 1e-4, 1e-4 * model.value_scale)
+    never: Array = (best > 0) & (best < _observations.LARGEST) & ~is_near
+    return never
