@@ -5,6 +5,7 @@ from osud_env._inspection.copying import Snapshot
 from osud_env._inspection.inspector import as_view
 from osud_env._inspection.models import pipeline_of, require_no_masks
 from osud_env._inspection.pipeline import FrameStack, Pipeline
+from osud_env._inspection.rewards import reward_unit_of
 
 __all__ = [
     "Batched",
@@ -17,5 +18,6 @@ __all__ = [
     "length",
     "pipeline_of",
     "require_no_masks",
+    "reward_unit_of",
     "take",
 ]

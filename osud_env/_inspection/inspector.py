@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import gc
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -243,10 +242,7 @@ def _bare(base: OSUDEnv, view: View) -> Any:
 def _inspect_here(base: OSUDEnv, names: set[str], problem: Problem | None) -> Any:
     """In a worker process: (view, problem), or a message. An error would end the worker."""
     try:
-        # An environment does not know its wrappers, and the worker gives no other way to them.
-        wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
-        around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
-        (outermost,) = [env for env in [base, *around] if str(env) in names][-1:]
+        outermost = layers.outermost_around(base, names)
         pipeline = Inspector(problem).inspect(outermost)
         if not pipeline.is_plain:
             return (

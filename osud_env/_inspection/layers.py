@@ -1,5 +1,6 @@
 """Tell the layers of an environment apart, without importing Stable-Baselines3."""
 
+import gc
 from typing import Any
 
 import gymnasium as gym
@@ -57,6 +58,17 @@ def copies_of(layer: Any) -> list[Any]:
     """The scalar environments that `layer` steps one by one, if it does."""
     copies = vars(layer).get("envs")
     return copies if isinstance(copies, list) else []
+
+
+def outermost_around(base: OSUDEnv, names: set[str]) -> Any:
+    """Return the environment around `base` that prints as one of `names`.
+
+    An environment does not know its wrappers, and a worker process gives no other way to them.
+    """
+    wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
+    around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
+    (outermost,) = [env for env in [base, *around] if str(env) in names][-1:]
+    return outermost
 
 
 def offers(layer: Any, name: str) -> bool:

@@ -1,11 +1,11 @@
-"""Try a clone of an unknown wrapper, and see what it does to observations and actions."""
+"""Try a clone of an unknown wrapper, and see what it does to observations, actions and rewards."""
 
 import functools
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import redirect_stderr, redirect_stdout
-from typing import Any
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -29,6 +29,17 @@ class _DisturbsError(Exception):
     """The wrapper does something that no function of one observation or action describes."""
 
 
+class _Played(NamedTuple):
+    """Some steps, as they were inside a wrapper and outside it."""
+
+    shown: Any  # the observations inside
+    seen: Any  # and outside
+    chosen: Any  # the actions outside
+    done: Any  # and inside
+    earned: Any  # the rewards inside
+    paid: Any  # and outside
+
+
 class _Tape:
     """What passes one side of a wrapper, each as a batch."""
 
@@ -36,6 +47,7 @@ class _Tape:
         self._is_scalar = isinstance(layer, gym.Env)
         self.shown: Any = None
         self.actions: list[Any] = []
+        self.rewards: Any = None
         self.over = np.zeros(1, bool)
 
     def batch(self, given: Any) -> Any:
@@ -48,7 +60,7 @@ class _Tape:
             self.shown = self.batch(result if is_sb3 else result[0])
 
         def after_step(result: Any) -> None:
-            self.shown = self.batch(result[0])
+            self.shown, self.rewards = self.batch(result[0]), np.array(result[1], float, ndmin=1)
             self.over = np.atleast_1d(result[2] if is_sb3 else result[2] | result[3]).copy()
 
         _tap(layer, "reset", after=after_reset)
@@ -82,6 +94,31 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
     """What `layer` does to observations and to actions, if it only maps each. Else a refusal."""
     if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
         raise refusal(layer, "what it does depends on the steps before")
+    with _trying(layer):
+        played, is_whole = _play_a_clone(layer, remote)
+        idle = Cloner(remote).of(layer)  # it has not played, so any state that it keeps will differ
+        on_observations = _stage(idle, "observation", played.shown, played.seen)
+        on_actions = _stage(idle, "action", played.chosen, played.done)
+        if (on_observations or on_actions) and not is_whole:
+            raise _DisturbsError("it holds something that cannot be copied, such as an open file")
+    return on_observations, on_actions
+
+
+def reward_divisor_of(layer: Any, remote: Any) -> float | None:
+    """The one positive number that `layer` divides rewards by; None if it does anything else."""
+    with _trying(layer):
+        played, _ = _play_a_clone(layer, remote)
+    earned, paid = played.earned, played.paid
+    if not (earned.any() and paid.any()):
+        return None if earned.any() or paid.any() else 1.0
+    typical = np.abs(earned) <= np.median(np.abs(earned[earned != 0]))
+    divisor = float(np.abs(earned[typical]).sum() / (np.abs(paid[typical]).sum() or np.nan))
+    return divisor if np.allclose(paid * divisor, earned, rtol=1e-5, atol=0) else None
+
+
+@contextmanager
+def _trying(layer: Any) -> Iterator[None]:
+    """In this block nothing is printed or written, and any error becomes a refusal."""
     quiet = io.StringIO()
     try:
         with (
@@ -90,7 +127,7 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
             warnings.catch_warnings(action="ignore"),
             read_only(),
         ):
-            return _try(layer, remote)
+            yield
     except _DisturbsError as error:
         raise refusal(layer, str(error)) from None
     except Exception as error:
@@ -98,7 +135,8 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
         raise refusal(layer, reason) from error
 
 
-def _try(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None]:
+def _play_a_clone(layer: Any, remote: Any) -> tuple[_Played, bool]:
+    """What the clone played, and whether all of the layer could be copied."""
     cloner = Cloner(remote)
     outer = cloner.of(layer)
     if layers.is_base(layer):
@@ -106,13 +144,8 @@ def _try(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None]:
     else:
         inner = cloner.of(layers.inner_of(layer))
         _reach_into_the_tail(inner)
-    shown, seen, chosen, done = map(batches.join, zip(*_play(outer, inner), strict=True))
-    idle = Cloner(remote).of(layer)  # it has not played, so any state that it keeps will differ
-    on_observations = _stage(idle, "observation", shown, seen)
-    on_actions = _stage(idle, "action", chosen, done)
-    if (on_observations or on_actions) and id(layer) in cloner.incomplete:
-        raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-    return on_observations, on_actions
+    played = _Played(*map(batches.join, zip(*_play(outer, inner), strict=True)))
+    return played, id(layer) not in cloner.incomplete
 
 
 def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
@@ -130,8 +163,7 @@ def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
     return None
 
 
-def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
-    """For each step: the observation inside and outside, and the action outside and inside."""
+def _play(outer: Any, inner: Any) -> Iterator[_Played]:
     inside, outside = _Tape(inner), _Tape(outer)
     inside.listen(inner)
     outside.listen(outer)
@@ -157,7 +189,8 @@ def _play(outer: Any, inner: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
             raise _DisturbsError("it plays several steps, or none, for one action")
         if (inside.over != outside.over).any():
             raise _DisturbsError("it changes when an episode ends")
-        yield *before, outside.actions.pop(), inside.actions.pop()
+        actions = outside.actions.pop(), inside.actions.pop()
+        yield _Played(*before, *actions, inside.rewards, outside.rewards)
         episodes += outside.over
         if must_reset and outside.over.any():
             _reset(outer, inside)

@@ -1,0 +1,110 @@
+"""Find the unit of the rewards that a model was trained on, which is the unit of its critic."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from osud_env._envs import OSUDEnv, SealedEnv
+from osud_env._inspection import layers
+from osud_env._inspection.inspector import SETTLED_COUNT
+from osud_env._inspection.trial import reward_divisor_of
+from osud_env._problem import Problem
+
+
+def reward_unit_of(model: Any, problem: Problem, view: Any) -> float:
+    """What a reward of 1 is worth in the problem's units. `model` is an SB3 model, or None."""
+    env = None if model is None else model.get_env()
+    if env is None and layers.is_environment(view):
+        env = view
+    if model is None:
+        return 1.0 if env is None else _Walk(problem, SETTLED_COUNT).unit(env)
+    if env is None:
+        raise _unknown("a loaded model does not record it", "view= the environment of its training")
+    if model.num_timesteps and not getattr(model, "_total_timesteps", 1):
+        raise _unknown("this model got its weights from elsewhere, as one from export_sb3 does")
+    walk = _Walk(problem, min(SETTLED_COUNT, model.num_timesteps))
+    unit = walk.unit(env)
+    # An on-policy model keeps an original observation only under VecNormalize.
+    kept = getattr(model, "_last_original_obs", None)
+    if kept is not None and not hasattr(model, "replay_buffer") and not walk.has_vec_normalize:
+        raise _unknown("it was trained under VecNormalize", "view=VecNormalize.load(path, env)")
+    return unit
+
+
+def _unknown(reason: str, other_way: str = "") -> ValueError:
+    return ValueError(
+        f"Cannot tell the unit of this critic's rewards: {reason}. Pass "
+        f"{other_way and f'{other_way}, or '}reward_unit= what an output of 1 is worth."
+    )
+
+
+@dataclass
+class _Walk:
+    """Goes through an environment's wrappers, and multiplies up what each divides rewards by."""
+
+    problem: Problem
+    least_count: float  # the returns that a normaliser must have seen
+    has_vec_normalize: bool = False
+
+    def unit(self, layer: Any) -> float:
+        if (inner := layers.inner_of(layer)) is not None:
+            return self.unit(inner) * self._divisor(layer)
+        if isinstance(layer, SealedEnv):
+            return 1.0
+        if layers.is_base(layer):
+            return self._divisor(layer)
+        if not layers.is_understood(layer):
+            raise _unknown(f"{type(layer).__name__} is not one of our environments")
+        units = self._ask_processes(layer) if layers.is_remote(layer) else []
+        units += map(self.unit, layers.unlike_copies(layer, 3))
+        if not units:
+            raise _unknown(f"{type(layer).__name__} is not one of our environments")
+        if not math.isclose(min(units), max(units), rel_tol=1e-6):
+            raise _unknown(f"the copies in {type(layer).__name__} each scale them differently")
+        return units[0]
+
+    def _divisor(self, layer: Any) -> float:
+        kind = type(layer)
+        if layers.is_stock(layer, "VecNormalize"):
+            self.has_vec_normalize = True
+            if not (layer.norm_reward or layer.training):  # as SB3 advises for an evaluation
+                raise _unknown(
+                    "VecNormalize is frozen with norm_reward=False, which may not be as it trained",
+                    "it with norm_reward and training as they were",
+                )
+            return self._deviation(layer, layer.ret_rms) if layer.norm_reward else 1.0
+        if layers.is_stock(layer, "NormalizeReward"):
+            return self._deviation(layer, layer.return_rms)
+        if kind.__module__.startswith("osud_env.") and layers.is_understood(layer):
+            return float(layer.scale) if kind.__name__ == "ScaledReward" else 1.0
+        if layers.is_recorder(layer):
+            return 1.0
+        if (divisor := reward_divisor_of(layer, OSUDEnv(self.problem))) is None:
+            raise ValueError(
+                f"{kind.__name__} changes the rewards other than by a constant factor, so this "
+                "critic does not estimate the problem's values. To compare it with them even so, "
+                "pass reward_unit= what an output of 1 is worth."
+            )
+        return divisor
+
+    def _deviation(self, layer: Any, moments: Any) -> float:
+        if moments.count < self.least_count:
+            raise _unknown(f"{type(layer).__name__} is new", "it with its statistics from training")
+        return math.sqrt(float(moments.var) + layer.epsilon)
+
+    def _ask_processes(self, layer: Any) -> list[float]:
+        call = layer.env_method if layers.is_sb3(layer) else layer.call
+        if layer.closed or not layers.offers(layer, "call_with_self"):
+            raise _unknown(f"{type(layer).__name__} is closed, or is not of our environments")
+        units = list(call("call_with_self", _unit_here, set(call("__str__")), self))
+        if messages := [unit for unit in units if isinstance(unit, str)]:
+            raise ValueError(messages[0])
+        return units
+
+
+def _unit_here(base: OSUDEnv, names: set[str], walk: _Walk) -> float | str:
+    """In a worker process: the unit, or a message. An error would end the worker."""
+    try:
+        return walk.unit(layers.outermost_around(base, names))
+    except Exception as error:
+        return str(error)
