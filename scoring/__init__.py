@@ -5,6 +5,7 @@ from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._comparison import comparison_table as comparison_table
 from osud_env.scoring._comparison import cost_of_not_knowing as cost_of_not_knowing
 from osud_env.scoring._comparison import margin as margin
+from osud_env.scoring._critic import CriticScore, score_critic
 from osud_env.scoring._diagnosis import Diagnosis, diagnose
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of
@@ -17,12 +18,14 @@ from osud_env.scoring._worst_case import worst_case_ratio
 
 __all__ = [
     "Comparison",
+    "CriticScore",
     "Diagnosis",
     "Score",
     "TrueValues",
     "compare",
     "diagnose",
     "score",
+    "score_critic",
     "true_values",
     "worst_case_ratio",
 ]

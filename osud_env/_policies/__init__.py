@@ -1,6 +1,7 @@
 """The one policy interface, and the adapters that give it to other people's models."""
 
 from osud_env._policies.adapters import Actor, ExternalPolicy, ViewPolicy, as_policy
+from osud_env._policies.critics import Critic, sb3_owner_of
 from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.torch_support import seeding_torch
@@ -8,6 +9,7 @@ from osud_env._policies.torch_support import seeding_torch
 __all__ = [
     "TWO_ANSWERS",
     "Actor",
+    "Critic",
     "ExternalPolicy",
     "Gaussian",
     "Policy",
@@ -15,5 +17,6 @@ __all__ = [
     "ViewPolicy",
     "as_policy",
     "require_repeatable",
+    "sb3_owner_of",
     "seeding_torch",
 ]

@@ -5,6 +5,7 @@ import json
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
@@ -95,6 +96,27 @@ def episode_totals(envs, act, episodes=4):
         totals[np.arange(envs.num_envs), np.minimum(counts, episodes)] += rewards
         counts += ended
     return totals[:, :episodes].ravel()
+
+
+def uneven(seen):
+    """It tosses coins, has no threshold, and reads every column."""
+    wave = np.cos(3 * seen[:, 2] + np.minimum(seen[:, 3:], 9).sum(axis=1)) / 10
+    return np.where(seen[:, 1] <= 0.25 + wave, 0.8, 0.1 * (seen[:, 1] > 0.9))
+
+
+def first_episodes(problem, policy, gamma, copies=20_000):
+    """The real environment's observations, actions and discounted returns, one episode a copy."""
+    envs, coins = gym.make_vec("OSUD-v0", copies, problem=problem), np.random.default_rng(1)
+    seen, is_running, steps = envs.reset(seed=0)[0], np.ones(copies, bool), []
+    while is_running.any():
+        action = (coins.random(copies) < policy(seen)).astype(int)
+        after, reward, ended, _, _ = envs.step(action)
+        steps.append((seen, action, reward * is_running, is_running))
+        seen, is_running = after, is_running & ~ended
+    seen, actions, returns, played = map(np.array, zip(*steps, strict=True))
+    for step in range(len(returns) - 2, -1, -1):
+        returns[step] += gamma * returns[step + 1]
+    return seen, actions, returns, played
 
 
 COMBINATIONS = [

@@ -1,0 +1,81 @@
+"""The mean of some functions over the quantile of each state's arrival, by adaptive quadrature."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from osud_env._types import Array, Floats
+
+# Takes states' indices and a quantile for each. Returns shape (functions, rows).
+Integrand = Callable[[Array, Floats], Floats]
+
+_DEEPEST, _DEEP = 1e-24, 1e-18  # the tail beyond the first goes on as it does between the two
+_TOLERANCE = 1e-6  # for each cell, as a share of the state's mean size
+_MAX_CELLS = 4_000_000
+_QUARTERS = np.linspace(0, 1, 5)
+_SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
+
+
+def quantile_means(
+    integrand: Integrand, states: int, floors: Floats, likely_share: float
+) -> Floats:
+    """Return each function's mean in each state. One that grows too fast in the tail is infinite.
+
+    Args:
+        integrand: The functions.
+        states: How many states there are.
+        floors: For each function, a size below which it needs no closer look.
+        likely_share: The quantile around which policies switch, and the grid is finest.
+
+    Raises:
+        ValueError: If a function is too rough.
+    """
+    parts = np.geomspace(_DEEPEST, 1, 25), np.geomspace(likely_share / 100, 1, 24)
+    edges = np.unique(np.concatenate([*parts, np.linspace(0, 1, 33)[1:]]))
+    state = np.repeat(np.arange(states), len(edges) - 1)
+    low, high = np.tile(edges[:-1], states), np.tile(edges[1:], states)
+    heights = _heights(integrand, state, low, high, _QUARTERS)
+    sizes = floors[:, None] + _by_state(np.abs(heights) @ _SIMPSON * (high - low), state, states)
+    means = _beyond_the_grid(integrand, sizes)
+    while len(state):
+        if len(state) > _MAX_CELLS:
+            raise ValueError("The critic is so rough that the mean of its error does not converge.")
+        errors = np.abs(heights @ _FOURTH_DIFFERENCE) * (high - low)
+        is_done = (errors <= _TOLERANCE * sizes[:, state]).all(axis=0) | (high - low < 1e-8 * high)
+        means += _by_state((heights @ _SIMPSON * (high - low))[:, is_done], state[is_done], states)
+
+        # Halve the other cells. Each half keeps three of its five heights.
+        state, low, high, known = (
+            state[~is_done],
+            low[~is_done],
+            high[~is_done],
+            heights[:, ~is_done],
+        )
+        middle = (low + high) / 2
+        state, low, high = np.tile(state, 2), np.append(low, middle), np.append(middle, high)
+        heights = np.empty((len(floors), len(state), 5))
+        heights[..., ::2] = np.concatenate([known[..., :3], known[..., 2:]], axis=1)
+        if len(state):
+            heights[..., 1::2] = _heights(integrand, state, low, high, _QUARTERS[1::2])
+    return means
+
+
+def _heights(integrand: Integrand, state: Array, low: Floats, high: Floats, at: Floats) -> Floats:
+    """Of shape (functions, cells, points), where the points lie `at` these shares of each cell."""
+    points = np.minimum(low[:, None] + (high - low)[:, None] * at, 1.0)
+    return integrand(np.repeat(state, len(at)), points.ravel()).reshape(-1, *points.shape)
+
+
+def _by_state(amounts: Floats, state: Array, states: int) -> Floats:
+    return np.array([np.bincount(state, row, states) for row in amounts], dtype=np.float64)
+
+
+def _beyond_the_grid(integrand: Integrand, sizes: Floats) -> Floats:
+    """A height of c·u^(−a) adds height·u/(1 − a) below u, or infinity if a is 1 or more."""
+    state = np.arange(sizes.shape[1])
+    deepest, deep = (integrand(state, np.full(len(state), at)) for at in (_DEEPEST, _DEEP))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        power = np.log(np.abs(deepest / deep)) / np.log(_DEEP / _DEEPEST)
+        rest = deepest * _DEEPEST / np.where(power < 1 - 1e-5, 1 - power, 0.0)
+    return np.where(np.abs(deepest) * _DEEPEST > 1e-12 * sizes, rest, 0.0)

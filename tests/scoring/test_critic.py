@@ -1,0 +1,126 @@
+"""A critic's error, for functions. `tests/agents/test_critics.py` has SB3's models."""
+
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from cases import TIES, UNKNOWN, VARIANTS, assert_mean, first_episodes, uneven, variant
+
+from osud_env import Problem, wrappers
+from osud_env.baselines import make_policy
+from osud_env.scoring import score_critic, true_values
+
+SHORT = Problem(3, 0.5, dist="uniform")
+ACCEPT_ALL = make_policy("accept-all", SHORT)
+TRUTH = true_values(ACCEPT_ALL, SHORT)
+
+
+def zero(seen):
+    return np.zeros(len(seen))
+
+
+def test_a_case_worked_by_hand():
+    # The steps are reached 1, 1/2 and 1/4 of the time, and V = x/2 + 3/16, 1/8 and 0 there.
+    visits, rest = np.array([4, 2, 1]) / 7, np.array([3 / 16, 1 / 8, 0])
+    found = score_critic(zero, ACCEPT_ALL, SHORT)
+    assert found.mean_value == pytest.approx(visits @ (1 / 4 + rest))
+    assert (found.bias, found.mae) == pytest.approx((-found.mean_value, found.mean_value))
+    assert found.rmse**2 == pytest.approx(visits @ (1 / 12 + rest / 2 + rest**2))
+    assert (found.action_biases, found.gamma, found.reward_unit) == (None, 1, 1)
+
+
+def test_each_visit_counts_once_whatever_the_discount():
+    truth = true_values(ACCEPT_ALL, SHORT, 0.1)
+    found = score_critic(
+        lambda seen: truth.q(seen) + [0, 7] * (seen[:, 2:] < 0.5), ACCEPT_ALL, SHORT, 0.1
+    )
+    assert found.action_biases == pytest.approx((0, 1), abs=1e-9)
+    assert (found.bias, found.rmse) == pytest.approx((0.5, math.sqrt(3.5)))
+
+
+@pytest.mark.parametrize("dist", ["gamma:a=2", TIES])
+@pytest.mark.parametrize("name", VARIANTS)
+def test_the_errors_are_those_of_real_episodes(name, dist):
+    def stepped(seen):
+        return np.floor(np.minimum(seen[:, 0], 6)) + 4 * seen[:, 2] - seen[:, 3:].sum(axis=1) / 2
+
+    problem, options = variant(name, dist), {"gamma": 0.9, "resolution": 16}
+    found = score_critic(stepped, uneven, problem, **options)
+    seen, _, _, played = first_episodes(problem, uneven, 0.9)
+    errors = np.zeros(played.shape)
+    errors[played] = stepped(seen[played]) - true_values(uneven, problem, **options).v(seen[played])
+    for amounts, mean in [
+        (errors, found.bias),
+        (abs(errors), found.mae),
+        (errors**2, found.rmse**2),
+    ]:
+        assert_mean(((amounts - mean) * played).sum(axis=0), 0)
+
+
+@pytest.mark.parametrize(("b", "mean_square"), [(2.1, 21), (2.0, math.inf), (1.1, math.inf)])
+def test_a_heavy_tail_is_followed_to_its_end(b, mean_square):
+    problem = Problem(1, 0, dist=f"pareto:b={b}")
+    policy = make_policy("accept-all", problem)
+    found = score_critic(zero, policy, problem)
+    assert (found.mae, found.rmse**2) == pytest.approx((b / (b - 1), mean_square), rel=1e-4)
+    rounded = score_critic(lambda seen: seen[:, 0] / 3 * 3 + 1, policy, problem)
+    assert (rounded.bias, rounded.rmse) == pytest.approx((1, 1), rel=1e-4)
+
+
+def test_a_view_gives_the_critic_its_observations_and_its_unit():
+    env = wrappers.ScaledReward(wrappers.ExpectedReward(gym.make("OSUD-v0", problem=SHORT)), 4)
+    env = gym.wrappers.TransformReward(env, lambda reward: 10 * reward)
+    env = gym.wrappers.TransformObservation(env, lambda seen: 2 * seen, None)
+    found = score_critic(lambda seen: 2.5 * TRUTH.v(seen / 2), ACCEPT_ALL, SHORT, view=env)
+    assert (found.reward_unit, found.rmse) == pytest.approx((0.4, 0), abs=1e-6)
+    given = score_critic(lambda seen: TRUTH.v(seen / 2), ACCEPT_ALL, SHORT, view=env, reward_unit=2)
+    assert given.bias == pytest.approx(given.mean_value)
+
+
+@pytest.mark.parametrize(
+    "change", [np.sign, lambda r: r - 0.01, lambda r: min(r, 0.9), lambda r: -r, lambda r: 0.0]
+)
+def test_rewards_with_no_unit_are_refused(change):
+    env = gym.wrappers.TransformReward(gym.make("OSUD-v0", problem=SHORT), change)
+    with pytest.raises(ValueError, match="other than by a constant factor"):
+        score_critic(zero, ACCEPT_ALL, SHORT, view=env)
+
+
+def test_a_critic_of_thresholds_values_a_state_before_its_arrival():
+    def critic(seen):
+        return np.full(len(seen), 0.25)
+
+    found = score_critic(critic, ACCEPT_ALL, SHORT, view=wrappers.View("threshold"))
+    assert found.rmse**2 == pytest.approx((4 * (3 / 16) ** 2 + 2 * (1 / 8) ** 2) / 7)
+    with pytest.raises(ValueError, match="blocks of 2 arrivals"):
+        score_critic(critic, ACCEPT_ALL, SHORT, view=wrappers.View("threshold", hold=2))
+
+
+@pytest.mark.parametrize(
+    ("critic", "reason"),
+    [
+        (lambda seen: seen, r"float32 of shape \(3, 3\)"),
+        (lambda seen: seen[:, 0] > 1, "returned bool"),
+        (lambda seen: None, "returned None"),
+        (lambda seen: np.where(seen[:, 0] > 0.99, np.nan, 0), r"returned \[nan\]"),
+        (lambda seen: np.random.default_rng().random(len(seen)), "more than the observation"),
+        (ACCEPT_ALL, "is not a critic"),
+        ("dp", "is not a critic"),
+    ],
+)
+def test_what_is_no_critic_is_refused(critic, reason):
+    with pytest.raises(ValueError, match=reason):
+        score_critic(critic, ACCEPT_ALL, SHORT)
+
+
+def test_missing_and_invalid_arguments_are_named():
+    for arguments, options, reason in [
+        ((zero, SHORT), {}, "Name the problem"),
+        ((zero,), {"problem": SHORT}, "Give the policy"),
+        ((zero, ACCEPT_ALL, SHORT, 2), {}, "gamma must be"),
+        ((zero, ACCEPT_ALL, SHORT), {"reward_unit": 0}, "reward_unit must be"),
+        ((zero, uneven, UNKNOWN["unknown-scale"]), {}, "need a known scale"),
+    ]:
+        with pytest.raises(ValueError, match=reason):
+            score_critic(*arguments, **options)
