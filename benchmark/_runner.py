@@ -2,31 +2,21 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import closing
-from pathlib import Path
-from typing import Any
 
-from osud_env._checks import integer
-from osud_env._data import read_settings
 from osud_env._extras import versions
-from osud_env._files import make_folder, user_path, write_json
-from osud_env._progress import report
-from osud_env._types import Json
+from osud_env._files import user_path
 from osud_env.baselines import policy_names
 from osud_env.benchmark._reports import write_sweep_report
 from osud_env.benchmark._sweeps import (
-    FORMAT,
     Cell,
     Contender,
     Job,
     Results,
+    Runner,
     Sweep,
     Trained,
     digest,
     resolve_agent,
-    run_locally,
-    run_on_dask,
-    run_serially,
 )
 
 
@@ -55,48 +45,21 @@ def run_sweep(
             `scheduler` are given.
         KeyboardInterrupt: On Ctrl-C. The finished cells are kept, and the same call does the rest.
     """
-    if scheduler is not None and workers is not None:
-        raise ValueError("Give --workers or --scheduler, not both: a cluster has its own workers.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = integer("workers", (cores or 1) if workers is None else workers, 0, 1024)
-    agents, folder = _agents(sweep), user_path(out)
+    folder = user_path(out)
+    runner, agents = Runner(folder, workers, scheduler), _agents(sweep)
     slots, jobs = _plan(sweep, agents)
     if (folder / "run.json").exists():
         raise ValueError(f"{folder} holds a training run, whose report this would replace.")
-    make_folder(folder / "cells")
-    found = {key: stored for key in jobs if (stored := _stored(folder, key))}
-    missing = {key: job for key, job in jobs.items() if key not in found}
-    incidents: list[str] = []
-    outcomes: Any
-    if scheduler is not None and missing:
-        outcomes = run_on_dask(missing, scheduler, incidents)
-    else:
-        outcomes = run_locally(missing, workers) if workers else run_serially(missing)
-    task, reused = f"Running {len(missing)} cells", len(found)
-    work = {key: 20 if job.agent.uses_seed else 1 for key, job in missing.items()}  # a rough guess
-    done, total = 0, sum(work.values())
-    report(task, 0.0)
-    try:
-        with closing(outcomes):
-            for key, outcome in outcomes:
-                found[key] = outcome
-                write_json(folder / "cells" / f"{key}.json", {"format": FORMAT} | outcome)
-                report(task, (done := done + work[key]) / total)
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(
-            "Finished cells are kept. The same command does the rest."
-        ) from None
-    finally:
-        report(task, 1.0)
+    found = runner.run(jobs)
     results = Results(
         sweep=sweep,
         agents={name: agent.kind for name, agent in agents.items()},
         cells=[Cell(*slot, found[key]) for slot, key in slots.items()],
-        incidents=incidents,
+        incidents=runner.incidents,
         command=command,
         versions=versions(),
-        ran=len(missing),
-        reused=reused,
+        ran=runner.ran,
+        reused=runner.reused,
     )
     write_sweep_report(results, folder)
     return results
@@ -134,12 +97,3 @@ def _plan(
                 slots[task, name, seed] = key = job.key(problem_digest)
                 jobs[key] = job
     return slots, dict(sorted(jobs.items(), key=lambda item: not item[1].agent.uses_seed))
-
-
-def _stored(folder: Path, key: str) -> Json | None:
-    """A finished cell. One that failed or cannot be read is done again."""
-    try:
-        stored = read_settings(folder / "cells" / f"{key}.json")
-    except ValueError:
-        return None
-    return stored if stored.pop("format", None) == FORMAT and "value" in stored else None

@@ -2,23 +2,23 @@
 
 from osud_env.benchmark._sweeps import tables
 from osud_env.benchmark._sweeps.budget import policy_from
-from osud_env.benchmark._sweeps.cells import FORMAT, Job, describe, digest
+from osud_env.benchmark._sweeps.cells import Job, describe, digest
 from osud_env.benchmark._sweeps.contenders import Contender, Trained, resolve_agent
-from osud_env.benchmark._sweeps.executors import run_locally, run_on_dask, run_serially
 from osud_env.benchmark._sweeps.results import Results
+from osud_env.benchmark._sweeps.running import Runner
 from osud_env.benchmark._sweeps.standings import Board, Cell
 from osud_env.benchmark._sweeps.statistics import Estimate, performance_profile
 from osud_env.benchmark._sweeps.suite import purpose_of, suite_tasks
 from osud_env.benchmark._sweeps.sweep import Sweep
 
 __all__ = [
-    "FORMAT",
     "Board",
     "Cell",
     "Contender",
     "Estimate",
     "Job",
     "Results",
+    "Runner",
     "Sweep",
     "Trained",
     "describe",
@@ -27,9 +27,6 @@ __all__ = [
     "policy_from",
     "purpose_of",
     "resolve_agent",
-    "run_locally",
-    "run_on_dask",
-    "run_serially",
     "suite_tasks",
     "tables",
 ]

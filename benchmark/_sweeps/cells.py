@@ -19,7 +19,7 @@ from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.baselines import Policy
 from osud_env.benchmark._sweeps.contenders import Baseline, Contender
-from osud_env.benchmark._sweeps.probe import thresholds_in_an_episode
+from osud_env.benchmark._sweeps.episode import thresholds_in_an_episode
 from osud_env.scoring import diagnose, score, usual_method, why_no_worst_case, worst_case_curve
 
 FORMAT = 1
@@ -42,6 +42,19 @@ class Job:
         episodes = self.episodes if self.agent.may_need_episodes(self.problem) else None
         return digest([*parts, episodes, self.agent.fingerprint(self.problem)])
 
+    def figures(self) -> Json:
+        """Do the work."""
+        with self.agent.playing(self.problem, self.seed) as (policy, curve):
+            found = self.scored(policy)
+            details = describe(policy, self.problem, maps=not isinstance(self.agent, Baseline))
+        return found | details | {"curve": curve} | self.agent.facts(self.problem)
+
+    def scored(self, policy: Policy) -> Json:
+        """An estimate uses another stream than the one that the agent was given to learn from."""
+        options: Json = {"method": "regret", "episodes": self.episodes, "seed": self.seed + 2**40}
+        is_exact = usual_method(policy, self.problem) == "exact"
+        return dataclasses.asdict(score(policy, self.problem, **{} if is_exact else options))
+
 
 def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
@@ -51,17 +64,8 @@ def run_cell(job: Job) -> Json:
     """The cell's figures, or its error: a failure is a result too."""
     began = time.perf_counter()
     try:
-        playing = job.agent.playing(job.problem, job.seed)
-        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None), playing as (policy, curve):
-            # Another stream than the one that the agent was given to learn from.
-            options: Json = (
-                {"method": "regret", "episodes": job.episodes, "seed": job.seed + 2**40}
-                if usual_method(policy, job.problem) != "exact"
-                else {}
-            )
-            found = dataclasses.asdict(score(policy, job.problem, **options))
-            details = describe(policy, job.problem, maps=not isinstance(job.agent, Baseline))
-        result = found | details | {"curve": curve} | job.agent.facts(job.problem)
+        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None):
+            result = job.figures()
     except (Exception, SystemExit) as error:
         kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
         result = {"error": f"{kind}{error}", "traceback": traceback.format_exc()}
