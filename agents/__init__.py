@@ -6,8 +6,7 @@ Loading and scoring an agent needs only NumPy. The names that need torch load on
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from osud_env.agents._learners import off_the_shelf as off_the_shelf
-from osud_env.agents._learners import plug_in as plug_in
+from osud_env.agents._learners import LEARNERS as LEARNERS
 from osud_env.agents._recipes import Recipe, choose_recipe
 from osud_env.agents._recipes import advice_on as advice_on
 from osud_env.agents._recipes import applied_rules as applied_rules

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from osud_env._envs import SealedEnv
+from osud_env._envs import OSUDEnv, SealedEnv
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import Policy, as_policy
@@ -28,13 +28,18 @@ def policy_from(made: Any, problem: Problem, view: str | None = None) -> Policy:
 
 
 def learn(
-    learner: Callable[..., Any], problem: Problem, seed: int, budget: int
+    learner: Callable[..., Any],
+    problem: Problem,
+    seed: int,
+    budget: int,
+    wrap: Callable[[Any], Any] = lambda env: env,  # may change the rewards, or cut episodes off
+    checkpoints: int = CHECKPOINTS,
 ) -> tuple[Policy, list[Json]]:
     """The policy that `learner(make_env, seed)` has at the end, and its learning curve."""
-    trial = _Trial(problem, seed, budget)
+    trial = _Trial(problem, seed, budget, checkpoints)
 
     def make_env() -> SealedEnv:
-        return SealedEnv(problem, trial.generator.spawn(1)[0], trial.charge)
+        return SealedEnv(wrap(OSUDEnv(problem)), trial.generator.spawn(1)[0], trial.charge)
 
     vars(make_env)["budget"] = budget
     try:
@@ -57,9 +62,9 @@ def learn(
 
 
 class _Trial:
-    def __init__(self, problem: Problem, seed: int, budget: int) -> None:
+    def __init__(self, problem: Problem, seed: int, budget: int, checkpoints: int) -> None:
         self._problem, self._budget, self._used = problem, budget, 0
-        self._due = [-(-budget * part // CHECKPOINTS) for part in range(1, CHECKPOINTS + 1)]
+        self._due = [-(-budget * part // checkpoints) for part in range(1, checkpoints + 1)]
         self.generator = np.random.default_rng([seed, budget])
         self.latest: Any = None
         self.curve: list[Json] = []

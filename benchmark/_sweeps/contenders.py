@@ -1,11 +1,10 @@
 """The kinds of agent that a benchmark takes. Each can travel to a worker with no shared disk."""
 
 import dataclasses
-import functools
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,12 +14,19 @@ from osud_env._extras import require
 from osud_env._files import user_path
 from osud_env._problem import Problem
 from osud_env._types import Json
-from osud_env.agents import is_pretrained, open_run, recipe_names, repeatable, resume_advice
+from osud_env.agents import (
+    LEARNERS,
+    is_pretrained,
+    open_run,
+    recipe_names,
+    repeatable,
+    resume_advice,
+)
 from osud_env.baselines import Policy, make_policy, policy_names, why_not
 from osud_env.benchmark._sweeps.budget import learn, policy_from
-from osud_env.benchmark._sweeps.suite import LEARNERS, USUAL_BUDGET
+from osud_env.benchmark._sweeps.suite import USUAL_BUDGET
 from osud_env.benchmark._sweeps.sweep import AgentSpec
-from osud_env.benchmark._sweeps.user_code import UserCode
+from osud_env.benchmark._sweeps.user_code import LocalCode, UserCode
 from osud_env.wrappers import View
 
 Made = tuple[Policy, list[Json]]
@@ -144,7 +150,7 @@ class Stored(Contender):
 class Users(Contender):
     kind = "user's code"
     uses_seed = True
-    code: UserCode
+    code: UserCode | LocalCode
     view: str | None = None  # the only one that it may see through
     budget: int | None = None  # of steps; with one, it gets environments instead of the problem
 
@@ -155,10 +161,14 @@ class Users(Contender):
         terms = [self.view, self.budget]
         return [self.code.digest, *terms] if any(terms) else self.code.digest
 
+    def loaded(self) -> AbstractContextManager[Callable[..., Any]]:
+        """Its function, for use inside the block."""
+        return self.code.loaded()
+
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
         # Code that leans on a global generator must not depend on which cells ran before it.
-        with repeatable(seed), self.code.loaded() as function:
+        with repeatable(seed), self.loaded() as function:
             if self.budget:
                 yield learn(function, problem, seed, self.budget)
                 return
@@ -188,12 +198,13 @@ class Learner(Contender):
     def fingerprint(self, problem: Problem) -> list[Any]:
         return [self.name, self.budget]
 
+    def loaded(self) -> AbstractContextManager[Callable[..., Any]]:
+        """Its function, for use inside the block."""
+        return nullcontext(LEARNERS[self.name])
+
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
-        learner: Any = agents.plug_in
-        if self.name != "plug-in":
-            learner = functools.partial(agents.off_the_shelf, self.name.removeprefix("sb3-"))
-        with repeatable(seed):
+        with repeatable(seed), self.loaded() as learner:
             yield learn(learner, problem, seed, self.budget)
 
 

@@ -8,6 +8,7 @@ from osud_env._checks import choice
 from osud_env._envs import PRESETS
 from osud_env._problem import Problem
 from osud_env._types import Json
+from osud_env.agents import LEARNERS
 from osud_env.baselines import hard_instance
 
 
@@ -54,7 +55,6 @@ _SUITES = {
 }
 _ALIASES = {name.removesuffix("-v1"): name for name in _SUITES}
 
-LEARNERS = ("sb3-ppo", "sb3-a2c", "sb3-dqn", "plug-in")
 USUAL_BUDGET = 100_000
 # Each suite's arguments for `Sweep`.
 SETTINGS: dict[str, Json] = {

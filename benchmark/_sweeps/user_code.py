@@ -11,7 +11,14 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,6 +28,17 @@ import cloudpickle
 
 from osud_env._files import user_path
 from osud_env.benchmark._sweeps.packing import pack
+
+
+@dataclass(frozen=True)
+class LocalCode:
+    """A function that is called as it is. Its cells stay in this process, and are never stored."""
+
+    function: Callable[..., Any]
+    digest = ""
+
+    def loaded(self) -> AbstractContextManager[Callable[..., Any]]:
+        return nullcontext(self.function)
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,7 @@ class UserCode:
                 raise ValueError(f"Cannot load {spec}: {type(error).__name__}: {error}") from None
             files = set(_loaded_from(root).values())
         if not callable(found):
-            raise ValueError(f"{spec} must be a function of (problem, seed) that returns a policy.")
+            raise ValueError(f"{spec} must be a function that gives a policy.")
         files |= _imported_later(root, module) if files else set()
         sources = _sources(root, files)
         content = sources or {"": Path(getattr(imported, "__file__", os.devnull)).read_bytes()}

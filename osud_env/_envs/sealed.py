@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 
-from osud_env._envs.scalar import OSUDEnv
-from osud_env._problem import Problem
 from osud_env._types import Json, Observation
 
 _ONE_PROCESS = (
@@ -18,12 +16,12 @@ _ONE_PROCESS = (
 
 
 class SealedEnv(gym.Env[Observation, Any]):
-    """The plain environment with no `problem`, `state` or `spec`. Each step calls `charge`."""
+    """Plays `env`, but has no `problem`, `state` or `spec`. Each step calls `charge`."""
 
     def __init__(
-        self, problem: Problem, generator: np.random.Generator, charge: Callable[[], None]
+        self, env: gym.Env[Any, Any], generator: np.random.Generator, charge: Callable[[], None]
     ) -> None:
-        self._env, self._charge, self._process = OSUDEnv(problem), charge, os.getpid()
+        self._env, self._charge, self._process = env, charge, os.getpid()
         self._env.np_random, self._has_stepped = generator, True
         self.observation_space = self._env.observation_space
         self.action_space = self._env.action_space
@@ -37,7 +35,7 @@ class SealedEnv(gym.Env[Observation, Any]):
         self._has_stepped = False
         return self._env.reset(seed=seed, options=options)
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Json]:
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, Json]:
         self._pay()
         self._has_stepped = True
         return self._env.step(action)
