@@ -93,7 +93,7 @@ class Sweep:
     def _pairs(self) -> list[tuple[str, AgentSpec]]:
         if isinstance(self.agents, Mapping):
             return list(self.agents.items())
-        return [(_name_of(spec), spec) for spec in self.agents]
+        return [(name_of(spec), spec) for spec in self.agents]
 
     @property
     def named_agents(self) -> dict[str, AgentSpec]:
@@ -175,7 +175,7 @@ class Sweep:
         return sweep if agents == sweep.named_agents else dataclasses.replace(sweep, agents=agents)
 
 
-def _name_of(spec: AgentSpec) -> str:
+def name_of(spec: AgentSpec) -> str:
     return spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)
 
 

@@ -1,0 +1,48 @@
+"""Say in plain words what the verdicts suggest. A failure explains those that build on it."""
+
+from collections.abc import Mapping
+
+from osud_env.benchmark._checkups.probes import PROBES, prerequisites
+from osud_env.benchmark._checkups.verdicts import ProbeResult
+
+Results = Mapping[str, ProbeResult]
+
+
+def findings_of(results: Results) -> list[str]:
+    """One for each failure that no earlier one explains, and then for each such weakness."""
+    failed = [name for name, found in results.items() if found.verdict == "fail"]
+    weak = [name for name, found in results.items() if found.verdict == "weak"]
+    findings = [
+        _failure(name, results, failed, weak) for name in failed if not _rests_on(name, failed)
+    ]
+    return findings + [_weakness(name) for name in weak if not _rests_on(name, failed + weak)]
+
+
+def _rests_on(name: str, others: list[str]) -> list[str]:
+    return [earlier for earlier in prerequisites(name) if earlier in others]
+
+
+def _failure(name: str, results: Results, failed: list[str], weak: list[str]) -> str:
+    probe, error = PROBES[name], results[name].error
+    sentences = [f"{name} fails, which suggests that {probe.suggests}.", probe.look_at]
+    if error is not None:
+        sentences = [
+            f"{name} could not be scored, which suggests a fault in the learner or in what it "
+            f"returns. Look at this error: {error.rstrip('.')}."
+        ]
+    if shaky := _rests_on(name, weak):
+        sentences.append(f"It builds on {_listed(shaky)}, whose weakness may be the real cause.")
+    if explained := [later for later in failed if name in prerequisites(later)]:
+        sentences.append(f"Mend this first: it would also explain {_listed(explained)}.")
+    return " ".join(sentences)
+
+
+def _weakness(name: str) -> str:
+    return (
+        f"{name} is weak, which slow or noisy learning can cause. Look at it again with more "
+        f"steps. If it stays weak, that suggests that {PROBES[name].suggests}."
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
