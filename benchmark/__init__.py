@@ -1,6 +1,8 @@
-"""The task suites, sweeps, backtests and reports."""
+"""The task suites, sweeps, check-ups, backtests and reports."""
 
 from osud_env.benchmark._backtests import Backtest, backtest
+from osud_env.benchmark._check_runner import check_learner
+from osud_env.benchmark._checkups import Checkup, ProbeResult
 from osud_env.benchmark._paper import check_claims as check_claims
 from osud_env.benchmark._paper import claims_table as claims_table
 from osud_env.benchmark._paper import draw_paper_figures as draw_paper_figures
@@ -18,9 +20,12 @@ from osud_env.benchmark._sweeps import resolve_agent as resolve_agent
 
 __all__ = [
     "Backtest",
+    "Checkup",
+    "ProbeResult",
     "Results",
     "Sweep",
     "backtest",
+    "check_learner",
     "run_sweep",
     "suite_tasks",
     "write_backtest_report",

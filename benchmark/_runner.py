@@ -41,8 +41,8 @@ def run_sweep(
         The cells and the leaderboards. A cell that failed is listed there, and raises nothing.
 
     Raises:
-        ValueError: If an agent cannot be loaded, `out` holds a training run, or both `workers` and
-            `scheduler` are given.
+        ValueError: If an agent cannot be loaded, `out` holds a training run or a check-up, or
+            both `workers` and `scheduler` are given.
         KeyboardInterrupt: On Ctrl-C. The finished cells are kept, and the same call does the rest.
     """
     folder = user_path(out)
@@ -50,6 +50,8 @@ def run_sweep(
     slots, jobs = _plan(sweep, agents)
     if (folder / "run.json").exists():
         raise ValueError(f"{folder} holds a training run, whose report this would replace.")
+    if (folder / "check.json").exists():
+        raise ValueError(f"{folder} holds a check-up, whose report this would replace.")
     found = runner.run(jobs)
     results = Results(
         sweep=sweep,

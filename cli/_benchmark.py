@@ -7,7 +7,14 @@ from typing import Annotated
 from typer import Context, Exit, Option
 
 from osud_env._checks import choice, integer
-from osud_env.cli._flags import AsJson, ProblemFlags, parse_settings, takes_problem
+from osud_env.cli._flags import (
+    AsJson,
+    ProblemFlags,
+    Scheduler,
+    Workers,
+    parse_settings,
+    takes_problem,
+)
 from osud_env.cli._output import progress, say, show, show_json, show_problem, show_result
 
 
@@ -32,8 +39,8 @@ def benchmark(
         list[str] | None, Option("--set", help="A recipe setting: KEY=VALUE.")
     ] = None,
     episodes: Annotated[int | None, Option(help="Episodes for a policy with memory.")] = None,
-    workers: Annotated[int | None, Option(help="Local processes; 0 runs in this one.")] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("results/benchmark"),
     as_json: AsJson = False,
 ) -> None:

@@ -21,6 +21,8 @@ from osud_env._types import Json
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Workers = Annotated[int | None, Option(help="Local processes; 0 runs in this one.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
 Method = Annotated[str | None, Option(help="exact (the default), regret or simulate.")]
 Episodes = Annotated[
     int | None, Option(help="Episodes to play. Default 2000 by regret, else 100000.")

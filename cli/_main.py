@@ -13,7 +13,7 @@ import typer
 from osud_env._extras import MissingExtraError
 from osud_env._files import command_line, user_path
 from osud_env._version import __version__
-from osud_env.cli import _backtest, _benchmark, _render, _reproduce, _solve, _train
+from osud_env.cli import _backtest, _benchmark, _check, _render, _reproduce, _solve, _train
 from osud_env.cli._output import say
 
 
@@ -41,6 +41,7 @@ for command in (
     _train.train,
     _solve.evaluate,
     _benchmark.benchmark,
+    _check.check,
     _reproduce.reproduce,
     _render.render,
 ):

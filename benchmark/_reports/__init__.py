@@ -1,5 +1,6 @@
 """Figures, pages and GIFs."""
 
+from osud_env.benchmark._reports.checkup import check_checkup_folder, write_checkup_report
 from osud_env.benchmark._reports.decisions import (
     answer_lines,
     check_figure_file,
@@ -21,6 +22,7 @@ __all__ = [
     "answer_lines",
     "canvas",
     "check_backtest_folder",
+    "check_checkup_folder",
     "check_figure_file",
     "check_rule_file",
     "drawing",
@@ -29,6 +31,7 @@ __all__ = [
     "save_rule",
     "styles",
     "write_backtest_report",
+    "write_checkup_report",
     "write_frontier",
     "write_gif",
     "write_rule",

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from osud_env._extras import versions
-from osud_env._files import is_file, make_folder, replacing, user_path, write_json
+from osud_env._files import replacing, user_path, write_json
 from osud_env._tables import html_table, html_text
 from osud_env._types import Array
 from osud_env.benchmark._backtests import Backtest, backtest_table, next_rule_lines
 from osud_env.benchmark._reports.formats import html_figures, html_page
-from osud_env.benchmark._reports.pages import provenance
+from osud_env.benchmark._reports.pages import check_folder, provenance
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
 
 _MOST_POINTS = 8000
@@ -61,12 +61,7 @@ def write_backtest_report(
 
 
 def check_backtest_folder(folder: Path) -> Path:
-    """Refuse a folder where the report cannot or must not go, before any long work."""
-    holds_others = is_file(folder / "run.json") or is_file(folder / "report.html")
-    if holds_others and not is_file(folder / "backtest.json"):
-        raise ValueError(f"{folder} holds other results, whose report this would replace.")
-    make_folder(folder)
-    return folder
+    return check_folder(folder, "backtest.json")
 
 
 def _values(found: Backtest, looks: Any) -> Any:

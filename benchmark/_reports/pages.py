@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from osud_env._files import make_folder, replacing, user_path, write_json
+from osud_env._files import is_file, make_folder, replacing, user_path, write_json
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._tables import html_table, html_text
@@ -92,7 +92,7 @@ def write_run_report(
         for stem, figure, _ in drawn:
             if figure and stem in _RUN_PICTURES:
                 _write(folder / f"{_RUN_PICTURES[stem]}.png", picture(figure, "png"))
-        pictures = _embed(drawn, None)
+        pictures = embed(drawn, None)
     facts = {
         "seed": str(run.seed),
         "trained": f"{run.steps:,} steps in {run.seconds:.0f} s"
@@ -129,7 +129,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
             ("ranking", figures.ranking(board), "The interquartile mean, with its 95% interval."),
             ("profile", figures.profiles(board, looks), "Performance profiles, with 95% bands."),
         ]
-        yield html_table(table) + _embed(drawn, folder / f"leaderboard-{number}")
+        yield html_table(table) + embed(drawn, folder / f"leaderboard-{number}")
     yield html_table(tables.task_matrix(results))
     if results.improvements:
         yield html_table(tables.improvement_table(results))
@@ -149,7 +149,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
             )
         elif outcomes := {agent: found for agent, found in runs.items() if found}:
             stem = f"{index + 1:02}-{re.sub(r'[^A-Za-z0-9]+', '-', task)[:40].strip('-')}"
-            yield _embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
+            yield embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
     facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
     facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
     if overrides := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
@@ -179,7 +179,7 @@ def _task_figures(
     yield "worst_case", figures.worst_cases(problem, outcomes, looks), caption
 
 
-def _embed(drawn: Iterable[Drawn], prefix: Path | None) -> str:
+def embed(drawn: Iterable[Drawn], prefix: Path | None) -> str:
     """The figures as HTML. With a `prefix`, each is also saved as SVG and PDF."""
     shown = []
     for stem, figure, caption in drawn:
@@ -206,6 +206,15 @@ def provenance(
         html_text("h2", "How this was made"),
         *(html_text("p", f"{k.capitalize()}: {v}") for k, v in rows.items()),
     ]
+
+
+def check_folder(folder: Path, own_file: str) -> Path:
+    """Refuse a folder where a report cannot or must not go, before any long work."""
+    holds_others = is_file(folder / "run.json") or is_file(folder / "report.html")
+    if holds_others and not is_file(folder / own_file):
+        raise ValueError(f"{folder} holds other results, whose report this would replace.")
+    make_folder(folder)
+    return folder
 
 
 def _flat(record: Json) -> Json:
