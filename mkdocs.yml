@@ -33,6 +33,7 @@ nav:
   - training.md
   - jax.md
   - scoring.md
+  - debugging.md
   - benchmark.md
   - results.md
   - data.md

@@ -123,7 +123,9 @@ def left_out_of_tables(problem: Problem) -> list[str]:
     return [f"minimax is left out, since {reason}."] if reason else []
 
 
-def make_policy(name: str, problem: Problem, *, seed: int | None = None, gamma: float = 1.0) -> Policy:
+def make_policy(
+    name: str, problem: Problem, *, seed: int | None = None, gamma: float = 1.0
+) -> Policy:
     """Build one of the theory's policies.
 
     Args:

@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 
 import pytest
 from cases import ROOT
@@ -22,7 +24,7 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
-    if re.search("osud (train|benchmark)", page.read_text(encoding="utf-8")):
+    if re.search("osud (train|benchmark|check)", page.read_text(encoding="utf-8")):
         pytest.importorskip("stable_baselines3")
     if page.stem == "jax":
         pytest.importorskip("jax")
@@ -71,3 +73,23 @@ def test_examples(name, printed, capsys):
         pytest.importorskip(extra)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert re.search(printed, capsys.readouterr().out)
+
+
+@pytest.mark.long
+def test_the_example_of_dqns_values_comes_closer_to_the_truth(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples/dqn_values.py"))
+    first, _, last = map(float, re.findall(r"RMSE (.*)", capsys.readouterr().out))
+    assert last < first / 2
+    assert (tmp_path / "dqn_values.png").is_file()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("fault", "printed"), [(None, "1 passed"), ("myopic", "plans fails")])
+def test_the_check_up_works_in_a_users_own_pytest(fault, printed, tmp_path):
+    (code,) = [code for _, code in blocks(ROOT / "docs/debugging.md") if "def test_" in code]
+    (tmp_path / "test_learner.py").write_text(code)
+    learner = f"def learner(make_env, seed):\n    return q_learning(make_env, seed, {fault!r})\n"
+    (tmp_path / "mine.py").write_text((ROOT / "tests/support/planted.py").read_text() + learner)
+    command = [sys.executable, "-m", "pytest"]
+    assert printed in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -63,7 +63,8 @@ def faults(thing):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_every_public_name_is_described(package):
     found = {name: list(faults(thing)) for name, thing in public(package)}
-    found.pop("Distribution", None)  # its constructor is not public
+    for name in ("Distribution", "TrueValues"):  # their constructors are not public
+        found.pop(name, None)
     assert found
     assert {name: listed for name, listed in found.items() if listed} == {}
 
