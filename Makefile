@@ -35,7 +35,7 @@ lint: .venv/dev.ready
 
 types: .venv/dev.ready
 	$(BIN)/mypy --package osud_env
-	$(BIN)/mypy train.py examples tools/speed
+	$(BIN)/mypy train.py examples tools/speed tools/dqn_ablation.py
 	$(BIN)/lint-imports --no-cache
 
 format: .venv/dev.ready

@@ -8,6 +8,7 @@ import numpy as np
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from torch import nn
 
 from osud_env._types import Json
 from osud_env.agents._recipes import GAMMA
@@ -15,23 +16,25 @@ from osud_env.agents._sb3.squared_dqn import SquaredLossDQN
 
 ENVS = 32
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": SquaredLossDQN}
-# One decision's effect is small beside the luck of later values, so batches are large and traces
-# short. Each learning rate falls to 0 over the budget.
+# One decision's effect is small beside the luck of the later ones. So batches are large, traces are
+# short, and the learning rate falls to 0, which averages the last updates. The rewards are scaled
+# already, and normalising each batch's advantages as well would only add noise.
 SETTINGS: dict[str, Json] = {
     "ppo": {
-        "learning_rate": LinearSchedule(3e-3, 0.0, 1.0),
+        "learning_rate": lambda left: 3e-3 * left**2,
         "n_steps": 32,
         "batch_size": 256,
-        "n_epochs": 4,
+        "n_epochs": 8,
         "gae_lambda": 0.5,
-        "ent_coef": 0.02,
+        "ent_coef": 0.015,
+        "normalize_advantage": False,
+        "policy_kwargs": {"activation_fn": nn.ReLU},
     },
     "a2c": {
         "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
         "n_steps": 8,
-        "gae_lambda": 0.5,
-        "ent_coef": 0.03,
-        "normalize_advantage": True,
+        "gae_lambda": 0.3,
+        "ent_coef": 0.01,
     },
     "dqn": {
         "learning_rate": LinearSchedule(3e-3, 0.0, 1.0),
