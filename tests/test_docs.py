@@ -85,7 +85,9 @@ def test_the_example_of_dqns_values_comes_closer_to_the_truth(capsys, tmp_path, 
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("fault", "printed"), [(None, "1 passed"), ("myopic", "plans fails")])
+@pytest.mark.parametrize(
+    ("fault", "printed"), [(None, "1 passed"), ("myopic", "plans: the probe fails")]
+)
 def test_the_check_up_works_in_a_users_own_pytest(fault, printed, tmp_path):
     (code,) = [code for _, code in blocks(ROOT / "docs/debugging.md") if "def test_" in code]
     (tmp_path / "test_learner.py").write_text(code)

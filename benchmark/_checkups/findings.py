@@ -24,11 +24,11 @@ def _rests_on(name: str, others: list[str]) -> list[str]:
 
 def _failure(name: str, results: Results, failed: list[str], weak: list[str]) -> str:
     probe, error = PROBES[name], results[name].error
-    sentences = [f"{name} fails, which suggests that {probe.suggests}.", probe.look_at]
+    sentences = [f"{name}: the probe fails, which suggests that {probe.suggests}.", probe.look_at]
     if error is not None:
         sentences = [
-            f"{name} could not be scored, which suggests a fault in the learner or in what it "
-            f"returns. Look at this error: {error.rstrip('.')}."
+            f"{name}: the probe could not be scored, which suggests a fault in the learner or in "
+            f"what it returns. Look at this error: {error.rstrip('.')}."
         ]
     if shaky := _rests_on(name, weak):
         sentences.append(f"It builds on {_listed(shaky)}, whose weakness may be the real cause.")
@@ -39,8 +39,8 @@ def _failure(name: str, results: Results, failed: list[str], weak: list[str]) ->
 
 def _weakness(name: str) -> str:
     return (
-        f"{name} is weak, which slow or noisy learning can cause. Look at it again with more "
-        f"steps. If it stays weak, that suggests that {PROBES[name].suggests}."
+        f"{name}: the probe is weak, which slow or noisy learning can cause. Look at it again with "
+        f"more steps. If it stays weak, that suggests that {PROBES[name].suggests}."
     )
 
 

@@ -92,16 +92,16 @@ PROBES = {
         tests="an action that ends the episode",
         fields={"n": 3} | _TAKE_ONE,
         builds_on="plans",
-        suggests="it bootstraps through the end of an episode",
-        look_at="Look at whether `terminated` sets the next value to 0, in targets and in "
+        suggests="the learner bootstraps through the end of an episode",
+        look_at="Look at whether 'terminated' sets the next value to 0, in targets and in "
         "advantages. After an automatic reset, the next observation is another episode's.",
     ),
     "time-limits": Probe(
         tests="episodes that are cut off",
         fields={"n": 2} | _TAKE_ONE,
         builds_on="ends",
-        suggests="it takes a truncation for the end of an episode",
-        look_at="Look for `done = terminated or truncated` in a target. After a truncation it must "
+        suggests="the learner takes a truncation for the end of an episode",
+        look_at="Look for 'done = terminated or truncated' in a target. After a truncation it must "
         "bootstrap, from the last observation before the reset.",
         wrong_gamma=0.15,
         truncation=0.85,
@@ -110,7 +110,7 @@ PROBES = {
         tests="a rare, large loss",
         fields={"n": 1, "p": 0.05, "penalty": 19},
         builds_on="learns",
-        suggests="it does not learn the mean of a rare, large loss",
+        suggests="the learner does not learn the mean of a rare, large loss",
         look_at="Look for a Huber loss, and for clipped rewards, errors or gradients. Batches so "
         "small that most hold no such loss do the same, if each is normalised by itself.",
         fail_below=0.5,  # a Huber loss on normalised rewards still scores 0.4
@@ -119,7 +119,7 @@ PROBES = {
         tests="rewards times 1000",
         fields={"n": 3} | _TAKE_ONE,
         builds_on="ends",
-        suggests="it cannot learn from large rewards",
+        suggests="the learner cannot learn from large rewards",
         look_at=f"Look at how the rewards are scaled. {_NORMALISE}",
         reward_factor=1000.0,
     ),
@@ -127,7 +127,7 @@ PROBES = {
         tests="rewards over 1000",
         fields={"n": 3} | _TAKE_ONE,
         builds_on="ends",
-        suggests="it cannot learn from small rewards",
+        suggests="the learner cannot learn from small rewards",
         look_at=f"Look at how the rewards are scaled. {_NORMALISE}",
         reward_factor=0.001,
     ),
@@ -135,7 +135,7 @@ PROBES = {
         tests="a cost that comes much later",
         fields={"n": 20, "p": 0.25, "zeta": 1, "dist": "expon"},
         builds_on="ends",
-        suggests="its discount or its trace is too short, or that values travel back too slowly",
+        suggests="the discount or the trace is too short, or that values travel back too slowly",
         look_at="Look at gamma, which should be 1 or nearly so, at GAE's lambda or the length of "
         "the returns, and at how often a target network is updated.",
     ),

@@ -57,7 +57,7 @@ def check_checkup_folder(folder: Path) -> Path:
 
 def _caption(name: str, found: ProbeResult) -> str:
     scores = ", ".join(f"{score:z.2f}" for score in found.scores) or "none finished"
-    return f"{name} tests {PROBES[name].tests}. The scores of its runs: {scores}."
+    return f"This probe tests {PROBES[name].tests}. Each run's score: {scores}."
 
 
 def _thresholds(name: str, found: ProbeResult) -> Any:

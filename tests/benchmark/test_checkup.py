@@ -101,7 +101,7 @@ def test_a_lucky_pass_is_tried_again_before_the_blame_goes_elsewhere():
     assert found.probes["learns"].scores == pytest.approx([1, 0, 0, 0, 0], abs=1e-6)
     assert not found
     (finding,) = found.findings
-    assert finding.startswith("learns fails, which suggests")
+    assert finding.startswith("learns: the probe fails, which suggests")
     assert finding.endswith("it would also explain plans.")
     assert np.diff(sorted({0, *seeds})).min() > 1000  # no two runs share an environment's seed
 
@@ -110,7 +110,7 @@ def test_findings_put_failures_first_and_leave_out_what_is_explained():
     bad, weak = [0] * 3, [0.6] * 3
     found = results(learns=[1], plans=weak, ends=bad, **{"time-limits": weak, "rare-losses": bad})
     findings = findings_of(found)
-    assert [words.split()[0] for words in findings] == ["ends", "rare-losses", "plans"]
+    assert [words.split(":")[0] for words in findings] == ["ends", "rare-losses", "plans"]
     assert "builds on plans, whose weakness" in findings[0]
     assert all("suggests" in words and "Look " in words for words in findings)
 
@@ -119,7 +119,11 @@ def test_findings_put_failures_first_and_leave_out_what_is_explained():
 def test_a_planted_fault_is_named(fault):
     name = planted.FAULTS[fault]
     learner = functools.partial(planted.q_learning, fault=fault)
-    assert check_learner(learner, probes=name, steps=5000).findings[0].startswith(f"{name} fails")
+    assert (
+        check_learner(learner, probes=name, steps=5000)
+        .findings[0]
+        .startswith(f"{name}: the probe fails")
+    )
 
 
 def test_a_function_is_called_as_it_is_and_may_have_memory():

@@ -24,7 +24,7 @@ def test_the_first_finding_names_the_faults_probe(kind, seed, fault):
     # A later probe's finding never comes before these ones'.
     learner = functools.partial(LEARNERS[kind], fault=fault)
     found = check_learner(learner, seed=seed, probes=[*CORE, "rare-losses"])
-    assert found.findings[0].startswith(f"{planted.FAULTS[fault]} fails"), found
+    assert found.findings[0].startswith(f"{planted.FAULTS[fault]}: the probe fails"), found
 
 
 @pytest.mark.parametrize(("kind", "seed"), RUNS)
