@@ -9,12 +9,13 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import number
+from osud_env._distributions import Distribution
 from osud_env._inspection import reward_unit_of
 from osud_env._policies import Critic, Policy, sb3_owner_of
 from osud_env._problem import Problem, check_problem
 from osud_env._progress import track
 from osud_env._types import Array, Floats
-from osud_env.baselines import StateValues, as_policy
+from osud_env.baselines import DPPolicy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass
 from osud_env.scoring._exact import forward_pass
 from osud_env.scoring._quantile_means import quantile_means
@@ -73,10 +74,12 @@ def score_critic(
 
     Args:
         critic: An SB3 model, or a function or torch module of a batch of observations. For each
-            it returns V, or the Q-values of rejecting and of accepting.
+            it returns V, or the Q-values of rejecting and of accepting. A function gets base
+            observations unless there is a `view`, and takes no default from an SB3 `policy`.
         policy: Anything that `true_values` takes. Default: the SB3 model itself.
         problem: The problem to play.
-        gamma: The discount that the critic was trained with. Default: an SB3 model's own, else 1.
+        gamma: The discount that the critic was trained with. Default: an SB3 critic's own. For
+            another it is 1, but must be given if the policy has a discount.
         view: What the critic and the policy were trained through; see `baselines.as_policy`. A
             baseline, or any other `Policy`, keeps its own view.
         greedy: As for `true_values`. Default: true, but false for PPO and A2C, whose critics
@@ -104,12 +107,14 @@ def score_critic(
     check_problem(problem)
     owner = sb3_owner_of(critic, policy)
     estimate = Critic(critic, owner, problem, view)
-    if policy is None and (policy := owner) is None:
+    if owner is not None and (policy is None or policy is owner.policy):
+        policy = owner
+    if policy is None:
         raise ValueError(
             "Give the policy that it is a critic of: score_critic(critic, policy, ...)."
         )
     if gamma is None:
-        gamma = 1.0 if owner is None else owner.gamma
+        gamma = _no_discount(policy) if owner is None else owner.gamma
     if greedy is None:
         greedy = not (policy is owner and hasattr(owner.policy, "predict_values"))
     if reward_unit is None:
@@ -132,6 +137,14 @@ def score_critic(
     )
 
 
+def _no_discount(policy: Any) -> float:
+    """1, unless the policy has a discount, which its critic may or may not share."""
+    own = getattr(policy.solution if isinstance(policy, DPPolicy) else policy, "gamma", 1)
+    if isinstance(own, float) and own != 1:
+        raise ValueError(f"This policy has a discount of {own}. Give the critic's own as gamma=.")
+    return 1.0
+
+
 @dataclass(frozen=True)
 class _Errors:
     """The squared error, its size, the true value, and the error for each action."""
@@ -149,7 +162,7 @@ class _Errors:
         for start in track("Scoring the critic", range(0, len(steps), _STATES_AT_ONCE)):
             part = slice(start, start + _STATES_AT_ONCE)
             integrand = functools.partial(self._at, steps[part], statistics[part])
-            by_state = quantile_means(integrand, len(steps[part]), floors, model.capacity_share)
+            by_state = quantile_means(integrand, len(steps[part]), floors, model)
             totals.append(by_state @ visits[part])
         means: Floats = np.sum(totals, axis=0) / visits.sum()
         return means
@@ -181,7 +194,7 @@ def _visited(scanner: Scanner) -> tuple[Array, Floats, Floats]:
 
     def visit(step: int, levels: Floats, occupancy: Floats) -> None:
         if scanner.problem.model.statistic == "best":
-            levels, occupancy = _merged(levels, occupancy)
+            levels, occupancy = _merged(scanner.problem.model.arrivals.dist, levels, occupancy)
         is_reached = occupancy > 1e-14
         found.append((np.full(is_reached.sum(), step), levels[is_reached], occupancy[is_reached]))
 
@@ -195,10 +208,14 @@ def _visited(scanner: Scanner) -> tuple[Array, Floats, Floats]:
     return steps, statistics, visits
 
 
-def _merged(levels: Floats, occupancy: Floats) -> tuple[Floats, Floats]:
-    """Runs of neighbouring levels, each at its mean. A likely level stays by itself."""
+def _merged(dist: Distribution, levels: Floats, occupancy: Floats) -> tuple[Floats, Floats]:
+    """Runs of neighbouring levels, each at its mean quantile. A likely level stays by itself."""
     is_likely = occupancy > occupancy.sum() / _BEST_LEVELS
     is_first = np.arange(len(levels)) % -(-len(levels) // _BEST_LEVELS) == 0
     run = np.cumsum(is_first | is_likely | np.roll(is_likely, 1) | (levels == 0))
     chances = np.bincount(run, occupancy).astype(np.float64)
-    return np.bincount(run, occupancy * levels) / np.maximum(chances, 1e-300), chances
+    quantiles = (dist.survival(levels) + dist.at_least(levels)) / 2
+    means = np.bincount(run, occupancy * quantiles) / np.maximum(chances, 1e-300)
+    bests = dist.quantile(np.minimum(means, 1.0))
+    bests[-1] = 0.0  # the last level, where nothing has been accepted yet
+    return bests, chances

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from osud_env._model import Model
 from osud_env._types import Array, Floats
 
 # Takes states' indices and a quantile for each. Returns shape (functions, rows).
 Integrand = Callable[[Array, Floats], Floats]
 
-_DEEPEST, _DEEP = 1e-24, 1e-18  # the tail beyond the first goes on as it does between the two
+_DEEPEST = 1e-24  # a quantile at which even a heavy tail's values fit in a float32
 _TOLERANCE = 1e-6  # for each cell, as a share of the state's mean size
 _MAX_CELLS = 4_000_000
 _QUARTERS = np.linspace(0, 1, 5)
@@ -17,27 +18,26 @@ _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
 
 
-def quantile_means(
-    integrand: Integrand, states: int, floors: Floats, likely_share: float
-) -> Floats:
+def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Model) -> Floats:
     """Return each function's mean in each state. One that grows too fast in the tail is infinite.
 
     Args:
         integrand: The functions.
         states: How many states there are.
         floors: For each function, a size below which it needs no closer look.
-        likely_share: The quantile around which policies switch, and the grid is finest.
+        model: The grid follows its tails, and is finest around its likely thresholds.
 
     Raises:
         ValueError: If a function is too rough.
     """
-    parts = np.geomspace(_DEEPEST, 1, 25), np.geomspace(likely_share / 100, 1, 24)
+    deepest = _deepest_quantile(model)
+    parts = np.geomspace(deepest, 1, 25), np.geomspace(model.capacity_share / 100, 1, 24)
     edges = np.unique(np.concatenate([*parts, np.linspace(0, 1, 33)[1:]]))
     state = np.repeat(np.arange(states), len(edges) - 1)
     low, high = np.tile(edges[:-1], states), np.tile(edges[1:], states)
     heights = _heights(integrand, state, low, high, _QUARTERS)
     sizes = floors[:, None] + _by_state(np.abs(heights) @ _SIMPSON * (high - low), state, states)
-    means = _beyond_the_grid(integrand, sizes)
+    means = _beyond_the_grid(integrand, sizes, deepest)
     while len(state):
         if len(state) > _MAX_CELLS:
             raise ValueError("The critic is so rough that the mean of its error does not converge.")
@@ -71,11 +71,20 @@ def _by_state(amounts: Floats, state: Array, states: int) -> Floats:
     return np.array([np.bincount(state, row, states) for row in amounts], dtype=np.float64)
 
 
-def _beyond_the_grid(integrand: Integrand, sizes: Floats) -> Floats:
+def _deepest_quantile(model: Model) -> float:
+    """Where SciPy no longer resolves a tail, its table ends in one atom, which hides the growth."""
+    tables = (dist for dist in model.arrivals.dists if not dist.is_discrete and len(dist.tops) > 1)
+    # The rare atom of a hard instance is real, and lies far above the values next to it.
+    cuts = [it.edges[1] for it in tables if it.edges[1] < 1e-8 and it.tops[0] <= 100 * it.tops[1]]
+    return 1.001 * float(max([_DEEPEST, *cuts]))
+
+
+def _beyond_the_grid(integrand: Integrand, sizes: Floats, deepest: float) -> Floats:
     """A height of c·u^(−a) adds height·u/(1 − a) below u, or infinity if a is 1 or more."""
     state = np.arange(sizes.shape[1])
-    deepest, deep = (integrand(state, np.full(len(state), at)) for at in (_DEEPEST, _DEEP))
+    last, *earlier = (integrand(state, np.full(len(state), deepest * by)) for by in (1, 1e3, 1e4))
+    before = np.abs(earlier).max(axis=0)  # of two, since an error may be crossing 0 at one
     with np.errstate(divide="ignore", invalid="ignore"):
-        power = np.log(np.abs(deepest / deep)) / np.log(_DEEP / _DEEPEST)
-        rest = deepest * _DEEPEST / np.where(power < 1 - 1e-5, 1 - power, 0.0)
-    return np.where(np.abs(deepest) * _DEEPEST > 1e-12 * sizes, rest, 0.0)
+        power = np.log(np.abs(last) / before) / np.log(1e3)
+        rest = last * deepest / np.where(power < 1 - 1e-3, 1 - power, 0.0)
+    return np.where(np.abs(last) * deepest > 1e-12 * sizes, rest, 0.0)

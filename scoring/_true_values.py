@@ -184,5 +184,5 @@ def _never_occurs(best: Floats, model: Model) -> Array:
     dist = model.arrivals.dist
     just_below = np.clip(dist.survival(best * (1 + 1e-6)) * (1 + 1e-9), 1e-300, 1)
     is_near = np.isclose(dist.quantile(just_below), best, 1e-4, 1e-4 * model.value_scale)
-    never: Array = (best > 0) & (best < _observations.LARGEST) & ~is_near
+    never: Array = (best > 0) & (best < dist.quantile(1e-15)) & ~is_near
     return never

@@ -14,14 +14,16 @@ from osud_env._problem import Problem
 def reward_unit_of(model: Any, problem: Problem, view: Any) -> float:
     """What a reward of 1 is worth in the problem's units. `model` is an SB3 model, or None."""
     env = None if model is None else model.get_env()
+    if env is not None and model.num_timesteps and model._last_obs is None:
+        env = None  # it was given this one by load or set_env, and has not trained in it
     if env is None and layers.is_environment(view):
         env = view
     if model is None:
         return 1.0 if env is None else _Walk(problem, SETTLED_COUNT).unit(env)
-    if env is None:
-        raise _unknown("a loaded model does not record it", "view= the environment of its training")
     if model.num_timesteps and not getattr(model, "_total_timesteps", 1):
         raise _unknown("this model got its weights from elsewhere, as one from export_sb3 does")
+    if env is None:
+        raise _unknown("a loaded model does not record it", "view= the environment of its training")
     walk = _Walk(problem, min(SETTLED_COUNT, model.num_timesteps))
     unit = walk.unit(env)
     # An on-policy model keeps an original observation only under VecNormalize.

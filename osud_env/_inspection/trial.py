@@ -217,9 +217,16 @@ class _NeverDisrupted(Model):
         return super().step(state, accept, quantile, coin + 1)
 
 
-@functools.lru_cache(maxsize=1)
-def _never_disrupted(model: Model) -> Model:
-    return _NeverDisrupted(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
+class _Extreme(Model):
+    """An acceptance with any risk is disrupted, and the next value is a rare, large one."""
+
+    def step(self, state: State, accept: Batch, quantile: Batch, coin: Batch) -> Transition:
+        return super().step(state, accept, quantile * 1e-6, coin * 1e-12)
+
+
+@functools.lru_cache(maxsize=2)
+def _rigged(kind: type[Model], model: Model) -> Model:
+    return kind(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
 
 
 def _bases(layer: Any) -> Iterator[Any]:
@@ -231,7 +238,7 @@ def _bases(layer: Any) -> Iterator[Any]:
 
 
 def _reach_into_the_tail(clone: Any) -> None:
-    """Show rare values and a long run of luck, for a wrapper that only those set off."""
+    """Show rare values, long luck and rare losses, for a wrapper that only those set off."""
     generator = np.random.default_rng(0)
     for base in _bases(clone):
 
@@ -244,8 +251,11 @@ def _reach_into_the_tail(clone: Any) -> None:
                 rows[is_chosen] = _observations.observe_at(model, step, statistic, quantile, belief)
 
         def favour(_: Any, base: Any = base, first: int = base.transition_count) -> None:
-            is_early = base.transition_count - first <= 2 * _calm_steps(base)
-            base.model = _never_disrupted(base.problem.model) if is_early else base.problem.model
+            played, base.model = base.transition_count - first, base.problem.model
+            if played <= 2 * _calm_steps(base):
+                base.model = _rigged(_NeverDisrupted, base.model)
+            elif generator.random() < 0.1:
+                base.model = _rigged(_Extreme, base.model)
 
         _tap(base, "reset", after=stretch)
         _tap(base, "step", before=favour, after=stretch)

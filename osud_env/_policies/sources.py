@@ -59,7 +59,7 @@ class Function:
             return self._call(torch_support.as_tensors(shown, self.network), state, starts)
         try:
             result = self._call(shown, state, starts)
-        except (TypeError, AttributeError):
+        except (TypeError, AttributeError, AssertionError):
             if self._takes_tensors is None and "torch" in sys.modules:
                 with suppress(Exception):  # the first error says more
                     tensors = torch_support.as_tensors(shown, self.network)

@@ -53,7 +53,9 @@ def test_a_models_own_critic_policy_discount_and_unit_are_used(algo):
 
 def test_dqn_can_be_held_against_the_optimal_q_values():
     model, best = trained("DQN", plain()), make_policy("dp", PROBLEM, gamma=0.8)
-    assert quickly(model, best).bias == pytest.approx(quickly(model.q_net, best, gamma=0.8).bias)
+    found = quickly(model, best).bias
+    for critic in (model.q_net, lambda seen: model.q_net(seen)):  # the second asserts a tensor
+        assert quickly(critic, best, gamma=0.8).bias == pytest.approx(found)
 
 
 def test_every_wrapper_that_scales_the_rewards_counts():
@@ -82,8 +84,12 @@ def test_a_loaded_model_needs_the_environment_of_its_training(tmp_path):
     env.save(tmp_path / "statistics")
     loaded = sb3.A2C.load(tmp_path / "model")
     again = vec_env.VecNormalize.load(tmp_path / "statistics", vec_env.DummyVecEnv([plain]))
-    assert quickly(loaded, view=again) == quickly(model)
-    assert quickly(loaded, reward_unit=quickly(model).reward_unit) == quickly(model)
+    assert (found := quickly(loaded, view=again)) == quickly(model, model.policy)
+    assert quickly(loaded, reward_unit=found.reward_unit) == found
+    elsewhere = sb3.A2C.load(tmp_path / "model", env=plain())
+    assert quickly(elsewhere, view=again) == found
+    with pytest.raises(ValueError, match="does not record it"), pytest.warns(match="VecNormalize"):
+        quickly(elsewhere)
     again.training = again.norm_reward = False
     for view, reason in [
         (None, "does not record it"),

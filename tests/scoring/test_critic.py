@@ -58,14 +58,31 @@ def test_the_errors_are_those_of_real_episodes(name, dist):
         assert_mean(((amounts - mean) * played).sum(axis=0), 0)
 
 
-@pytest.mark.parametrize(("b", "mean_square"), [(2.1, 21), (2.0, math.inf), (1.1, math.inf)])
-def test_a_heavy_tail_is_followed_to_its_end(b, mean_square):
-    problem = Problem(1, 0, dist=f"pareto:b={b}")
+@pytest.mark.parametrize(
+    ("dist", "mean_square"),
+    [
+        ("pareto:b=2.1", 21),
+        ("pareto:b=2", math.inf),
+        ("pareto:b=1.1", math.inf),
+        # SciPy resolves this tail only down to 1e-13.
+        ("fisk:c=2.2", 2 * math.pi / 2.2 / math.sin(2 * math.pi / 2.2)),
+        ("fisk:c=2", math.inf),
+    ],
+)
+def test_a_heavy_tail_is_followed_to_its_end(dist, mean_square):
+    problem = Problem(1, 0, dist=dist)
     policy = make_policy("accept-all", problem)
     found = score_critic(zero, policy, problem)
-    assert (found.mae, found.rmse**2) == pytest.approx((b / (b - 1), mean_square), rel=1e-4)
+    assert (found.mae, found.rmse**2) == pytest.approx((problem.dist.mean, mean_square), rel=2e-4)
     rounded = score_critic(lambda seen: seen[:, 0] / 3 * 3 + 1, policy, problem)
     assert (rounded.bias, rounded.rmse) == pytest.approx((1, 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("dist", ["expon", np.random.default_rng(0).gamma(2, size=1000)], ids=type)
+def test_the_true_values_are_a_perfect_critic_of_the_largest_value(dist):
+    problem = Problem(2, 0.3, dist=dist, objective="max")
+    policy = make_policy("best-single", problem)
+    assert score_critic(true_values(policy, problem).q, policy, problem).rmse == 0
 
 
 def test_a_view_gives_the_critic_its_observations_and_its_unit():
@@ -85,6 +102,13 @@ def test_rewards_with_no_unit_are_refused(change):
     env = gym.wrappers.TransformReward(gym.make("OSUD-v0", problem=SHORT), change)
     with pytest.raises(ValueError, match="other than by a constant factor"):
         score_critic(zero, ACCEPT_ALL, SHORT, view=env)
+
+
+def test_a_clip_that_only_a_rare_loss_meets_is_found():
+    problem = Problem(5, 1e-5, penalty=1e4)
+    env = gym.wrappers.TransformReward(gym.make("OSUD-v0", problem=problem), lambda r: max(r, -1))
+    with pytest.raises(ValueError, match="other than by a constant factor"):
+        score_critic(zero, uneven, problem, view=env)
 
 
 def test_a_critic_of_thresholds_values_a_state_before_its_arrival():
@@ -118,6 +142,7 @@ def test_missing_and_invalid_arguments_are_named():
     for arguments, options, reason in [
         ((zero, SHORT), {}, "Name the problem"),
         ((zero,), {"problem": SHORT}, "Give the policy"),
+        ((zero, make_policy("dp", SHORT, gamma=0.5), SHORT), {}, "has a discount of 0.5"),
         ((zero, ACCEPT_ALL, SHORT, 2), {}, "gamma must be"),
         ((zero, ACCEPT_ALL, SHORT), {"reward_unit": 0}, "reward_unit must be"),
         ((zero, uneven, UNKNOWN["unknown-scale"]), {}, "need a known scale"),
