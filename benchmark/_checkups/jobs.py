@@ -1,5 +1,6 @@
 """The cell of a check-up: one learner on one probe, with one seed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,8 @@ import numpy as np
 from osud_env import _observations
 from osud_env._checks import brief
 from osud_env._problem import Problem
-from osud_env._types import Json
+from osud_env._types import Array, Json
 from osud_env.agents import repeatable
-from osud_env.baselines import Policy
 from osud_env.benchmark._checkups.probes import PROBES, VERSION
 from osud_env.benchmark._sweeps import (
     Job,
@@ -60,7 +60,7 @@ def learner_of(spec: Any, steps: int, *, stays_here: bool) -> Users | Learner:
     return agent
 
 
-def thresholds_of(policy: Policy, problem: Problem) -> list[float | None]:
+def thresholds_of(policy: Callable[[Array], Array], problem: Problem) -> list[float | None]:
     """Return each step's threshold that accepts as often as the policy does, at a count of 0.
 
     It is None where the policy accepts nothing.

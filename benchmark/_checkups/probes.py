@@ -3,21 +3,32 @@
 A published version never changes: other problems, steps or limits make a new version.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 
+from osud_env._observations import REMAINING, STATISTIC, VALUE
 from osud_env._problem import Problem
-from osud_env._types import Json
-from osud_env.baselines import Policy, make_policy
+from osud_env._types import Array, Json
+from osud_env.baselines import solve
 from osud_env.scoring import score
 
 VERSION = "probes-v1"
 STEPS = 20_000
 PASS_FROM, FAIL_BELOW = 0.7, 0.3  # scores, where the wrong policy has 0 and the DP has 1
 _UNIFORM: Json = {"dist": "uniform:scale=2"}
+
+
+def _accept_all(seen: Array) -> Array:
+    return seen[:, VALUE] >= 0
+
+
+def _first_from(threshold: float) -> Callable[[Array], Array]:
+    """The policy that accepts the first value from this threshold up, and any later one."""
+    return lambda seen: (seen[:, VALUE] >= threshold) | (seen[:, REMAINING] < 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,26 +38,22 @@ class Probe:
     builds_on: str | None  # the probe whose failure would explain a failure here
     suggests: str
     look_at: str
-    wrong_gamma: float | None = None  # the wrong policy is the DP under this; else it accepts all
+    wrong_policy: Callable[[Array], Array] = _accept_all  # what the fault leads to
     fail_below: float = FAIL_BELOW
     reward_factor: float = 1.0
     truncation: float = 0.0  # the chance that a step which does not end the episode cuts it off
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
-        return Problem(**_UNIFORM | self.fields)
-
-    @property
-    def wrong_policy(self) -> Policy:
-        if self.wrong_gamma is None:
-            return make_policy("accept-all", self.problem)
-        return make_policy("dp", self.problem, gamma=self.wrong_gamma)
+        return Problem(**self.fields if "dists" in self.fields else _UNIFORM | self.fields)
 
     def score_of(self, value: float) -> float:
         """Where a policy's value lies, from the wrong policy's at 0 to the DP's at 1."""
-        policies = self.wrong_policy, make_policy("dp", self.problem)
-        wrong, right = (score(policy, self.problem).value for policy in policies)
-        return (value - wrong) / (right - wrong)
+        return (value - self._wrong_value) / (solve(self.problem).value - self._wrong_value)
+
+    @cached_property
+    def _wrong_value(self) -> float:
+        return score(self.wrong_policy, self.problem).value
 
     def wrap(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
         """The environment as a learner meets it here. The best policy stays the problem's own."""
@@ -86,7 +93,7 @@ PROBES = {
         builds_on="learns",
         suggests="later rewards do not reach earlier decisions",
         look_at="Look at the discount, and at whether each target includes the next state's value.",
-        wrong_gamma=0.0,
+        wrong_policy=lambda seen: seen[:, STATISTIC] == 0,
     ),
     "ends": Probe(
         tests="an action that ends the episode",
@@ -101,9 +108,21 @@ PROBES = {
         fields={"n": 2} | _TAKE_ONE,
         builds_on="ends",
         suggests="the learner takes a truncation for the end of an episode",
-        look_at="Look for 'done = terminated or truncated' in a target. After a truncation it must "
-        "bootstrap, from the last observation before the reset.",
-        wrong_gamma=0.15,
+        look_at="Look for 'done = terminated or truncated' in a target. After a truncation, the "
+        "target must still include the value of the last observation.",
+        wrong_policy=_first_from(0.15),  # waiting seems to pay 1 with a chance of only 0.15
+        truncation=0.85,
+    ),
+    "resets": Probe(
+        tests="the state after a cut",
+        fields={"dists": ["uniform:scale=2", "uniform:scale=0.2"]} | _TAKE_ONE,
+        builds_on="ends",
+        suggests="after a truncation, the learner bootstraps from the next episode",
+        look_at="Look at the next observation that is stored for a truncated step. An automatic "
+        "reset replaces it, and the true one is in the info, as 'final_obs' or "
+        "'terminal_observation'.",
+        # Waiting seems to start afresh: t = 0.15·0.1 + 0.85·E[max(X, t)].
+        wrong_policy=_first_from(1.142),
         truncation=0.85,
     ),
     "rare-losses": Probe(

@@ -62,8 +62,9 @@ def checkup_table(found: Checkup) -> Table:
     ]
     notes = [
         "A score is 0 for the policy that the fault leads to, and 1 for the best policy.",
-        f"It is the median of the runs. A probe passes from {PASS_FROM}, and fails if most runs",
-        f"are below {FAIL_BELOW} ({PROBES['rare-losses'].fail_below} for rare-losses).",
+        f"It is the median of the runs, and passes from {PASS_FROM}. A run is bad below",
+        f"{FAIL_BELOW} ({PROBES['rare-losses'].fail_below} on rare-losses), and a probe fails if "
+        "bad runs lead by three.",
     ]
     if found.steps != STEPS:
         notes.append(

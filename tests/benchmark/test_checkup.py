@@ -44,9 +44,14 @@ def test_the_scores_of_thresholds_worked_by_hand():
 
 
 def test_the_wrong_policies_are_those_that_the_faults_lead_to():
-    assert PROBES["time-limits"].wrong_policy.thresholds.tolist() == pytest.approx([0.15, 0])
-    assert PROBES["plans"].score_of(1.0) == pytest.approx(0)  # the first value, whose mean is 1
-    assert PROBES["ends"].score_of(1.0) == pytest.approx(0)
+    # A first threshold of t is worth 1 − t²/4 + m·t/2, where m is the second value's mean.
+    assert PROBES["time-limits"].score_of(1 - 0.15**2 / 4 + 0.15 / 2) == pytest.approx(0, abs=1e-5)
+    t = min(np.roots([0.85 / 4, -1, 0.85 + 0.15 * 0.1]))
+    assert PROBES["resets"].score_of(1 - t**2 / 4 + t / 20) == pytest.approx(0, abs=1e-3)
+    assert PROBES["plans"].score_of(1.0) == pytest.approx(
+        0, abs=1e-6
+    )  # the first value, whose mean is 1
+    assert PROBES["ends"].score_of(1.0) == pytest.approx(0, abs=1e-6)
     assert PROBES["ends"].score_of(1.390625) == pytest.approx(1)
 
 
@@ -66,7 +71,7 @@ def test_a_learner_meets_the_probes_rewards_and_truncations_and_nothing_else():
 
     check_learner(learner)
     for name, (cut_off, paid) in zip(PROBES, played[: len(PROBES)], strict=True):
-        assert_mean(cut_off, 0.85 * (name == "time-limits"))
+        assert_mean(cut_off, 0.85 * (name in ("time-limits", "resets")))
         assert paid == pytest.approx({"large-rewards": 1e3, "small-rewards": 1e-3}.get(name, 1))
 
 

@@ -9,7 +9,7 @@ from osud_env.benchmark import check_learner
 
 pytestmark = pytest.mark.long
 
-CORE = ["learns", "plans", "ends", "time-limits"]
+CORE = ["learns", "plans", "ends", "time-limits", "resets"]
 LEARNERS = {
     "q-learning": planted.q_learning,
     "actor-critic": planted.actor_critic,

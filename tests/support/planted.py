@@ -14,6 +14,7 @@ FAULTS = {
     "myopic": "plans",
     "endless": "ends",
     "cut-off": "time-limits",
+    "afresh": "resets",
     "huber": "rare-losses",
 }
 
@@ -32,6 +33,8 @@ def transitions(env, act, fault):
             reward, last_reward = last_reward, reward
         if fault == "endless" and terminated:
             after, terminated = following, False
+        if fault == "afresh" and truncated:
+            after = following
         is_over = terminated or (truncated and fault == "cut-off") or fault == "myopic"
         yield seen, action, reward, after, 0.0 if is_over else 0.99
         seen = following
@@ -106,6 +109,18 @@ class _Faulty(gym.Wrapper):
         return after, reward, terminated or (truncated and self.fault == "cut-off"), truncated, info
 
 
+def _forget_the_last_observations(envs):
+    step_wait = envs.step_wait
+
+    def forgetful():
+        after, rewards, done, infos = step_wait()
+        for index in np.flatnonzero(done):
+            infos[index]["terminal_observation"] = after[index]
+        return after, rewards, done, infos
+
+    envs.step_wait = forgetful
+
+
 def sb3(algo, make_env, seed, fault=None):
     """A tuned reference. PPO has no Huber loss that could move its policy."""
     from stable_baselines3 import DQN
@@ -119,6 +134,8 @@ def sb3(algo, make_env, seed, fault=None):
         model.gamma = buffer.gamma = 0.0
     if fault == "huber":
         model.__class__ = DQN
+    if fault == "afresh":
+        _forget_the_last_observations(model.get_env())
     if fault == "endless":
         model.gamma = buffer.gamma = 0.99
     if fault == "endless" and algo == "dqn":  # it stores what follows the reset, and no end
