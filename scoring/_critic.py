@@ -43,7 +43,7 @@ class CriticScore:
         action_biases: For Q-values, the bias of rejecting and that of accepting; else None.
         gamma: The discount of the true values.
         reward_unit: What an output of 1 was taken to be worth.
-        greedy: Whether the policy took its likeliest actions, or drew them.
+        greedy: Whether a model was made to take its likeliest actions, and not to draw them.
     """
 
     bias: float

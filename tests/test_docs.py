@@ -64,8 +64,8 @@ def test_links_lead_somewhere(page):
     [
         ("gymnasium_loop", r"about 15\.\d each"),
         ("own_policy", r"at least 0\.\d+ anywhere"),
-        ("sb3_script", r"Share of the DP's value: 0\.9[5-9]"),
-        ("jax_agent", r"Share of the DP's value: 0\.99[5-9]"),
+        pytest.param("sb3_script", r"DP's value: 0\.9[5-9]", marks=pytest.mark.long),
+        pytest.param("jax_agent", r"DP's value: 0\.99[5-9]", marks=pytest.mark.long),
     ],
 )
 def test_examples(name, printed, capsys):

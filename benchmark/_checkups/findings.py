@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from osud_env.benchmark._checkups.probes import PROBES, prerequisites
-from osud_env.benchmark._checkups.verdicts import ProbeResult
+from osud_env.benchmark._checkups.verdicts import ProbeResult, bad_runs
 
 Results = Mapping[str, ProbeResult]
 
@@ -12,10 +12,19 @@ def findings_of(results: Results) -> list[str]:
     """One for each failure that no earlier one explains, and then for each such weakness."""
     failed = [name for name, found in results.items() if found.verdict == "fail"]
     weak = [name for name, found in results.items() if found.verdict == "weak"]
+    blamed = [name for name in results if name in failed or _is_erratic(name, results, failed)]
     findings = [
-        _failure(name, results, failed, weak) for name in failed if not _rests_on(name, failed)
+        _failure(name, results, failed, weak) for name in blamed if not _rests_on(name, blamed)
     ]
-    return findings + [_weakness(name) for name in weak if not _rests_on(name, failed + weak)]
+    others = [name for name in weak if name not in blamed and not _rests_on(name, failed + weak)]
+    return findings + [_weakness(name) for name in others]
+
+
+def _is_erratic(name: str, results: Results, failed: list[str]) -> bool:
+    """Whether a third of its runs are bad, as when luck decides them, and a failure rests on it."""
+    found = results[name]
+    is_often_bad = found.verdict == "weak" and 3 * bad_runs(name, found.scores) >= len(found.scores)
+    return is_often_bad and any(name in prerequisites(later) for later in failed)
 
 
 def _rests_on(name: str, others: list[str]) -> list[str]:
@@ -23,8 +32,10 @@ def _rests_on(name: str, others: list[str]) -> list[str]:
 
 
 def _failure(name: str, results: Results, failed: list[str], weak: list[str]) -> str:
-    probe, error = PROBES[name], results[name].error
-    sentences = [f"{name}: the probe fails, which suggests that {probe.suggests}.", probe.look_at]
+    probe, scores, error = PROBES[name], results[name].scores, results[name].error
+    often = "" if name in failed else f" in {bad_runs(name, scores)} of its {len(scores)} runs"
+    sentences = [f"{name}: the probe fails{often}, which suggests that {probe.suggests}."]
+    sentences.append(probe.look_at)
     if error is not None:
         sentences = [
             f"{name}: the probe could not be scored, which suggests a fault in the learner or in "

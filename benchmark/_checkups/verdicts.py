@@ -1,7 +1,7 @@
 """Tell a fault from noise: when to repeat a probe, and what its runs amount to.
 
-A doubtful probe is repeated until its failing runs lead the others by three, or trail them by
-three. Only the first is a failure, so one bad seed, or even half of them, never makes one.
+A doubtful probe is repeated until its bad runs lead the others by three, or trail them by three.
+Only the first is a failure, so one bad seed, or even half of them, never makes one.
 """
 
 import statistics
@@ -44,7 +44,7 @@ def result_of(name: str, runs: list[Json]) -> ProbeResult:
     if stopped := next((run for run in runs if "error" in run), None):
         error = stopped["error"], stopped.get("traceback")
         return ProbeResult(None, "fail", scores, thresholds, *error)
-    median, lead = statistics.median(scores), _lead_of_failures(name, scores)
+    median, lead = statistics.median(scores), _lead_of_bad_runs(name, scores)
     is_in_doubt = len(scores) > 1 and abs(lead) < _DECISIVE_LEAD
     verdict = "weak" if is_in_doubt or median < PASS_FROM else "pass"
     if lead >= _DECISIVE_LEAD:
@@ -53,21 +53,27 @@ def result_of(name: str, runs: list[Json]) -> ProbeResult:
 
 
 def runs_needed(results: Mapping[str, ProbeResult]) -> dict[str, int]:
-    """Return the fewest further runs that could settle each probe which is still in doubt.
+    """Return how many further runs each probe that is still in doubt gets next.
 
-    A probe that passes at once is in doubt too, if one that builds on it looks like failing. A
-    lucky pass there would put the blame in the wrong place.
+    If a probe looks like failing, those that it builds on must clearly pass, or use all their runs.
+    A learner that learns nothing is sometimes lucky, which would put the blame in the wrong place.
     """
     scored = {name: found for name, found in results.items() if found.score is not None}
-    leads = {name: _lead_of_failures(name, found.scores) for name, found in scored.items()}
+    leads = {name: _lead_of_bad_runs(name, found.scores) for name, found in scored.items()}
     relied_on = {earlier for name in scored if leads[name] > 0 for earlier in prerequisites(name)}
-    needed = {
-        name: min(_DECISIVE_LEAD - abs(leads[name]), MOST_RUNS - len(found.scores))
-        for name, found in scored.items()
-        if found.verdict != "pass" or name in relied_on
-    }
-    return {name: count for name, count in needed.items() if count > 0}
+    needed = {}
+    for name, found in scored.items():
+        is_unsettled, is_weak = abs(leads[name]) < _DECISIVE_LEAD, found.verdict == "weak"
+        is_in_doubt = (is_unsettled or is_weak) if name in relied_on else (is_unsettled and is_weak)
+        if is_in_doubt and len(found.scores) < MOST_RUNS:
+            needed[name] = 2  # so that the number of runs stays odd
+    return needed
 
 
-def _lead_of_failures(name: str, scores: list[float]) -> int:
-    return sum(1 if score < PROBES[name].fail_below else -1 for score in scores)
+def bad_runs(name: str, scores: list[float]) -> int:
+    """How many of these scores are too near the wrong policy's."""
+    return sum(score < PROBES[name].fail_below for score in scores)
+
+
+def _lead_of_bad_runs(name: str, scores: list[float]) -> int:
+    return 2 * bad_runs(name, scores) - len(scores)

@@ -17,6 +17,7 @@ import torch
 from stable_baselines3.common import vec_env
 
 from osud_env.agents import OSUDVecEnv, export_sb3, train
+from osud_env.agents._sb3.squared_dqn import SquaredLossDQN
 
 PROBLEM = Problem(4, 0.3, 0.5, "uniform:scale=20")
 plain = functools.partial(gym.make, "osud_env:OSUD-v0", problem=PROBLEM)
@@ -119,3 +120,14 @@ def test_what_cannot_be_told_is_refused(tmp_path):
     exported = sb3.PPO.load(tmp_path / "exported.zip", env=wrappers.wrap(plain(), run.agent.view))
     with pytest.raises(ValueError, match="export_sb3"):
         quickly(exported)
+
+
+def test_a_squared_loss_learns_the_mean_of_a_rare_loss_and_a_huber_loss_does_not():
+    problem = Problem(1, 0.1, dist="discrete:1=1", penalty=19)  # accepting is worth −1
+    biases = []
+    for kind in (SquaredLossDQN, sb3.DQN):
+        settings = {"learning_starts": 3900, "train_freq": 1, "gradient_steps": 100, "seed": 0}
+        env = OSUDVecEnv(problem, 4000)
+        model = kind("MlpPolicy", env, 5e-3, 4000, batch_size=512, **settings).learn(4000)
+        biases.append(score_critic(model, problem=problem).action_biases[1])
+    assert biases == pytest.approx([0, 2 - 1 / 9], abs=0.5)

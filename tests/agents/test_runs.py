@@ -153,6 +153,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(folder, monkeypatch):
     assert resume(folder).steps == 40_960
 
 
+@pytest.mark.long
 def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path):
     command = [
         sys.executable,

@@ -105,8 +105,7 @@ def ignored(problem, name):
 
 
 @pytest.mark.parametrize(
-    "name",  # each algorithm, and then the other forms of PPO
-    [pytest.param(it, marks=pytest.mark.long) if it.startswith("ppo-") else it for it in STARTS],
+    "name", [it if it == "ppo" else pytest.param(it, marks=pytest.mark.long) for it in STARTS]
 )
 def test_each_setting_changes_the_weights_or_is_refused(name):
     assert ignored(PROBLEM, name) == DO_NEITHER.keys()
@@ -182,6 +181,7 @@ def test_with_no_regard_for_the_future_it_accepts_everything(fields):
     assert score(agent, problem).accepted == pytest.approx(everything.accepted, rel=0.02)
 
 
+@pytest.mark.long
 def test_an_lstm_meets_the_risk_without_a_lambda_for_its_critic():
     problem = Problem(n=10, p=0.5)
     settings = {"critic_lambda": None, "steps": 60_000, "evaluations": 0}

@@ -28,6 +28,7 @@ BRIEFLY = {"steps": 40_000, "evaluations": 0}
         ("sac", {"steps": 10_000, "num_envs": 32}),
     ],
 )
+@pytest.mark.long
 def test_each_algorithm_learns_and_exports(algo, settings, tmp_path):
     run = train(SHORT, algo, **settings | {"evaluations": 1})
     found = score(run.agent, SHORT)
@@ -68,6 +69,7 @@ def test_a_seed_fixes_the_result_at_any_scale():
     assert [share(0, 1e-6), share(0, 1e6)] == pytest.approx([first] * 2, abs=5e-3)
 
 
+@pytest.mark.long
 def test_the_robust_agent_beats_the_single_threshold_guarantee():
     run = train(SHORT, "ppo-robust", **BRIEFLY | {"steps": 50_000, "num_envs": 32})
     assert (

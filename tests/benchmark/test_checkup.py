@@ -111,6 +111,14 @@ def test_a_lucky_pass_is_tried_again_before_the_blame_goes_elsewhere():
     assert np.diff(sorted({0, *seeds})).min() > 1000  # no two runs share an environment's seed
 
 
+def test_a_probe_that_luck_decides_takes_the_blame_for_those_that_build_on_it():
+    assert runs_needed(results(learns=[0.4, 0.9, 0.5], plans=[0] * 3)) == {"learns": 2}
+    erratic = [0, 0.9, 0.5] * 3
+    (finding,) = findings_of(results(learns=erratic, plans=[0] * 3))
+    assert finding.startswith("learns: the probe fails in 3 of its 9 runs")
+    assert "is weak" in findings_of(results(learns=erratic, plans=[1]))[0]
+
+
 def test_findings_put_failures_first_and_leave_out_what_is_explained():
     bad, weak = [0] * 3, [0.6] * 3
     found = results(learns=[1], plans=weak, ends=bad, **{"time-limits": weak, "rare-losses": bad})

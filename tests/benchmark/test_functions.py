@@ -67,6 +67,7 @@ def worth(share):
 
 
 @pytest.mark.usefixtures("workers_without_torch")
+@pytest.mark.long
 def test_a_notebooks_function_runs_and_follows_the_files_that_it_imports(workplace):
     for share in (0.5, 0.25):
         (workplace / "helper.py").write_text(f"SHARE = {share}")

@@ -56,7 +56,7 @@ def test_off_the_shelf_agents_are_scored_as_they_train(workplace, osud):
     found = osud("benchmark", *arguments, "--workers", 0, "--json").json
     assert found["changes"][0] == "budget = 300"
     for board in found["leaderboards"]:
-        assert {"sb3-ppo", "sb3-a2c", "sb3-dqn", "plug-in"} < board["agents"].keys()
+        assert {"sb3-ppo", "sb3-a2c", "sb3-dqn", "tuned-dqn", "plug-in"} < board["agents"].keys()
 
 
 @pytest.mark.draws
@@ -81,3 +81,11 @@ def test_a_learner_may_not_borrow_a_view_of_the_true_problem(view, workplace):
 
     (cell,) = cells([cheat], budget=10)
     assert "view knows the true problem" in cell["error"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("agent", ["tuned-ppo", "tuned-a2c", "tuned-dqn"])
+def test_the_tuned_references_learn_values_near_100(agent, workplace):
+    tasks = {"prices": Problem(30, 0.2, 0.5, "gamma:a=4,scale=25")}
+    (cell,) = cells([agent], tasks, budget=100_000)
+    assert cell["of_optimal"] > 0.97

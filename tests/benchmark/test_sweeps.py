@@ -26,6 +26,7 @@ def numbers(results):
 
 
 @pytest.mark.usefixtures("workers_without_torch")
+@pytest.mark.long
 def test_a_killed_dask_worker_loses_nothing_and_shows(workplace, cluster):
     sweep = Sweep(TASKS, ["mine:dying"], seeds=4)
     results = run_sweep(sweep, "dask", scheduler=cluster)
