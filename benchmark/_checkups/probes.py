@@ -3,6 +3,7 @@
 A published version never changes: other problems, steps or limits make a new version.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,8 @@ class Probe:
     look_at: str
     wrong_policy: Callable[[Array], Array] = _accept_all  # what the fault leads to
     fail_below: float = FAIL_BELOW
+    # Below this score its own fault is no explanation, and the probe that it builds on is blamed.
+    explains_from: float = -math.inf
     reward_factor: float = 1.0
     truncation: float = 0.0  # the chance that a step which does not end the episode cuts it off
 
@@ -94,6 +97,9 @@ PROBES = {
         suggests="later rewards do not reach earlier decisions",
         look_at="Look at the discount, and at whether each target includes the next state's value.",
         wrong_policy=lambda seen: seen[:, STATISTIC] == 0,
+        # Late rewards end up here. A replay buffer can pass `learns` even so, since it credits
+        # whatever was done in a good spell.
+        explains_from=-0.5,
     ),
     "ends": Probe(
         tests="an action that ends the episode",

@@ -119,6 +119,12 @@ def test_a_probe_that_luck_decides_takes_the_blame_for_those_that_build_on_it():
     assert "is weak" in findings_of(results(learns=erratic, plans=[1]))[0]
 
 
+def test_plans_is_not_blamed_for_what_a_short_sight_cannot_cause():
+    assert findings_of(results(learns=[0.8] * 3, plans=[-0.1] * 3))[0].startswith("plans:")
+    (finding,) = findings_of(results(learns=[0.8] * 3, plans=[-1] * 3))
+    assert finding.startswith("learns: plans builds on this probe")
+
+
 def test_findings_put_failures_first_and_leave_out_what_is_explained():
     bad, weak = [0] * 3, [0.6] * 3
     found = results(learns=[1], plans=weak, ends=bad, **{"time-limits": weak, "rare-losses": bad})
