@@ -129,6 +129,7 @@ PROBES = {
         "'terminal_observation'.",
         # Waiting seems to start afresh: t = 0.15·0.1 + 0.85·E[max(X, t)].
         wrong_policy=_first_from(1.142),
+        fail_below=0.5,  # a policy that explores expects less of a fresh start
         truncation=0.85,
     ),
     "rare-losses": Probe(

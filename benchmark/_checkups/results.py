@@ -63,8 +63,7 @@ def checkup_table(found: Checkup) -> Table:
     notes = [
         "A score is 0 for the policy that the fault leads to, and 1 for the best policy.",
         f"It is the median of the runs, and passes from {PASS_FROM}. A run is bad below",
-        f"{FAIL_BELOW} ({PROBES['rare-losses'].fail_below} on rare-losses), and a probe fails if "
-        "bad runs lead by three.",
+        f"{FAIL_BELOW} (0.5 on resets and rare-losses), and a probe fails if bad runs lead by 3.",
     ]
     if found.steps != STEPS:
         notes.append(
