@@ -26,18 +26,18 @@ def test_the_first_finding_names_the_faults_probe(kind, seed, fault):
     learner = functools.partial(LEARNERS[kind], fault=fault)
     found = check_learner(learner, seed=seed, probes=ORDER[: max(ORDER.index(name) + 1, 3)])
     assert not found.passed
-    assert found.findings[0].startswith(f"{name}:"), found
+    assert found.findings[0].startswith(f"{name}:"), str(found)
 
 
 @pytest.mark.parametrize(("kind", "seed"), RUNS)
 def test_a_sound_learner_fails_no_basic_probe(kind, seed):
     found = check_learner(LEARNERS[kind], seed=seed, probes=CORE)
-    assert found.passed, found
+    assert found.passed, str(found)
 
 
 def test_sb3s_default_ppo_fails_no_basic_probe():
     found = check_learner("sb3-ppo", probes=CORE)
-    assert found.passed, found
+    assert found.passed, str(found)
 
 
 def test_the_tuned_ppo_passes_on_local_workers(osud):
