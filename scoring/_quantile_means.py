@@ -6,6 +6,7 @@ import numpy as np
 
 from osud_env._model import Model
 from osud_env._types import Array, Floats
+from osud_env.scoring._scan import FOURTH_DIFFERENCE, QUARTERS
 
 # Takes states' indices and a quantile for each. Returns shape (functions, rows).
 Integrand = Callable[[Array, Floats], Floats]
@@ -13,9 +14,7 @@ Integrand = Callable[[Array, Floats], Floats]
 _DEEPEST = 1e-24  # a quantile at which even a heavy tail's values fit in a float32
 _TOLERANCE = 1e-6  # for each cell, as a share of the state's mean size
 _MAX_CELLS = 4_000_000
-_QUARTERS = np.linspace(0, 1, 5)
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
 
 
 def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Model) -> Floats:
@@ -35,13 +34,13 @@ def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Mod
     edges = np.unique(np.concatenate([*parts, np.linspace(0, 1, 33)[1:]]))
     state = np.repeat(np.arange(states), len(edges) - 1)
     low, high = np.tile(edges[:-1], states), np.tile(edges[1:], states)
-    heights = _heights(integrand, state, low, high, _QUARTERS)
+    heights = _heights(integrand, state, low, high, QUARTERS)
     sizes = floors[:, None] + _by_state(np.abs(heights) @ _SIMPSON * (high - low), state, states)
     means = _beyond_the_grid(integrand, sizes, deepest)
     while len(state):
         if len(state) > _MAX_CELLS:
             raise ValueError("The critic is so rough that the mean of its error does not converge.")
-        errors = np.abs(heights @ _FOURTH_DIFFERENCE) * (high - low)
+        errors = np.abs(heights @ FOURTH_DIFFERENCE) * (high - low)
         is_done = (errors <= _TOLERANCE * sizes[:, state]).all(axis=0) | (high - low < 1e-8 * high)
         means += _by_state((heights @ _SIMPSON * (high - low))[:, is_done], state[is_done], states)
 
@@ -57,7 +56,7 @@ def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Mod
         heights = np.empty((len(floors), len(state), 5))
         heights[..., ::2] = np.concatenate([known[..., :3], known[..., 2:]], axis=1)
         if len(state):
-            heights[..., 1::2] = _heights(integrand, state, low, high, _QUARTERS[1::2])
+            heights[..., 1::2] = _heights(integrand, state, low, high, QUARTERS[1::2])
     return means
 
 

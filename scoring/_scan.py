@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from osud_env import _observations
+from osud_env._checks import integer
 from osud_env._distributions import Distribution
 from osud_env._policies import TWO_ANSWERS, Policy, Segments, require_repeatable
 from osud_env._problem import Problem
@@ -14,10 +15,14 @@ from osud_env._types import Array, Floats
 _BATCH = 2**14  # observations for one call of the policy
 _MAX_CELLS = 4_000_000
 _PROBED = np.linspace(0, 1, 65)[1:] ** 3
-_QUARTERS = np.linspace(0, 1, 5)
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
+QUARTERS = np.linspace(0, 1, 5)
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
 # Simpson's rule, as a constant for each quarter: that form serves any measure of the quantile.
 _SIMPSON = np.array([[3, 4, -1, 0, 0], [-1, 4, 3, 0, 0], [0, 0, 3, 4, -1], [0, 0, -1, 4, 3]]).T / 6
+
+
+def checked_resolution(resolution: int | None) -> int | None:
+    return None if resolution is None else integer("resolution", resolution, 16, 2**20)
 
 
 @dataclass(frozen=True)
@@ -124,12 +129,12 @@ class Scanner:
                     "The policy switches so often that its integral does not converge. Use "
                     "method='regret'."
                 )
-            points = low[:, None] + (high - low)[:, None] * _QUARTERS
+            points = low[:, None] + (high - low)[:, None] * QUARTERS
             points[:, -1] = high
             answers = np.column_stack(
                 [left, self._ask(step[state], statistic[state], points[:, 1:4]), right]
             )
-            error = np.abs(answers @ _FOURTH_DIFFERENCE)
+            error = np.abs(answers @ FOURTH_DIFFERENCE)
             is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)
             is_done = (is_settled[:, None] | (answers[:, 1:] == answers[:, :-1])).ravel()
             level = np.where(is_settled[:, None], answers @ _SIMPSON, answers[:, 1:]).ravel()

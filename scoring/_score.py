@@ -9,7 +9,7 @@ from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
 from osud_env.scoring._regret import by_regret
-from osud_env.scoring._scan import Scanner
+from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
 
 _SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
@@ -97,8 +97,7 @@ def score(
         raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose another method.")
     best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
     if is_exact:
-        resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
-        value, counts = exact_figures(Scanner(policy, problem, resolution))
+        value, counts = exact_figures(Scanner(policy, problem, checked_resolution(resolution)))
     else:
         sampler, usual = _SAMPLERS[method]
         if method == "simulate" and isinstance(policy, ExternalPolicy) and policy.plays_row_by_row:

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
-from osud_env._checks import integer, number
+from osud_env._checks import number
 from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import Policy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass, valued_counts
-from osud_env.scoring._scan import Scanner
+from osud_env.scoring._scan import Scanner, checked_resolution
 
 _WITNESSES = 4096  # observations that show whether a policy has changed
 
@@ -130,8 +130,7 @@ def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None)
             f"This policy has memory ({reason}), so its values are no function of the observation. "
             "Use score(..., method='regret') for the value of an episode."
         )
-    resolution = None if resolution is None else integer("resolution", resolution, 16, 2**20)
-    return Scanner(policy, problem, resolution)
+    return Scanner(policy, problem, checked_resolution(resolution))
 
 
 def _spread_out(model: Model, table: StateValues) -> Array:

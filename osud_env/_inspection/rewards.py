@@ -55,12 +55,12 @@ class _Walk:
             return 1.0
         if layers.is_base(layer):
             return self._divisor(layer)
-        if not layers.is_understood(layer):
+        if not (
+            layers.is_understood(layer) and (layers.is_remote(layer) or layers.copies_of(layer))
+        ):
             raise _unknown(f"{type(layer).__name__} is not one of our environments")
         units = self._ask_processes(layer) if layers.is_remote(layer) else []
         units += map(self.unit, layers.unlike_copies(layer, 3))
-        if not units:
-            raise _unknown(f"{type(layer).__name__} is not one of our environments")
         if not math.isclose(min(units), max(units), rel_tol=1e-6):
             raise _unknown(f"the copies in {type(layer).__name__} each scale them differently")
         return units[0]
