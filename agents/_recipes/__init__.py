@@ -1,13 +1,13 @@
 """Training settings as data, and the rules that fit them to a problem. It needs no torch."""
 
+from osud_env.agents._recipes.advice import advice_on, shortfall
 from osud_env.agents._recipes.fitting import (
-    advice_on,
     choose_recipe,
     fitted_recipe,
     recipe_names,
     within_limits,
 )
-from osud_env.agents._recipes.limits import adversary_shape, why_not_robust
+from osud_env.agents._recipes.limits import adversary_shape, lends_critic, why_not_robust
 from osud_env.agents._recipes.recipe import (
     FIELDS,
     GAMMA,
@@ -30,7 +30,9 @@ __all__ = [
     "applied_rules",
     "choose_recipe",
     "fitted_recipe",
+    "lends_critic",
     "recipe_names",
+    "shortfall",
     "unused_fields",
     "why_not_robust",
     "with_rules",

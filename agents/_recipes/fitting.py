@@ -1,6 +1,7 @@
 """Fit a tuned recipe to a problem and a budget. What the user sets always wins.
 
-There are three stages: pick the recipe's form, apply `rules.py`, and then apply `limits.py`.
+There are three stages: pick the recipe's form, switch off what `limits.py` rules out, and then
+apply `rules.py`.
 """
 
 from collections.abc import Mapping
@@ -79,7 +80,7 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
     is_held = _suits_thresholds(model, overrides)
     chosen, other = (with_rules(long, [_HELD_THRESHOLDS]), short) if is_held else (short, long)
     recipe = _fitted(chosen, problem, overrides)
-    if is_held != (model.n > LONG_HORIZON):
+    if _is_long(model) and not (is_held and model.n > LONG_HORIZON):
         _compat.keep_other_view(recipe, lambda: _fitted(other, problem, overrides))
     return recipe
 
@@ -96,20 +97,25 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
         or given.get("algo") == "sac"
         or given.get("robust")
     )
-    is_long = model.n > LONG_HORIZON or model.n > _CROWDED * model.capacity
     are_alike = not (model.varies_by_step or model.has_belief)
-    return is_long and not asks_for_decisions and bool(are_alike or asks_for_thresholds)
+    # A block's threshold never sees the value that sets the next statistic, so it learns less.
+    pays = are_alike and (model.n > LONG_HORIZON or not model.statistic)
+    return _is_long(model) and not asks_for_decisions and bool(pays or asks_for_thresholds)
+
+
+def _is_long(model: Model) -> bool:
+    return model.n > LONG_HORIZON or model.n > _CROWDED * model.capacity
 
 
 def _fitted(tuned: Recipe, problem: Problem, overrides: Mapping[str, Any]) -> Recipe:
     recipe = tuned.replace(**overrides)  # refuses bad settings, before any are computed with
-    recipe = with_rules(recipe, applied_rules(tuned))
+    recipe = within_limits(with_rules(recipe, applied_rules(tuned)), problem, overrides)
     given = {*overrides, *overrides.get("sb3", {})}
     # The tuned batches say nothing about another algorithm's.
     rules = FOR_THE_PROBLEM + (FOR_THE_BUDGET if recipe.algo == tuned.algo else [])
     for rule in rules:
         recipe = _after(rule, Case(problem.model, tuned, recipe), given)
-    return within_limits(recipe, problem, overrides)
+    return recipe
 
 
 def _after(rule: FittingRule, case: Case, given: set[str]) -> Recipe:
@@ -130,18 +136,3 @@ def within_limits(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) ->
         off = getattr(Recipe, limit.setting)  # the field's default
         recipe = changed_by_rule(recipe, f"no {limit.setting}", refusal, {limit.setting: off})
     return recipe
-
-
-def advice_on(recipe: Recipe, problem: Problem) -> str:
-    """What the user should know before this recipe runs; empty if there is nothing."""
-    if recipe.algo == "dqn" and problem.n > LONG_HORIZON:
-        return (
-            "DQN has no form for a long horizon. It passes values back one step at a time, so "
-            f"past n = {LONG_HORIZON} it may end far from the optimum. Try --algo ppo."
-        )
-    if recipe.view == "blind" and problem.model.has_belief and not recipe.remembers:
-        return (
-            "This agent sees only the value and the time, and remembers nothing, so it cannot "
-            "learn the scale. For one that can, use --algo recurrent-ppo."
-        )
-    return ""

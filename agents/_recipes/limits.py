@@ -20,10 +20,10 @@ class Limit:
     when: Callable[[Recipe, Problem], bool]
 
 
-def _value_changes_what_follows(recipe: Recipe, problem: Problem) -> bool:
-    model = problem.model
-    repairs_are_sampled = model.recovery.resumes and recipe.critic_lambda is None
-    return bool(model.history_columns) or recipe.remembers or repairs_are_sampled
+def lends_critic(recipe: Recipe, problem: Problem) -> bool:
+    """Whether the agent's critic can value a state that is not played, before its value arrives."""
+    model, is_blind = problem.model, recipe.critic_lambda is not None and not recipe.remembers
+    return is_blind and not (model.has_belief or recipe.view_for(problem).hides_state(model))
 
 
 # In order, since tail draws go wherever survival weights went.
@@ -58,7 +58,15 @@ LIMITS = [
     Limit(
         setting="tail_draws",
         reason="it would change the states that follow",
-        when=_value_changes_what_follows,
+        when=lambda recipe, problem: problem.model.has_belief or recipe.remembers,
+    ),
+    Limit(
+        setting="tail_draws",
+        reason="a statistic or a repair needs a critic that sees the state, and a critic_lambda",
+        when=lambda recipe, problem: (
+            bool(problem.model.statistic or problem.model.recovery.resumes)
+            and not lends_critic(recipe, problem)
+        ),
     ),
 ]
 

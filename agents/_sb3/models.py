@@ -17,7 +17,7 @@ from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe
+from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe, lends_critic
 from osud_env.agents._runs import Run, Setup
 from osud_env.agents._sb3.adam import PlainAdam
 from osud_env.agents._sb3.adversary import RobustVecEnv
@@ -101,8 +101,8 @@ def _fit_critic(model: Any, env: VecEnv, setup: Setup) -> None:
     model.rollout_buffer.configure(env, recipe)
     if not recipe.remembers:  # else its input is more than one state's observation
         blind_to_arrival(model.policy, problem.model, recipe.view_for(problem))
-        if isinstance(env, VarianceReducedVecEnv):
-            env.critic = functools.partial(values_by, model.policy)
+    if isinstance(env, VarianceReducedVecEnv) and lends_critic(recipe, problem):
+        env.critic = functools.partial(values_by, model.policy)
 
 
 def _spread_over_time(networks: Any, view: View, steepness: float) -> None:

@@ -3,7 +3,7 @@
 SB3 multiplies the value of the next state by 1 − done. Here `done` is the probability that the step
 was disrupted, and play goes on as if it was not: these are the survival weights. Every policy keeps
 its value, but its targets lose the noise of the coin, and the late steps of an episode are seen as
-often as the early ones. With tail draws, `done` also carries the value's importance weight, so it
+often as the early ones. With tail draws, `done` may also carry the value's importance weight, so it
 may pass 1. Where weights cannot serve, `_advance` tosses a real coin.
 
 A step has three stages. The action is turned into an `_Outcome`, which is an average. `_advance`
@@ -27,10 +27,10 @@ from osud_env.agents._sb3.tail_sampling import TailSampler
 from osud_env.agents._sb3.vec_env import OSUDVecEnv
 from osud_env.baselines import expected_steps
 
-# A statistic that is reached with less than this chance is hardly worth learning about, so from
-# there on disruptions are real again. Under repair, the critic stands in for the rest instead.
+# A statistic that is reached with less than this chance is hardly worth learning about. From there
+# on disruptions are real again, unless a critic can stand in for the rest of the episode.
 LEAST_SURVIVAL = 0.05
-_EXPLORING_STARTS = 0.6  # the share of episodes that start at a random step, where that is needed
+_EXPLORING_STARTS = 0.4  # the share of episodes that start at a random step, where that is needed
 
 
 class _Outcome(NamedTuple):
@@ -46,8 +46,9 @@ class _Outcome(NamedTuple):
 class VarianceReducedVecEnv(OSUDVecEnv):
     """Pays expected rewards, and its `dones` are probabilities.
 
-    Under repair, a disruption leads to a state that has a value. If the agent has lent its own
-    `critic`, that value goes into the reward, as SB3 does at a time limit. If not, we toss coins.
+    A step can lead to several states that have a value, as under repair. If the agent has lent its
+    own `critic`, the values of those that are not played go into the reward, as SB3 does at a time
+    limit. If not, we toss coins.
     """
 
     critic: Callable[[Array], Array] | None = None
@@ -83,8 +84,7 @@ class VarianceReducedVecEnv(OSUDVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         model = self._model
         if not self.view.is_threshold:
-            accept = self._actions == 1
-            outcome = self._decide(self._step, accept, self._value, self._importance_weight)
+            outcome = self._decide_on_arrival(self._actions == 1)
         else:
             share = self.view.shares(model, self._actions, self.num_envs)
             outcome = self._hold_until_accepted(share) if model.statistic else self._hold(share)
@@ -99,6 +99,29 @@ class VarianceReducedVecEnv(OSUDVecEnv):
         return self._arrive(), rewards.astype(np.float32), shown_dones, infos
 
     # From an action to its outcome.
+
+    def _decide_on_arrival(self, accept: Array) -> _Outcome:
+        """One decision on the present value, undoing any tail draw by its importance weight."""
+        step, value, weight = self._step, self._value, accept * self._importance_weight
+        if not (self._model.statistic and self._recipe.tail_draws):
+            return self._decide(step, accept, value, weight)
+
+        # No weight can take a part of a step to the next statistic. So the acceptance is played
+        # with its weight as the chance, and the critic values whatever is left of that weight.
+        is_played = self._uniform() < weight
+        accepted = self._decide(step, accept, value)
+        left_over = (weight - is_played) * self._change_in_future(accepted) * self._unit
+        played = self._decide(step, is_played, value)
+        return played._replace(reward=weight * accepted.reward + left_over)
+
+    def _change_in_future(self, accepted: _Outcome) -> Floats:
+        """What the critic expects after this outcome, less what it expects after a rejection."""
+        model, step = self._model, self._step
+        future = (1 - accepted.risk) * self._bootstrap(step + 1, accepted.statistic)
+        if model.recovery.resumes:
+            repaired = self._bootstrap(model.step_after_disruption(step), np.zeros(self.num_envs))
+            future += accepted.risk * repaired
+        return future - self._bootstrap(step + 1, self._statistic)
 
     def _decide(self, step: Array, accept: Array, value: Floats, weight: Batch = 1.0) -> _Outcome:
         """One decision, on a value that was drawn with this importance weight."""
@@ -148,7 +171,7 @@ class VarianceReducedVecEnv(OSUDVecEnv):
     def _advance(self, outcome: _Outcome) -> tuple[Floats, Floats]:
         """Move to the next state, and return the rewards and the dones."""
         model, rewards = self._model, outcome.reward / self._unit
-        bootstraps = model.recovery.resumes and self.critic is not None
+        bootstraps = self.critic is not None
 
         # The risk becomes a weight where it can. Elsewhere a coin is tossed.
         can_weigh = self._recipe.survival_weights and (bootstraps or not model.recovery.resumes)
@@ -162,29 +185,33 @@ class VarianceReducedVecEnv(OSUDVecEnv):
         step = np.where(disrupted, after_disruption, self._round_to_block(outcome.last_step + 1))
         statistic = np.where(disrupted, 0.0, outcome.statistic)
         ended: Array = step >= model.n
-        if model.statistic:
+        if model.statistic and not bootstraps:
             self._survival = np.where(disrupted, 1.0, self._survival * (1 - dones))
 
         # The critic's value stands in for each branch that is not played.
-        if bootstraps:
+        if bootstraps and model.recovery.resumes:
             rewards += dones * self._bootstrap(after_disruption, np.zeros(self.num_envs))
         if bootstraps and model.statistic:
-            truncated = self._survival < LEAST_SURVIVAL
+            # Cutting episodes as often as disruptions would keeps high counts as rare as they are.
+            truncated = self._uniform() < outcome.risk
             rewards += truncated * (1 - dones) * self._bootstrap(step, statistic)
             ended = ended | truncated
 
         self._step, self._statistic, self.ended = step, statistic, ended
         self._restart(ended)
+        if (
+            model.statistic
+            and (bootstraps or model.recovery.resumes)
+            and not self._recipe.remembers
+        ):
+            # The critic must know a late step with a statistic of 0, which repairs or a patient
+            # policy lead to.
+            self._step += self._random_steps() * (ended & (self._uniform() < _EXPLORING_STARTS))
         return rewards, np.where(ended, 1.0, dones)
 
     def _restart(self, ended: Array) -> None:
         """Start the next episode in these copies."""
-        model = self._model
         self._step[ended], self._statistic[ended], self._survival[ended] = 0, 0.0, 1.0
-        if model.statistic and model.recovery.resumes and not self._recipe.remembers:
-            # The critic must know the states that repairs lead to: a late step, and a count of 0.
-            steps = self._random_steps()
-            self._step += steps * (ended & (self._uniform() < _EXPLORING_STARTS))
 
     def _bootstrap(self, step: Array, statistic: Floats) -> Floats:
         """What the agent's critic expects from these states on, discounted by the step to them."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import TIES, VARIANTS, assert_mean, variant
+from scipy import ndimage
 
 pytest.importorskip("stable_baselines3")
 
@@ -12,7 +13,7 @@ from osud_env import Problem
 from osud_env.agents import choose_recipe, train
 from osud_env.agents._sb3.adam import PlainAdam
 from osud_env.agents._sb3.tail_sampling import TailSampler
-from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
+from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv, _reward_unit
 from osud_env.baselines import hard_instance, make_policy
 from osud_env.scoring import score
 
@@ -29,26 +30,33 @@ def weighted_totals(problem, act, critic=None, **settings):
     return totals * env._unit
 
 
+def falling_threshold(seen):
+    return seen[:, 1] < 0.9 - 0.6 * seen[:, 2]
+
+
 @pytest.mark.parametrize("dist", ["lognorm:s=1", TIES])
 @pytest.mark.parametrize("name", VARIANTS)
-def test_single_decisions_keep_their_value(name, dist):
-    def policy(seen):
-        return seen[:, 1] < 0.9 - 0.6 * seen[:, 2]
-
+def test_single_decisions_keep_their_value_without_a_critic(name, dist):
     problem = variant(name, dist)
-    assert_mean(weighted_totals(problem, policy, view="raw"), score(policy, problem).value)
+    totals = weighted_totals(problem, falling_threshold, view="raw", critic_lambda=None)
+    assert_mean(totals, score(falling_threshold, problem).value)
 
 
-@pytest.mark.parametrize("name", ["repair", "non-iid+wear+penalty+repair"])
-def test_a_true_critic_stands_in_for_what_follows_a_repair(name):
-    problem = variant(name)
+@pytest.mark.parametrize("dist", ["lognorm:s=2", TIES])
+@pytest.mark.parametrize("name", ["max", "wear", "repair", "non-iid+wear+penalty+repair"])
+def test_a_true_critic_stands_in_for_what_is_not_played(name, dist):
+    problem = variant(name, dist)
     best = make_policy("dp", problem)
-    values = best.solution.values / problem.model.total_scale
+    values = best.solution.values / _reward_unit(problem.model)
 
     def critic(seen):
-        count = np.minimum(seen[:, 3], values.shape[1] - 1).astype(int) if "wear" in name else 0
-        return values[np.rint((1 - seen[:, 2]) * problem.n).astype(int), count]
+        rows = values[np.rint((1 - seen[:, 2]) * problem.n).astype(int)]
+        if not problem.model.statistic:
+            return rows[:, 0]
+        place = np.interp(seen[:, 3], best.memory_levels, np.arange(rows.shape[1]))
+        return ndimage.map_coordinates(rows, [np.arange(len(rows)), place], order=1)
 
+    assert choose_recipe(problem).tail_draws
     assert_mean(weighted_totals(problem, best, critic, view="raw"), score(best, problem).value)
 
 

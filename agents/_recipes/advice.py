@@ -1,0 +1,71 @@
+"""What to tell the user about a recipe: before it runs, and after a run that fell short."""
+
+from osud_env._problem import Problem
+from osud_env.agents._recipes.recipe import Recipe
+from osud_env.agents._recipes.rules import LONG_HORIZON
+from osud_env.scoring import Comparison
+
+AIM = 0.99  # of the DP's value
+_ROUNDING = 1e-4  # of the DP's value: no exact score is further off
+
+
+def advice_on(recipe: Recipe, problem: Problem) -> str:
+    """What the user should know before this recipe runs; empty if there is nothing."""
+    if recipe.algo == "dqn" and problem.n > LONG_HORIZON:
+        return (
+            "DQN has no form for a long horizon. It passes values back one step at a time, so "
+            f"past n = {LONG_HORIZON} it may end far from the optimum. Try --algo ppo."
+        )
+    if recipe.view == "blind" and problem.model.has_belief and not recipe.remembers:
+        return (
+            "This agent sees only the value and the time, and remembers nothing, so it cannot "
+            "learn the scale. For one that can, use --algo recurrent-ppo."
+        )
+    return ""
+
+
+def shortfall(recipe: Recipe, comparison: Comparison) -> str:
+    """How the agent named "learned" falls short, and what to try; empty if it does not."""
+    fault = _short_of_guarantee(comparison) if recipe.robust else _short_of_optimum(comparison)
+    return fault and f"This agent {fault}. {_what_to_try(recipe, comparison.problem)}"
+
+
+def _short_of_optimum(comparison: Comparison) -> str:
+    learned, best, accept_all = (comparison.scores[it] for it in ("learned", "dp", "accept-all"))
+    rounding, faults = _ROUNDING * abs(best.value), []
+    if learned.of_optimal is None and learned.value < best.value:
+        faults.append("loses value where the optimal policy breaks even")
+    if learned.of_optimal is not None and learned.of_optimal < AIM:
+        about = "" if learned.method == "exact" else "about "
+        faults.append(f"gets {about}{learned.of_optimal:.4f} of the DP's value, below {AIM}")
+    is_optimal = learned.value >= best.value - rounding  # accepting everything may be, too
+    if learned.value <= accept_all.value + rounding and not is_optimal:
+        faults.append("does no better than accepting everything")
+    return ", and ".join(faults)
+
+
+def _short_of_guarantee(comparison: Comparison) -> str:
+    """A robust agent gives up value on this distribution by design, so its worst case counts."""
+    certified = comparison.worst_cases["learned"]
+    best = comparison.bounds.get("minimax") or comparison.bounds["non-adaptive"]
+    if certified is None or certified >= AIM * best:
+        return ""
+    return f"certifies {certified:.4f}, though a guarantee of {best:.4f} is possible"
+
+
+def _what_to_try(recipe: Recipe, problem: Problem) -> str:
+    """The likeliest cause that the recipe shows, or else more training."""
+    model, view = problem.model, recipe.view_for(problem)
+    if advice := advice_on(recipe, problem):
+        return advice
+    if recipe.sb3.get("gamma", 1) < 1:
+        return "Its discount teaches it to accept too early. Leave out gamma."
+    if view.is_threshold and model.varies_by_step:
+        return (
+            "It sets thresholds by the time alone, but the steps differ. Let it decide on each "
+            "value, with --algo ppo --set view=features."
+        )
+    if view.hides_state(model) and not recipe.remembers:
+        return "Its view hides a part of the state. Try --algo ppo --set view=features."
+    other = "" if recipe.algo.endswith("ppo") else "--algo ppo, "
+    return f"Try {other}--steps {4 * recipe.steps}, or another --seed."
