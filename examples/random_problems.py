@@ -1,4 +1,4 @@
-"""A sweep from Python: PPO on twenty problems that no recipe was tuned on. It takes minutes."""
+"""A sweep from Python: PPO on thirty problems that no recipe was tuned on. It takes minutes."""
 
 from typing import Any
 
@@ -7,8 +7,11 @@ import numpy as np
 from osud_env import Problem
 from osud_env.benchmark import Sweep, run_sweep
 
-DISTS = ["uniform", "expon", "gamma:a=3", "poisson:mu=3", "weibull_min:c=0.6", "lognorm:s=1.3"]
-DISTS += ["pareto:b=2.5", "pareto:b=1.6"]
+LIGHT = ["uniform", "expon", "gamma:a=3"]
+NARROW = ["uniform:loc=100,scale=10", "lognorm:s=0.05", "beta:a=2,b=2,loc=20,scale=5"]
+TIED = ["poisson:mu=3", "binom:n=4,p=0.3", "randint:low=95,high=101"]
+HEAVY = ["weibull_min:c=0.6", "lognorm:s=1.3", "lognorm:s=2", "pareto:b=2.5", "pareto:b=1.6"]
+DISTS = [*LIGHT, *NARROW, *TIED, *HEAVY, "pareto:b=1.3"]
 KINDS = ["sum", "max", "non-iid", "wear", "risk-by-step", "penalty", "repair"]
 KINDS += ["non-iid+penalty", "wear+repair", "sum"]
 draws = np.random.default_rng(2029)
@@ -35,7 +38,7 @@ def draw(kind: str) -> Problem:
 
 
 if __name__ == "__main__":  # the workers import this file too
-    tasks = {f"{index}-{kind}": draw(kind) for index, kind in enumerate(KINDS * 2, 1)}
+    tasks = {f"{index}-{kind}": draw(kind) for index, kind in enumerate(KINDS * 3, 1)}
     results = run_sweep(Sweep(tasks, ["ppo"], seeds=1), "results/random")
     for cell in results.to_dict()["cells"]:
         print(f"{cell['of_optimal']:.4f} in {cell['seconds']:.0f} s:", tasks[cell["task"]])

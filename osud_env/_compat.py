@@ -27,8 +27,9 @@ RECIPE_ALIASES = {
 }
 
 
-# Recipes' views. Release 0.1.0 picked the view from n alone, so a program may go on to change a
-# setting that only that view has. Where we now pick the other view, the recipe keeps a fallback.
+# Recipes' views. Release 0.1.0 picked the view from n alone, and 0.2.0 held thresholds under any
+# statistic. A program may go on to change a setting that only that view has, so where we now pick
+# the other view, the recipe keeps a fallback.
 
 
 def keep_other_view(recipe: Any, fit_other: Callable[[], Any]) -> None:

@@ -141,8 +141,8 @@ class Recipe:
     def replace(self, **overrides: Any) -> "Recipe":
         """Copy the recipe with other settings. Unlike `choose_recipe`, this fits nothing to them.
 
-        There is one exception. If `choose_recipe` picked the view against what n alone suggests,
-        a setting that only the other view has, such as `decisions`, gives that view's recipe.
+        Where either single decisions or held thresholds could suit the problem, naming a setting
+        of the other kind, such as `decisions`, gives the recipe of that kind.
 
         Args:
             **overrides: The new settings. A key that is not a field goes to the SB3 algorithm.

@@ -33,15 +33,20 @@ class Case:
     recipe: Recipe  # with the user's settings, and those of the rules so far
 
     @property
-    def is_noisy(self) -> bool:
-        """Return whether disruptions are sampled, or an action changes the next state.
+    def samples_disruptions(self) -> bool:
+        return not (self.recipe.survival_weights or self.recipe.robust)
 
-        It goes by the survival weights that were asked for. `limits.py` may still switch them off.
-        """
-        model, recipe = self.model, self.recipe
-        averages_luck = recipe.expected_reward and recipe.survival_weights
-        is_noisy = bool(model.statistic) or model.recovery.resumes or not averages_luck
-        return is_noisy and not recipe.robust  # there the critic takes the luck out
+    @property
+    def is_noisy(self) -> bool:
+        """Whether disruptions are sampled, or an action changes the next state."""
+        changes_state = bool(self.model.statistic) or self.model.recovery.resumes
+        # In robust training, the critic takes the luck of the next state out.
+        return self.samples_disruptions or (changes_state and not self.recipe.robust)
+
+    @property
+    def is_easy(self) -> bool:
+        """Whether there is little noise, and every step is like the last."""
+        return not (self.is_noisy or self.model.varies_by_step or self.model.has_belief)
 
     @property
     def holds_thresholds(self) -> bool:
@@ -100,7 +105,7 @@ FOR_THE_PROBLEM = [
         name="harder problem, off-policy",
         reason="It needs more steps, but each costs ten times as much as one of PPO.",
         algos=_OFF_POLICY,
-        when=lambda case: case.is_noisy or case.model.varies_by_step or case.model.has_belief,
+        when=lambda case: not case.is_easy,
         sets=lambda case: {"steps": 2 * case.recipe.steps},
     ),
     FittingRule(
@@ -116,25 +121,35 @@ FOR_THE_PROBLEM = [
         },
     ),
     FittingRule(
-        name="noisy single decisions",
-        reason="Both actions must stay in play until the noise has averaged out.",
+        name="sampled disruptions",
+        reason="Their noise shrinks the normalised advantages, so the entropy bonus must follow.",
         algos=_PPO_AND_A2C,
-        when=lambda case: case.is_noisy and not case.holds_thresholds,
+        when=lambda case: case.samples_disruptions and not case.holds_thresholds,
         sets=lambda case: {"ent_coef": 0.04},
     ),
     FittingRule(
         name="noiseless thresholds",
-        reason="The gradients have little noise, so a low learning rate is enough.",
+        reason="The gradients have little noise, so a low rate and little exploration are enough.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.holds_thresholds and not (case.is_noisy or case.recipe.robust),
-        sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 3e-3)},
+        sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 4e-3), "log_std": -2.5},
+    ),
+    FittingRule(
+        name="easy decisions",
+        reason="There is little noise and one smooth threshold, which a lower rate finds better.",
+        algos=("ppo",),
+        when=lambda case: case.is_easy and not (case.holds_thresholds or case.recipe.remembers),
+        sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 6e-3)},
     ),
     FittingRule(
         name="varies by step",
-        reason="The values or the risk vary by step, so there are more thresholds to learn.",
+        reason="The values or the risk vary by step, so the threshold may jump with the time.",
         algos=_PPO_AND_A2C,
         when=lambda case: case.model.varies_by_step,
-        sets=lambda case: {"steps": 4 * case.recipe.steps},
+        sets=lambda case: {
+            "steps": 4 * case.recipe.steps,
+            **({"time_detail": 6.0} if case.shows_time and not case.holds_thresholds else {}),
+        },
     ),
     FittingRule(
         name="unknown scale, belief hidden",
@@ -171,7 +186,7 @@ FOR_THE_PROBLEM = [
             "gae_lambda": 0.3,
             "learning_rate": 0.4 * case.recipe.learning_rate,
             **({"time_detail": 6.0} if case.shows_time else {}),
-            **({"n_epochs": 4} if case.recipe.algo == "ppo" else {}),
+            **({"n_epochs": 2 * case.tuned.sb3["n_epochs"]} if case.recipe.algo == "ppo" else {}),
         },
     ),
     FittingRule(
@@ -194,6 +209,15 @@ FOR_THE_PROBLEM = [
         },
     ),
     FittingRule(
+        name="many thresholds",
+        reason="Each step or statistic has a threshold of its own, so each rollout is used twice.",
+        algos=("ppo",),
+        when=lambda case: (
+            (case.model.varies_by_step or bool(case.model.statistic)) and not case.holds_thresholds
+        ),
+        sets=lambda case: {"n_epochs": 2},
+    ),
+    FittingRule(
         name="most steps",
         reason="A run should stay short unless more steps are asked for.",
         algos=_PPO_AND_A2C,
@@ -210,17 +234,17 @@ FOR_THE_BUDGET = [
         sets=lambda case: {"num_envs": _envs_for_rollouts(case)},
     ),
     FittingRule(
-        name="two minibatches",
-        reason="A minibatch is half a rollout, whatever its size. An LSTM's holds whole sequences.",
+        name="minibatches follow the rollout",
+        reason="Each rollout has as many as when it was tuned. An LSTM's hold whole sequences.",
         algos=("ppo", "recurrent-ppo"),
-        sets=lambda case: {"batch_size": _half_a_rollout(case)},
+        sets=lambda case: {"batch_size": _minibatch(case)},
     ),
     FittingRule(
         name="small budget",
         reason="There are few rollouts, so each is used more often.",
         algos=("ppo", "recurrent-ppo"),
         when=lambda case: case.budget_share < 0.3,
-        sets=lambda case: {"n_epochs": 4},
+        sets=lambda case: {"n_epochs": 2 * case.tuned.sb3["n_epochs"]},
     ),
     FittingRule(
         name="replay follows the budget",
@@ -249,9 +273,11 @@ def _envs_for_rollouts(case: Case) -> int:
     return _envs(rollout / case.rollout_length)
 
 
-def _half_a_rollout(case: Case) -> int:
+def _minibatch(case: Case) -> int:
+    tuned = case.tuned
+    count: int = tuned.num_envs * tuned.sb3["n_steps"] // tuned.sb3["batch_size"]
     least = case.rollout_length if case.recipe.algo == "recurrent-ppo" else 1
-    return max(2, least, case.recipe.num_envs * case.rollout_length // 2)
+    return max(2, least, case.recipe.num_envs * case.rollout_length // count)
 
 
 def _replay_settings(case: Case) -> Json:

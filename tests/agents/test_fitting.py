@@ -17,6 +17,17 @@ def test_the_view_follows_n_times_p():
     assert choose_recipe(SEASONS).view == "features"  # no one threshold suits unlike steps
 
 
+def test_a_statistic_keeps_single_decisions_but_takes_a_thresholds_settings_as_before():
+    crowded = Problem(100, 0.9, objective="max")
+    assert choose_recipe(crowded).view == "features"
+    assert choose_recipe(crowded, decisions=20).view == "threshold"
+    assert choose_recipe(crowded).replace(decisions=20).view == "threshold"
+
+
+def test_rules_see_what_the_limits_have_switched_off():
+    assert "noisy advantages" in rules_of(choose_recipe(SEASONS, view="threshold"))
+
+
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn", "sac"])
 def test_a_small_budget_still_gets_many_updates(algo):
     small, large = (choose_recipe(Problem(), algo, steps=steps) for steps in (20_000, 4_000_000))
@@ -27,7 +38,7 @@ def test_a_small_budget_still_gets_many_updates(algo):
 
 def test_what_the_user_sets_wins():
     recipe = choose_recipe(Problem(), steps=20_000, num_envs=10, sb3={"n_epochs": 7})
-    assert (recipe.num_envs, recipe.sb3["n_epochs"], recipe.sb3["batch_size"]) == (10, 7, 40)
+    assert (recipe.num_envs, recipe.sb3["n_epochs"], recipe.sb3["batch_size"]) == (10, 7, 20)
     assert choose_recipe(Problem(100, 0.9), first_acceptance=0.1).first_acceptance == 0.1
     assert choose_recipe(Problem(1000), view="value").view == "value"
     assert choose_recipe(SEASONS, decisions=20).view_for(SEASONS).hold == 20
@@ -36,12 +47,13 @@ def test_what_the_user_sets_wins():
 
 def test_a_setting_that_cannot_serve_is_left_out_or_refused():
     assert not choose_recipe(Problem(), expected_reward=False).survival_weights
-    assert not choose_recipe(variant("wear")).tail_draws
+    assert not choose_recipe(variant("wear"), critic_lambda=None).tail_draws
+    assert not choose_recipe(variant("wear"), view="blind").tail_draws
     assert not choose_recipe(SEASONS, "sac").survival_weights
     with pytest.raises(ValueError, match="needs expected rewards"):
         choose_recipe(Problem(), expected_reward=False, survival_weights=True)
     with pytest.raises(ValueError, match="tail_draws cannot be used"):
-        choose_recipe(variant("wear"), tail_draws=0.3)
+        choose_recipe(Problem(scale_prior=2), tail_draws=0.3)
 
 
 @pytest.mark.parametrize("name", recipe_names())
@@ -70,12 +82,12 @@ def test_the_rules_that_applied_explain_every_change(name):
 
 
 def test_a_rule_is_named_only_for_what_it_set():
-    assert rules_of(choose_recipe(Problem())) == {}
+    assert rules_of(choose_recipe(Problem())) == {"easy decisions": {"learning_rate": 6e-3}}
     assert "held thresholds" in rules_of(choose_recipe(Problem(1000)))
     assert "held thresholds" not in rules_of(choose_recipe(Problem(1000), view="threshold"))
     recipe = choose_recipe(variant("wear"), steps=999)
-    assert rules_of(recipe)["noisy advantages"] == {"gae_lambda": 0.5, "critic_lambda": 0.9}
-    assert rules_of(recipe)["no tail_draws"] == {"tail_draws": 0}
+    assert rules_of(recipe)["noisy advantages"] == {"gae_lambda": 0.5, "time_detail": 0}
+    assert rules_of(choose_recipe(Problem(scale_prior=2)))["no tail_draws"] == {"tail_draws": 0}
     assert rules_of(recipe.replace(steps=999)) == rules_of(recipe)
-    assert rules_of(recipe.replace(num_envs=3)) == {}  # its batch is half a rollout no more
+    assert rules_of(recipe.replace(num_envs=3)) == {}  # its batch fits its rollout no more
     assert "held thresholds" in rules_of(choose_recipe(Problem(1000), steps=999))
