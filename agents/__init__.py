@@ -12,6 +12,7 @@ from osud_env.agents._recipes import advice_on as advice_on
 from osud_env.agents._recipes import applied_rules as applied_rules
 from osud_env.agents._recipes import fitted_recipe as fitted_recipe
 from osud_env.agents._recipes import recipe_names as recipe_names
+from osud_env.agents._recipes import shortfall as shortfall
 from osud_env.agents._recipes import unused_fields as unused_fields
 from osud_env.agents._recipes import why_not_robust as why_not_robust
 from osud_env.agents._repeatable import repeatable as repeatable

@@ -22,7 +22,7 @@ def say(message: str) -> None:
 
 def show(line: str = "") -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def show_problem(problem: object, *, to_stderr: bool = False) -> None:
@@ -31,7 +31,7 @@ def show_problem(problem: object, *, to_stderr: bool = False) -> None:
 
 
 def show_json(data: Any) -> None:
-    print(json.dumps(data, allow_nan=False))
+    print(json.dumps(data, allow_nan=False), flush=True)
 
 
 def show_table(table: "Table") -> None:

@@ -109,7 +109,8 @@ def evaluate(
         if export:
             agents.export_sb3(loaded, export)
             say(f"Wrote {export}")
-    present_run(loaded, out, scoring_options(method, episodes, seed), as_json)
+    comparison = present_run(loaded, scoring_options(method, episodes, seed), as_json)
+    report_run(loaded, out, comparison)
     if not as_json:
         _show_rule(loaded)
 
@@ -126,7 +127,8 @@ def _show_rule(run: "Run") -> None:
         show(line)
 
 
-def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: bool) -> None:
+def present_run(run: "Run", options: Json, as_json: bool) -> "Comparison":
+    """Score a run beside the baselines, and print that."""
     from osud_env.scoring import compare
 
     with progress():
@@ -134,11 +136,16 @@ def present_run(run: "Run", report_folder: Path | None, options: Json, as_json: 
     details = {"folder": str(run.folder), "recipe": run.recipe.name, "algo": run.recipe.algo}
     progress_made = {"steps": run.steps, "finished": run.finished, "seconds": run.seconds}
     _present(comparison, {"run": details | {"seed": run.seed} | progress_made}, as_json)
-    if report_folder:
+    return comparison
+
+
+def report_run(run: "Run", folder: Path | None, comparison: "Comparison") -> None:
+    """Write a run's report, if there is a folder for it."""
+    if folder:
         from osud_env.benchmark import write_run_report
 
         with progress():
-            report = write_run_report(run, report_folder, comparison)
+            report = write_run_report(run, folder, comparison)
         say(f"Report: {report}")
 
 

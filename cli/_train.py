@@ -11,7 +11,7 @@ from osud_env._extras import require
 from osud_env._types import Json
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, parse_settings, takes_problem
 from osud_env.cli._output import progress, say, show_problem
-from osud_env.cli._solve import present_run
+from osud_env.cli._solve import present_run, report_run
 
 if TYPE_CHECKING:
     from osud_env.agents import Run
@@ -68,7 +68,10 @@ def train(
             if advice := agents.advice_on(chosen, problem):
                 say(advice)
             run = agents.train(problem, chosen, seed=seed, out=out, command=context.obj)
-    present_run(run, run.folder, {}, as_json)
+    comparison = present_run(run, {}, as_json)
+    if warning := agents.shortfall(run.recipe, comparison):
+        say(f"Warning: {warning}")
+    report_run(run, run.folder, comparison)
 
 
 def _resume(
