@@ -49,6 +49,7 @@ from osud_env.baselines import solve
 from osud_env.scoring import Score, score, usual_method
 
 CHECKPOINT_SECONDS = 2.0
+_CURVE_RESOLUTION = 64  # enough for a plot, and several times as quick as the default
 
 
 def train(
@@ -187,7 +188,10 @@ class _Scores(ExactScoreCallback):
 
     def _measure(self) -> Score:
         agent, problem = agent_of(self._setup, weights_of(self.model)), self._setup.problem
-        return score(agent, problem, seed=None if usual_method(agent, problem) == "exact" else 0)
+        if usual_method(agent, problem) != "exact":
+            return score(agent, problem, seed=0)
+        is_final = self.model.num_timesteps >= self._setup.recipe.steps
+        return score(agent, problem, resolution=None if is_final else _CURVE_RESOLUTION)
 
 
 class _Checkpointer(BaseCallback):

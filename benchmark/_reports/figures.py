@@ -8,7 +8,7 @@ import numpy as np
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import bounds
-from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, label, legend
+from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, label, legend, logarithmic
 from osud_env.benchmark._sweeps import Board, performance_profile
 
 Outcomes = Mapping[str, list[Json]]  # by agent, then by seed
@@ -109,7 +109,7 @@ def regret_map(runs: list[Json]) -> Any:
     mesh = axes.pcolormesh(
         edges, rows, loss, cmap=colours, vmin=-limit, vmax=limit, rasterized=True
     )
-    axes.set_yscale("log")
+    logarithmic(axes.yaxis)
     costly = np.flatnonzero(np.abs(loss).max(axis=1) > 0.01 * limit)
     axes.set_ylim(max(rows[0], min(rows[costly[0]] / 1.5, 0.09)) if len(costly) else rows[0], 1)
     axes.locator_params(axis="x", integer=True)
@@ -139,7 +139,7 @@ def worst_cases(problem: Problem, outcomes: Outcomes, looks: Looks) -> Any:
         return None
     if best := bounds(problem).get("minimax"):
         entries["best possible"] = axes.axhline(best, **OPTIMAL, zorder=1)
-    axes.set_xscale("log")
+    logarithmic(axes.xaxis)
     legend(axes, entries)
     return axes.figure
 

@@ -52,6 +52,13 @@ def canvas(x_label: str, y_label: str, *, width: float = 4.4, height: float = 3.
     return axes
 
 
+def logarithmic(axis: Any) -> None:
+    """A log scale without minor ticks or typeset powers, which are slow to draw."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter("{x:g}")
+    axis.set_ticks([], minor=True)
+
+
 def styles(names: Iterable[str]) -> dict[str, Json]:
     looks = zip(names, itertools.cycle(_COLOURS), itertools.cycle(_DASHES), strict=False)
     return {name: {"color": colour, "linestyle": dashes} for name, colour, dashes in looks}
@@ -82,6 +89,8 @@ def picture(figure: Any, kind: str) -> bytes:
     """As "svg", "pdf" or "png", undated, so that the same figure gives the same file."""
     file = io.BytesIO()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    if layout := figure.get_layout_engine():  # left to savefig, it costs another drawing each time
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(file, format=kind, dpi=150, metadata=undated)
-    figure.set_layout_engine("none")  # the layout is settled now, and costs half the time
     return file.getvalue()
