@@ -20,7 +20,7 @@ test: lint types
 coverage: .venv/dev.ready
 	$(BIN)/pytest $(QUICK_TESTS) --cov --cov-report=term --cov-report=html $(ARGS)
 
-test-long: .venv/dev.ready
+test-long: .venv/notebook.ready
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m long $(ARGS)
 
 # The lowest versions that pyproject.toml allows. Then the usual ones with Gymnasium 1.3, which
@@ -63,6 +63,10 @@ trials: .venv-trials/ready
 
 .venv/dev.ready: .venv/train.ready
 	$(INSTALL) --editable ".[train,cluster,jax,parquet,dev]"
+	touch $@
+
+.venv/notebook.ready: .venv/dev.ready
+	$(INSTALL) ipykernel nbclient
 	touch $@
 
 .venv/docs.ready: .venv/dev.ready

@@ -42,14 +42,19 @@ def on_files(files: Files, config: Any) -> Files:
         for target in OUTWARD.findall(page.content_string):
             # A link to a missing file stays broken, and the build fails.
             if target not in TOP and (ROOT / target).exists():
-                add(f"source/{target}.txt", _text_of(ROOT / target))
+                add(_in_site(target), _text_of(ROOT / target))
     return files
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     for source, name in TOP.items():
         markdown = markdown.replace(f"](../{source}", f"]({name}")
-    return OUTWARD.sub(r"](source/\1.txt)", markdown)
+    return OUTWARD.sub(lambda link: f"]({_in_site(link[1])})", markdown)
+
+
+def _in_site(target: str) -> str:
+    """Source files show as text, and a notebook stays one, to be downloaded."""
+    return f"source/{target}" + ".txt" * (not target.endswith(".ipynb"))
 
 
 def _text_of(path: Path) -> str:

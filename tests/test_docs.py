@@ -5,6 +5,7 @@ import runpy
 import shlex
 import subprocess
 import sys
+import textwrap
 
 import pytest
 from cases import ROOT
@@ -95,3 +96,19 @@ def test_the_check_up_works_in_a_users_own_pytest(fault, printed, tmp_path):
     (tmp_path / "mine.py").write_text((ROOT / "tests/support/planted.py").read_text() + learner)
     command = [sys.executable, "-m", "pytest"]
     assert printed in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+
+
+@pytest.mark.long
+def test_the_tutorial_runs_and_its_story_holds(tmp_path):
+    nbformat, nbclient = map(pytest.importorskip, ["nbformat", "nbclient"])
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    story = """
+        assert 0.7 < score(stock, problem).of_optimal < 0.985
+        assert score(discounted, problem).of_optimal > 0.99
+        assert diagnosis.thresholds.std() < 0.6 * diagnosis.optimal_thresholds.std()
+        assert critic.rmse < 0.25 * critic.mean_value
+        assert score(run.agent, problem).of_optimal > 0.998
+    """
+    notebook.cells.append(nbformat.v4.new_code_cell(textwrap.dedent(story)))
+    nbclient.execute(notebook, cwd=tmp_path)
