@@ -54,7 +54,7 @@ def rows(folder: Path) -> Iterator[Row]:
         return vector_rate(gym.make_vec(env_id, ENVS, **fields), ACCEPTED)
 
     cartpole = vector_rate(gym.make_vec("CartPole-v1", ENVS, "vector_entry_point"), 0.5)
-    yield row("Vector env, 4096 envs, against native `CartPole-v1`", native(), cartpole, 3)
+    yield row("Vector env, 4096 envs, against native `CartPole-v1`", native(), cartpole, 2)
     for dist in ("lognorm:s=1.5", "gamma:a=2"):
         yield row(f"The same, `{dist}`", native(dist=dist), cartpole, 1)
     np.savetxt(file := folder / "values.csv", np.random.default_rng(0).lognormal(size=100_000))
