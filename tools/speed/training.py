@@ -1,5 +1,6 @@
 """The default recipe against SB3's default PPO, and the whole training command."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from osud_env import Problem
 from osud_env.agents import repeatable, train
 from osud_env.scoring import score
 from tools.speed.commands import osud
-from tools.speed.measure import Row, process_cost
+from tools.speed.measure import Row, beside, process_cost
 
 AIM = 0.999
 
@@ -51,7 +52,10 @@ def rows(folder: Path) -> Iterator[Row]:
     is_met = lowest >= AIM > max(by_time, by_steps)
     yield Row(f"Training to {AIM} of the DP, lowest of five seeds", measured, "first", is_met)
 
-    ours = min(osud("train", "--out", str(folder / name), repeats=1).seconds for name in "abc")
-    peer = min(process_cost("-c", "import stable_baselines3", repeats=1).seconds for _ in "abc")
-    measured = f"{ours:.1f} s ({ours / peer:.1f}× `import stable_baselines3`)"
-    yield Row("`osud train`, with its report", measured, "12 s", ours <= 12)
+    folders = (str(folder / str(number)) for number in itertools.count())
+    ours, peer = beside(
+        lambda: osud("train", "--out", next(folders), repeats=1).seconds,
+        lambda: process_cost("-c", "import stable_baselines3", repeats=1).seconds,
+    )
+    work = "`osud train` with its report, against `import stable_baselines3`"
+    yield Row(work, f"{ours / peer:.1f}× ({ours:.1f} s)", "3.5×", ours <= 3.5 * peer)
