@@ -181,7 +181,7 @@ def test_a_run_keeps_its_rules_and_its_report_names_them(finished, folder):
     run = load_run(folder)
     assert applied_rules(run.recipe) == applied_rules(finished.recipe)
     page = write_run_report(run, folder).read_text()
-    assert '<td class="text">small budget</td><td class="text">n_epochs = 4</td>' in page
+    assert '<td class="text">small budget</td><td class="text">n_epochs = 2</td>' in page
     assert "There are few rollouts" in page
 
     record = json.loads((folder / "run.json").read_text())

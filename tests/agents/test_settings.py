@@ -170,7 +170,7 @@ def test_n_step_returns_get_real_ends_of_episodes(name):
 
 def test_a_recipe_that_loses_an_aid_says_so():
     with pytest.warns(UserWarning, match="without tail_draws"):
-        train(Problem(n=4, p_prior=2), choose_recipe(PROBLEM, **STARTS["ppo"]))
+        train(Problem(n=4, scale_prior=2), choose_recipe(PROBLEM, **STARTS["ppo"]))
 
 
 @pytest.mark.parametrize("fields", [{"downtime": 5}, {"scale_prior": 2}], ids=str)
