@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from osud_env._checks import boolean, brief
+from osud_env._checks import boolean, brief, integer
 from osud_env._envs import resolve_problem
 from osud_env._problem import Problem
 from osud_env._types import Batch
@@ -187,4 +187,7 @@ class OSUDGymnax:
                 f"OSUDGymnax takes its own default_params, not {brief(params)}. Its problem is "
                 "fixed, so make another environment for another problem."
             )
-        return params or self.default_params
+        checked: EnvParams = params or self.default_params
+        if not isinstance(checked.max_steps_in_episode, jax.Array):  # which jit may be tracing
+            integer("max_steps_in_episode", checked.max_steps_in_episode)
+        return checked

@@ -51,4 +51,4 @@ class Box:
         return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
 
     def contains(self, x: Batch) -> Batch:
-        return jnp.all((self.low <= x) & (x <= self.high))
+        return jnp.shape(x) == self.shape and jnp.all((self.low <= x) & (x <= self.high))

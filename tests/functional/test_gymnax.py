@@ -86,6 +86,7 @@ def test_the_spaces_hold_what_is_played(view):
     assert (seen.shape, seen.dtype) == (observations.shape, observations.dtype)
     assert (actions.contains(action), actions.contains(action + 3)) == (True, False)
     assert (observations.contains(seen), observations.contains(seen - 20)) == (True, False)
+    assert not observations.contains(seen[:1])
     assert env.num_actions == (1 if view == "threshold" else actions.n)
 
 
@@ -110,3 +111,10 @@ def test_params_cannot_change_the_problem():
             call({"p": 1.0})
     with pytest.raises(TypeError, match=r"OSUDGymnax.*zeat"):
         OSUDGymnax(zeat=1)
+
+
+@pytest.mark.parametrize("limit", [0, -1, 2.5, float("nan"), None])
+def test_a_time_limit_is_a_positive_whole_number(limit):
+    env = OSUDGymnax()
+    with pytest.raises(ValueError, match="max_steps_in_episode must be a whole number"):
+        env.reset(jax.random.key(0), env.default_params.replace(max_steps_in_episode=limit))
