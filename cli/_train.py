@@ -68,8 +68,9 @@ def train(
             if advice := agents.advice_on(chosen, problem):
                 say(advice)
             run = agents.train(problem, chosen, seed=seed, out=out, command=context.obj)
+    assert run.folder
     comparison = present_run(run, {}, as_json)
-    if warning := agents.shortfall(run.recipe, comparison):
+    if warning := agents.shortfall(run.recipe, comparison, run.folder):
         say(f"Warning: {warning}")
     report_run(run, run.folder, comparison)
 

@@ -1,11 +1,15 @@
 """What to tell the user about a recipe: before it runs, and after a run that fell short."""
 
+import shlex
+from pathlib import Path
+
 from osud_env._problem import Problem
 from osud_env.agents._recipes.recipe import Recipe
 from osud_env.agents._recipes.rules import LONG_HORIZON
 from osud_env.scoring import Comparison
 
 AIM = 0.99  # of the DP's value
+_FEW_BLOCKS = 10
 _ROUNDING = 1e-4  # of the DP's value: no exact score is further off
 
 
@@ -24,10 +28,16 @@ def advice_on(recipe: Recipe, problem: Problem) -> str:
     return ""
 
 
-def shortfall(recipe: Recipe, comparison: Comparison) -> str:
+def shortfall(recipe: Recipe, comparison: Comparison, folder: Path) -> str:
     """How the agent named "learned" falls short, and what to try; empty if it does not."""
     fault = _short_of_guarantee(comparison) if recipe.robust else _short_of_optimum(comparison)
-    return fault and f"This agent {fault}. {_what_to_try(recipe, comparison.problem)}"
+    if not fault:
+        return ""
+    longer = f"--resume --out {shlex.quote(str(folder))} --steps {4 * recipe.steps}"
+    other = "another --seed" if recipe.algo.endswith("ppo") else "--algo ppo"
+    remedies = f"Train it for longer with {longer}, or start a new run with {other}."
+    cause = advice_on(recipe, comparison.problem) or _possible_cause(recipe, comparison.problem)
+    return f"This agent {fault}. {remedies} {cause}".rstrip()
 
 
 def _short_of_optimum(comparison: Comparison) -> str:
@@ -38,8 +48,8 @@ def _short_of_optimum(comparison: Comparison) -> str:
     if learned.of_optimal is not None and learned.of_optimal < AIM:
         about = "" if learned.method == "exact" else "about "
         faults.append(f"gets {about}{learned.of_optimal:.4f} of the DP's value, below {AIM}")
-    is_optimal = learned.value >= best.value - rounding  # accepting everything may be, too
-    if learned.value <= accept_all.value + rounding and not is_optimal:
+    can_do_better = max(learned.value, accept_all.value) < best.value - rounding
+    if learned.value <= accept_all.value + rounding and can_do_better:
         faults.append("does no better than accepting everything")
     return ", and ".join(faults)
 
@@ -53,19 +63,18 @@ def _short_of_guarantee(comparison: Comparison) -> str:
     return f"certifies {certified:.4f}, though a guarantee of {best:.4f} is possible"
 
 
-def _what_to_try(recipe: Recipe, problem: Problem) -> str:
-    """The likeliest cause that the recipe shows, or else more training."""
+def _possible_cause(recipe: Recipe, problem: Problem) -> str:
+    """A setting that more training may not make up for; empty if there is none."""
     model, view = problem.model, recipe.view_for(problem)
-    if advice := advice_on(recipe, problem):
-        return advice
     if recipe.sb3.get("gamma", 1) < 1:
-        return "Its discount teaches it to accept too early. Leave out gamma."
-    if view.is_threshold and model.varies_by_step:
+        return "Its discount may teach it to accept too early, so leave out gamma."
+    if view.hold > 1 and model.varies_by_step:
         return (
-            "It sets thresholds by the time alone, but the steps differ. Let it decide on each "
-            "value, with --algo ppo --set view=features."
+            "It holds each threshold over steps that may differ. Plain --algo ppo, without your "
+            "other settings, decides on each value."
         )
+    if view.is_threshold and recipe.decisions < min(model.n, _FEW_BLOCKS):
+        return f"With decisions={recipe.decisions}, it may have too few thresholds."
     if view.hides_state(model) and not recipe.remembers:
-        return "Its view hides a part of the state. Try --algo ppo --set view=features."
-    other = "" if recipe.algo.endswith("ppo") else "--algo ppo, "
-    return f"Try {other}--steps {4 * recipe.steps}, or another --seed."
+        return "Its view hides a part of the state, which view=features shows."
+    return ""

@@ -1,5 +1,7 @@
 """A run that falls short is told so, and what to try. Baselines stand in for trained agents."""
 
+from pathlib import Path
+
 import pytest
 
 from osud_env import Problem
@@ -12,14 +14,14 @@ SEASONS = Problem(dists=["expon", "uniform:scale=9"] * 5)
 
 def warning(problem, policy, name="ppo", **settings):
     comparison = compare(problem, {"learned": make_policy(policy, problem)})
-    return shortfall(choose_recipe(problem, name, **settings), comparison)
+    return shortfall(choose_recipe(problem, name, **settings), comparison, Path("my run"))
 
 
 def test_a_low_share_is_named():
     assert warning(Problem(), "dp") == ""
     assert warning(Problem(), "best-single") == (
-        "This agent gets 0.9541 of the DP's value, below 0.99. "
-        "Try --steps 640000, or another --seed."
+        "This agent gets 0.9541 of the DP's value, below 0.99. Train it for longer with "
+        "--resume --out 'my run' --steps 640000, or start a new run with another --seed."
     )
 
 
@@ -28,6 +30,7 @@ def test_accepting_everything_is_a_fault_unless_it_is_optimal():
     assert warning(narrow, "accept-all").startswith("This agent does no better than accepting")
     assert "0.99, and does no better" in warning(Problem(), "accept-all")
     assert warning(Problem(p=0), "accept-all") == ""
+    assert "accepting" not in warning(Problem(p=0), "random")
 
 
 def test_where_nothing_can_be_won_only_a_loss_is_a_fault():
@@ -46,15 +49,16 @@ def test_a_robust_agent_is_judged_by_its_guarantee():
 @pytest.mark.parametrize(
     ("problem", "name", "settings", "advice"),
     [
-        (SEASONS, "ppo", {"view": "threshold"}, "the steps differ"),
-        (SEASONS, "sac", {}, "the steps differ"),
-        (Problem(), "ppo", {"gamma": 0.9}, "Leave out gamma"),
+        (SEASONS, "ppo", {"view": "threshold", "decisions": 5}, "steps that may differ"),
+        (Problem(dists=SEASONS.dists * 5), "sac", {}, "steps that may differ"),
+        (Problem(), "ppo", {"view": "threshold", "decisions": 1}, "too few thresholds"),
+        (Problem(), "ppo", {"gamma": 0.9}, "leave out gamma"),
         (Problem(9, p_by_accepts=[0, 1]), "ppo", {"view": "blind"}, "hides a part"),
         (Problem(300), "dqn", {}, "no form for a long horizon"),
-        (Problem(), "a2c", {}, "Try --algo ppo, --steps"),
+        (Problem(), "a2c", {}, "a new run with --algo ppo"),
     ],
 )
-def test_the_advice_names_the_likeliest_cause(problem, name, settings, advice):
+def test_the_advice_names_a_possible_cause(problem, name, settings, advice):
     assert advice in warning(problem, "random", name, **settings)
 
 
