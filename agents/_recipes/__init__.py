@@ -7,7 +7,12 @@ from osud_env.agents._recipes.fitting import (
     recipe_names,
     within_limits,
 )
-from osud_env.agents._recipes.limits import adversary_shape, lends_critic, why_not_robust
+from osud_env.agents._recipes.limits import (
+    adversary_shape,
+    has_branches,
+    lends_critic,
+    why_not_robust,
+)
 from osud_env.agents._recipes.recipe import (
     FIELDS,
     GAMMA,
@@ -30,6 +35,7 @@ __all__ = [
     "applied_rules",
     "choose_recipe",
     "fitted_recipe",
+    "has_branches",
     "lends_critic",
     "recipe_names",
     "shortfall",

@@ -26,6 +26,13 @@ def lends_critic(recipe: Recipe, problem: Problem) -> bool:
     return is_blind and not (model.has_belief or recipe.view_for(problem).hides_state(model))
 
 
+def has_branches(recipe: Recipe, model: Model) -> bool:
+    """Whether a held threshold leads to a few states, whose chances are known and can be valued."""
+    has_few = model.statistic == "count" or (model.recovery.resumes and not model.statistic)
+    has_critic = recipe.critic_lambda is not None and not recipe.remembers
+    return recipe.view == "threshold" and has_few and has_critic and not model.has_belief
+
+
 # In order, since tail draws go wherever survival weights went.
 LIMITS = [
     Limit(

@@ -14,7 +14,7 @@ from osud_env.baselines import expected_steps, expected_visits
 class Branches(NamedTuple):
     """Where some states lead. The last three have a row for each branch."""
 
-    kept: Floats  # the arrivals seen on average, times the share kept, over that at the start
+    seen: Floats  # the arrivals that it meets on average
     chance: Floats
     step: Array  # the first of a block, or n where the episode ends
     statistic: Floats  # the count of acceptances there, if the state has one
@@ -46,8 +46,7 @@ def branches(model: Model, hold: int, step: Array, count: Floats, share: Floats)
     # A short repair may lead back to the same state, where the same threshold goes on.
     stays = (next_step == step) & (next_count == count)
     visits = 1 / (1 - (chance * stays).sum(axis=0))
-    kept = visits * seen * model.payoff.slope(risk) / model.kept_share
-    return Branches(kept, visits * chance * ~stays, next_step, next_count)
+    return Branches(visits * seen, visits * chance * ~stays, next_step, next_count)
 
 
 class BlockStates:

@@ -22,10 +22,13 @@ from osud_env.wrappers import View
 
 def blind_to_arrival(policy: Any, model: Model, view: View) -> None:
     """Cut the critic off from every column of the view that depends on the present value."""
-    quantile = np.geomspace(1e-12, 1, 50)
-    step, statistic = np.full(len(quantile), model.n - 1), np.zeros(len(quantile))
-    seen = view.observe(model, _observations.observe_at(model, step, statistic, quantile))
-    keeps = torch.from_numpy(np.ptp(seen, axis=0) == 0)
+    quantile, moves = np.geomspace(1e-12, 1, 50), []
+    # Each distribution's last step is probed, since one with a single value moves no column.
+    for last in model.n - 1 - np.unique(model.arrivals.which[::-1], return_index=True)[1]:
+        step, statistic = np.full(len(quantile), last), np.zeros(len(quantile))
+        seen = view.observe(model, _observations.observe_at(model, step, statistic, quantile))
+        moves.append(np.ptp(seen, axis=0) > 0)
+    keeps = torch.from_numpy(~np.any(moves, axis=0))
     weight = policy.mlp_extractor.value_net[0].weight
     weight.data *= keeps
     weight.register_hook(lambda gradient: gradient * keeps)

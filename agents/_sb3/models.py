@@ -17,10 +17,11 @@ from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
-from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe, lends_critic
+from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe, has_branches, lends_critic
 from osud_env.agents._runs import Run, Setup
 from osud_env.agents._sb3.adam import PlainAdam
 from osud_env.agents._sb3.adversary import RobustVecEnv
+from osud_env.agents._sb3.branching import BranchingVecEnv
 from osud_env.agents._sb3.critic import TwoLambdaBuffer, blind_to_arrival, values_by
 from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
 from osud_env.agents._sb3.vec_env import OSUDVecEnv
@@ -121,7 +122,8 @@ def _environment(problem: Problem, recipe: Recipe, standard: bool) -> VecEnv:
     if recipe.robust:
         return RobustVecEnv(problem, recipe)
     if recipe.survival_weights and not standard:
-        return VarianceReducedVecEnv(problem, recipe)
+        kind = BranchingVecEnv if has_branches(recipe, problem.model) else VarianceReducedVecEnv
+        return kind(problem, recipe)
     view, expected = recipe.view_for(problem), recipe.expected_reward
     env = OSUDVecEnv(
         problem, recipe.num_envs, view=view, expected_reward=expected, scaled_reward=True

@@ -199,19 +199,17 @@ class VarianceReducedVecEnv(OSUDVecEnv):
 
         self._step, self._statistic, self.ended = step, statistic, ended
         self._restart(ended)
-        if (
-            model.statistic
-            and (bootstraps or model.recovery.resumes)
-            and not self._recipe.remembers
-        ):
-            # The critic must know a late step with a statistic of 0, which repairs or a patient
-            # policy lead to.
-            self._step += self._random_steps() * (ended & (self._uniform() < _EXPLORING_STARTS))
         return rewards, np.where(ended, 1.0, dones)
 
     def _restart(self, ended: Array) -> None:
         """Start the next episode in these copies."""
         self._step[ended], self._statistic[ended], self._survival[ended] = 0, 0.0, 1.0
+        model, recipe = self._model, self._recipe
+        needs_late_starts = model.statistic and (self.critic or model.recovery.resumes)
+        if needs_late_starts and not (recipe.remembers or recipe.robust):
+            # The critic must know a late step with a statistic of 0, which repairs or a patient
+            # policy lead to.
+            self._step += self._random_steps() * (ended & (self._uniform() < _EXPLORING_STARTS))
 
     def _bootstrap(self, step: Array, statistic: Floats) -> Floats:
         """What the agent's critic expects from these states on, discounted by the step to them."""

@@ -12,15 +12,16 @@ import torch
 from osud_env import Problem
 from osud_env.agents import choose_recipe, train
 from osud_env.agents._sb3.adam import PlainAdam
+from osud_env.agents._sb3.branching import BranchingVecEnv
 from osud_env.agents._sb3.tail_sampling import TailSampler
 from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv, _reward_unit
 from osud_env.baselines import hard_instance, make_policy
 from osud_env.scoring import score
 
 
-def weighted_totals(problem, act, critic=None, **settings):
+def weighted_totals(problem, act, critic=None, kind=VarianceReducedVecEnv, **settings):
     """Each copy's first episode, as SB3 values it: later rewards shrink by 1 − done."""
-    env = VarianceReducedVecEnv(problem, choose_recipe(problem, num_envs=20_000, **settings))
+    env = kind(problem, choose_recipe(problem, num_envs=20_000, **settings))
     env.critic, env._random_steps = critic, lambda: np.zeros(env.num_envs, int)
     env.seed(0)
     seen, totals, weight = env.reset(), 0.0, np.ones(env.num_envs)
@@ -84,6 +85,32 @@ def test_held_thresholds_keep_their_value(problem, decisions):
     assert totals.mean() == pytest.approx(exact.value, abs=margin)
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        *(variant(name, TIES) for name in ["wear", "repair", "non-iid+wear+penalty+repair"]),
+        Problem(8, 0.3, p_prior=2),
+        Problem(8, 1.0, downtime=2, penalty=0.5),
+        Problem(600, zeta=0.5, p_by_accepts=[0.1, 0.3, 1.0], downtime=77),
+        Problem(600, 0.2, dist="pareto:b=1.5", downtime=1),
+    ],
+    ids=str,
+)
+def test_branches_keep_their_value_however_wrong_the_critic_is(problem):
+    def policy(seen):
+        return -0.1 * seen[:, 0]
+
+    def critic(seen):
+        return 0.2 * np.sin(3 * seen.sum(axis=1))
+
+    settings = {"view": "threshold", "decisions": 200}
+    exact = score(policy, problem, view=choose_recipe(problem, **settings).view_for(problem))
+    totals = weighted_totals(problem, policy, critic, BranchingVecEnv, **settings)
+    rounding = 1e-3 if problem.n > 200 else 1e-6  # of times inside a block
+    margin = 4 * totals.std() / len(totals) ** 0.5 + abs(exact.value) * rounding
+    assert totals.mean() == pytest.approx(exact.value, abs=margin)
+
+
 def test_tail_draws_meet_a_rare_spike_and_weigh_it_rightly():
     problem = hard_instance("single-threshold")
     quantile, weight = TailSampler(problem.model, 0.5).draw(np.random.default_rng(0), 20_000)
@@ -92,9 +119,18 @@ def test_tail_draws_meet_a_rare_spike_and_weigh_it_rightly():
     assert_mean(weight * problem.dist.quantile(quantile), problem.dist.mean)
 
 
-@pytest.mark.parametrize(("name", "blind"), [("sum", [0, 1]), ("max", [0, 1, 5]), ("wear", [0, 1])])
-def test_the_critic_stays_blind_to_the_value(name, blind):
-    weights = train(variant(name), steps=2000, evaluations=0).agent.weights
+@pytest.mark.parametrize(
+    ("problem", "blind"),
+    [
+        (variant("sum"), [0, 1]),
+        (variant("max"), [0, 1, 5]),
+        (variant("wear"), [0, 1]),
+        (Problem(dists=["expon", "expon", "discrete:1=1"]), [0, 1]),
+    ],
+    ids=str,
+)
+def test_the_critic_stays_blind_to_the_value(problem, blind):
+    weights = train(problem, steps=2000, evaluations=0).agent.weights
     first = weights["mlp_extractor.value_net.0.weight"]
     assert np.flatnonzero(~first.any(axis=0)).tolist() == blind
 
