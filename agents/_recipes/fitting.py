@@ -77,10 +77,11 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
         is_held = overrides["view"] == "threshold" and overrides.get("frames", 1) == 1
         return _fitted(long if is_held else short, problem, overrides)
 
-    is_held = _suits_thresholds(model, overrides)
+    is_long = _is_long(model, long.algo)
+    is_held = is_long and _suits_thresholds(model, overrides)
     chosen, other = (with_rules(long, [_HELD_THRESHOLDS]), short) if is_held else (short, long)
     recipe = _fitted(chosen, problem, overrides)
-    if _is_long(model) and not (is_held and model.n > LONG_HORIZON):
+    if is_long and not (is_held and model.n > LONG_HORIZON):
         _compat.keep_other_view(recipe, lambda: _fitted(other, problem, overrides))
     return recipe
 
@@ -99,12 +100,14 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
     )
     are_alike = not (model.varies_by_step or model.has_belief)
     # A block's threshold never sees the value that sets the next statistic, so it learns less.
-    pays = are_alike and (model.n > LONG_HORIZON or not model.statistic)
-    return _is_long(model) and not asks_for_decisions and bool(pays or asks_for_thresholds)
+    pays = are_alike and (model.n > LONG_HORIZON or model.recovery.resumes or not model.statistic)
+    return not asks_for_decisions and bool(pays or asks_for_thresholds)
 
 
-def _is_long(model: Model) -> bool:
-    return model.n > LONG_HORIZON or model.n > _CROWDED * model.capacity
+def _is_long(model: Model, algo: str) -> bool:
+    # Under repair, only PPO learns thresholds well enough to use them for each crowded cycle.
+    capacity = model.capacity_per_cycle if algo == "ppo" else model.capacity
+    return model.n > LONG_HORIZON or model.n > _CROWDED * capacity
 
 
 def _fitted(tuned: Recipe, problem: Problem, overrides: Mapping[str, Any]) -> Recipe:

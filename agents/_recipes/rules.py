@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from osud_env._checks import integer
 from osud_env._model import Model
 from osud_env._types import Json
+from osud_env.agents._recipes.limits import has_branches
 from osud_env.agents._recipes.recipe import ALGORITHMS, ON_POLICY, Recipe
 from osud_env.wrappers import View
 
@@ -53,6 +54,11 @@ class Case:
         return self.recipe.view == "threshold"
 
     @property
+    def has_branches(self) -> bool:
+        recipe = self.recipe
+        return recipe.survival_weights and has_branches(recipe, self.model) and not recipe.robust
+
+    @property
     def hides_state(self) -> bool:
         return View(self.recipe.view).hides_state(self.model)
 
@@ -65,6 +71,12 @@ class Case:
     def budget_share(self) -> float:
         """The steps, over those that the recipe was tuned for."""
         return self.recipe.steps / self.tuned.steps
+
+    @property
+    def tuned_epochs(self) -> int:
+        """1 for a recipe that was tuned for an algorithm without epochs."""
+        epochs: int = self.tuned.sb3.get("n_epochs", 1)
+        return epochs
 
     @property
     def rollout_length(self) -> int:
@@ -186,7 +198,7 @@ FOR_THE_PROBLEM = [
             "gae_lambda": 0.3,
             "learning_rate": 0.4 * case.recipe.learning_rate,
             **({"time_detail": 6.0} if case.shows_time else {}),
-            **({"n_epochs": 2 * case.tuned.sb3["n_epochs"]} if case.recipe.algo == "ppo" else {}),
+            **({"n_epochs": 2 * case.tuned_epochs} if case.recipe.algo == "ppo" else {}),
         },
     ),
     FittingRule(
@@ -195,6 +207,28 @@ FOR_THE_PROBLEM = [
         algos=_PPO_AND_A2C,
         when=lambda case: case.model.recovery.resumes and bool(case.model.statistic),
         sets=lambda case: {"steps": 16 * case.tuned.steps},
+    ),
+    FittingRule(
+        name="repair, held thresholds",
+        reason="The best threshold drops sharply where one more repair no longer fits, which needs "
+        "short blocks and a larger network.",
+        algos=("ppo",),
+        when=lambda case: case.model.recovery.resumes and case.has_branches,
+        sets=lambda case: {
+            "steps": 3 * case.tuned.steps,
+            "decisions": 200,
+            "hidden": (64, 64),
+            "time_detail": 20.0,
+            "gae_lambda": 0.6,
+            "learning_rate": 6e-3,
+        },
+    ),
+    FittingRule(
+        name="wear, held thresholds",
+        reason="Each acceptance starts a decision, so an episode's end may be far from most.",
+        algos=("ppo",),
+        when=lambda case: case.has_branches and not case.model.recovery.resumes,
+        sets=lambda case: {"n_steps": 32, "critic_lambda": 1.0},
     ),
     FittingRule(
         name="long horizon, single decisions",
@@ -215,6 +249,14 @@ FOR_THE_PROBLEM = [
         when=lambda case: (
             (case.model.varies_by_step or bool(case.model.statistic)) and not case.holds_thresholds
         ),
+        sets=lambda case: {"n_epochs": 2},
+    ),
+    FittingRule(
+        name="penalties",
+        reason="Most acceptances may lose. With each rollout used twice, the agent finds the rest "
+        "before it learns to reject everything.",
+        algos=("ppo",),
+        when=lambda case: bool(case.model.payoff.penalty) and not case.holds_thresholds,
         sets=lambda case: {"n_epochs": 2},
     ),
     FittingRule(
@@ -244,7 +286,7 @@ FOR_THE_BUDGET = [
         reason="There are few rollouts, so each is used more often.",
         algos=("ppo", "recurrent-ppo"),
         when=lambda case: case.budget_share < 0.3,
-        sets=lambda case: {"n_epochs": 2 * case.tuned.sb3["n_epochs"]},
+        sets=lambda case: {"n_epochs": 2 * case.tuned_epochs},
     ),
     FittingRule(
         name="replay follows the budget",

@@ -91,3 +91,8 @@ def test_a_rule_is_named_only_for_what_it_set():
     assert rules_of(recipe.replace(steps=999)) == rules_of(recipe)
     assert rules_of(recipe.replace(num_envs=3)) == {}  # its batch fits its rollout no more
     assert "held thresholds" in rules_of(choose_recipe(Problem(1000), steps=999))
+
+
+@pytest.mark.parametrize("name", ["a2c", "a2c-long", "dqn", "sac"])
+def test_another_algorithms_recipe_can_train_ppo_under_repair(name):
+    assert choose_recipe(Problem(downtime=3), name, algo="ppo").algo == "ppo"

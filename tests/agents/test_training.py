@@ -107,8 +107,10 @@ def test_dqn_explores_in_each_env_on_its_own():
         (Problem(60, 0.2, dist="uniform:loc=100,scale=10"), 160_000, 0.995),
         (Problem(40, dist="pareto:b=1.4", p_by_accepts=[0.05, 0.1, 0.3]), 640_000, 0.99),
         (Problem(40, 0.2, dist="pareto:b=1.4", objective="max"), 640_000, 0.99),
+        (Problem(10, penalty=30), 160_000, 0.99),
+        (Problem(150, 0.7, 0.5, "uniform:loc=100,scale=10", downtime=30), 900_000, 0.99),
     ],
-    ids=["few-steps", "long", "safe-slots", "hard-single", "narrow", "heavy-wear", "heavy-max"],
+    ids=lambda it: str(it)[:70],
 )
 def test_small_budgets_and_hard_tasks(problem, steps, least):
     assert score(train(problem, steps=steps, evaluations=0).agent, problem).of_optimal > least
