@@ -90,7 +90,7 @@ def _suits_thresholds(model: Model, given: Mapping[str, Any]) -> bool:
     """One threshold for a block pays where most arrivals are rejected, and all steps are alike."""
     asks_for_decisions = (
         given.keys() & {"first_acceptance", "tail_draws"}
-        or given.get("algo") == "dqn"
+        or given.get("algo") in ("dqn", "recurrent-ppo")
         or given.get("frames", 1) != 1
     )
     asks_for_thresholds = (

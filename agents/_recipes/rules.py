@@ -215,7 +215,6 @@ FOR_THE_PROBLEM = [
         algos=("ppo",),
         when=lambda case: case.model.recovery.resumes and case.has_branches,
         sets=lambda case: {
-            "steps": 3 * case.tuned.steps,
             "decisions": 200,
             "hidden": (64, 64),
             "time_detail": 20.0,
