@@ -148,10 +148,11 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="easy decisions",
-        reason="There is little noise and one smooth threshold, which a lower rate finds better.",
+        reason="There is little noise and one smooth threshold. A lower rate finds it better, and "
+        "shorter rollouts in more environments are quicker.",
         algos=("ppo",),
         when=lambda case: case.is_easy and not (case.holds_thresholds or case.recipe.remembers),
-        sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 6e-3)},
+        sets=lambda case: {"learning_rate": min(case.recipe.learning_rate, 6e-3), "n_steps": 4},
     ),
     FittingRule(
         name="varies by step",
@@ -252,11 +253,11 @@ FOR_THE_PROBLEM = [
     ),
     FittingRule(
         name="penalties",
-        reason="Most acceptances may lose. With each rollout used twice, the agent finds the rest "
-        "before it learns to reject everything.",
+        reason="Most acceptances may lose. With each rollout used three times, the agent finds the "
+        "rest before it learns to reject everything.",
         algos=("ppo",),
         when=lambda case: bool(case.model.payoff.penalty) and not case.holds_thresholds,
-        sets=lambda case: {"n_epochs": 2},
+        sets=lambda case: {"n_epochs": 3},
     ),
     FittingRule(
         name="most steps",
