@@ -73,11 +73,12 @@ def write_run_report(
     make_folder(folder)
     comparison = comparison or compare(problem, {"learned": run.agent})
     write_json(folder / "results.json", comparison.to_dict())
-    outcomes = {}
+    # The baselines' worst cases are drawn only beside one of the agent's own.
+    outcomes, is_certified = {}, comparison.worst_cases.get("learned") is not None
     for name, found in comparison.scores.items():
         is_learned = name == "learned"
         outcome = dataclasses.asdict(found) | {"curve": run.curve if is_learned else []}
-        if is_learned or comparison.worst_cases[name] is not None:
+        if is_learned or (is_certified and comparison.worst_cases[name] is not None):
             outcome |= describe(
                 run.agent if is_learned else make_policy(name, problem), problem, maps=is_learned
             )
@@ -149,7 +150,10 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
             )
         elif outcomes := {agent: found for agent, found in runs.items() if found}:
             stem = f"{index + 1:02}-{re.sub(r'[^A-Za-z0-9]+', '-', task)[:40].strip('-')}"
-            yield embed(_task_figures(problem, outcomes, baselines, looks), folder / stem)
+            caption = "Each run, beside the proved bounds."
+            ratios = "ratios", figures.ratios(problem, outcomes), caption
+            drawn = [ratios, *_task_figures(problem, outcomes, baselines, looks)]
+            yield embed(drawn, folder / stem)
     facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
     facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
     if overrides := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
@@ -163,7 +167,6 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
 def _task_figures(
     problem: Problem, outcomes: figures.Outcomes, baselines: list[str], looks: figures.Looks
 ) -> Iterator[Drawn]:
-    yield "ratios", figures.ratios(problem, outcomes), "Each run, beside the proved bounds."
     caption = "Each run, between the policy that ignores the evidence and the optimal one."
     yield "between", unknown.between(problem, outcomes, baselines), caption
     caption = "One episode with large values: the lowest value that each policy would accept."
