@@ -14,7 +14,7 @@ HEAVY = ["weibull_min:c=0.6", "lognorm:s=1.3", "lognorm:s=2", "pareto:b=2.5", "p
 DISTS = [*LIGHT, *NARROW, *TIED, *HEAVY, "pareto:b=1.3"]
 KINDS = ["sum", "max", "non-iid", "wear", "risk-by-step", "penalty", "repair"]
 KINDS += ["non-iid+penalty", "wear+repair", "sum"]
-draws = np.random.default_rng(2029)
+draws = np.random.default_rng(2031)
 
 
 def draw(kind: str) -> Problem:
