@@ -38,7 +38,7 @@ def test_a_small_budget_still_gets_many_updates(algo):
 
 def test_what_the_user_sets_wins():
     recipe = choose_recipe(Problem(), steps=20_000, num_envs=10, sb3={"n_epochs": 7})
-    assert (recipe.num_envs, recipe.sb3["n_epochs"], recipe.sb3["batch_size"]) == (10, 7, 20)
+    assert (recipe.num_envs, recipe.sb3["n_epochs"], recipe.sb3["batch_size"]) == (10, 7, 10)
     assert choose_recipe(Problem(100, 0.9), first_acceptance=0.1).first_acceptance == 0.1
     assert choose_recipe(Problem(1000), view="value").view == "value"
     assert choose_recipe(SEASONS, decisions=20).view_for(SEASONS).hold == 20
@@ -82,7 +82,10 @@ def test_the_rules_that_applied_explain_every_change(name):
 
 
 def test_a_rule_is_named_only_for_what_it_set():
-    assert rules_of(choose_recipe(Problem())) == {"easy decisions": {"learning_rate": 6e-3}}
+    assert rules_of(choose_recipe(Problem())) == {
+        "easy decisions": {"learning_rate": 6e-3, "n_steps": 4},
+        "rollouts follow the budget": {"num_envs": 512},
+    }
     assert "held thresholds" in rules_of(choose_recipe(Problem(1000)))
     assert "held thresholds" not in rules_of(choose_recipe(Problem(1000), view="threshold"))
     recipe = choose_recipe(variant("wear"), steps=999)
