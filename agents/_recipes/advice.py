@@ -1,8 +1,8 @@
 """What to tell the user about a recipe: before it runs, and after a run that fell short."""
 
-import shlex
 from pathlib import Path
 
+from osud_env._files import command_line
 from osud_env._problem import Problem
 from osud_env.agents._recipes.recipe import Recipe
 from osud_env.agents._recipes.rules import LONG_HORIZON
@@ -33,7 +33,7 @@ def shortfall(recipe: Recipe, comparison: Comparison, folder: Path) -> str:
     fault = _short_of_guarantee(comparison) if recipe.robust else _short_of_optimum(comparison)
     if not fault:
         return ""
-    longer = f"--resume --out {shlex.quote(str(folder))} --steps {4 * recipe.steps}"
+    longer = f"--resume --out {command_line([str(folder)])} --steps {4 * recipe.steps}"
     other = "another --seed" if recipe.algo.endswith("ppo") else "--algo ppo"
     remedies = f"Train it for longer with {longer}, or start a new run with {other}."
     cause = advice_on(recipe, comparison.problem) or _possible_cause(recipe, comparison.problem)
