@@ -7,6 +7,7 @@ from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env.agents._recipes.recipe import ON_POLICY, Recipe
 from osud_env.baselines import why_no_certificate
+from osud_env.wrappers import View
 
 _MAX_ADVERSARY_STATES = 200_000
 
@@ -20,17 +21,16 @@ class Limit:
     when: Callable[[Recipe, Problem], bool]
 
 
-def lends_critic(recipe: Recipe, problem: Problem) -> bool:
+def lends_critic(recipe: Recipe, model: Model) -> bool:
     """Whether the agent's critic can value a state that is not played, before its value arrives."""
-    model, is_blind = problem.model, recipe.critic_lambda is not None and not recipe.remembers
-    return is_blind and not (model.has_belief or recipe.view_for(problem).hides_state(model))
+    is_blind = recipe.critic_lambda is not None and not recipe.remembers
+    return is_blind and not (model.has_belief or View(recipe.view).hides_state(model))
 
 
 def has_branches(recipe: Recipe, model: Model) -> bool:
     """Whether a held threshold leads to a few states, whose chances are known and can be valued."""
     has_few = model.statistic == "count" or (model.recovery.resumes and not model.statistic)
-    has_critic = recipe.critic_lambda is not None and not recipe.remembers
-    return recipe.view == "threshold" and has_few and has_critic and not model.has_belief
+    return recipe.view == "threshold" and has_few and lends_critic(recipe, model)
 
 
 # In order, since tail draws go wherever survival weights went.
@@ -72,7 +72,7 @@ LIMITS = [
         reason="a statistic or a repair needs a critic that sees the state, and a critic_lambda",
         when=lambda recipe, problem: (
             bool(problem.model.statistic or problem.model.recovery.resumes)
-            and not lends_critic(recipe, problem)
+            and not lends_critic(recipe, problem.model)
         ),
     ),
 ]

@@ -102,7 +102,7 @@ def _fit_critic(model: Any, env: VecEnv, setup: Setup) -> None:
     model.rollout_buffer.configure(env, recipe)
     if not recipe.remembers:  # else its input is more than one state's observation
         blind_to_arrival(model.policy, problem.model, recipe.view_for(problem))
-    if isinstance(env, VarianceReducedVecEnv) and lends_critic(recipe, problem):
+    if isinstance(env, VarianceReducedVecEnv) and lends_critic(recipe, problem.model):
         env.critic = functools.partial(values_by, model.policy)
 
 
