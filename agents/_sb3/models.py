@@ -3,7 +3,6 @@
 import functools
 import importlib
 import os
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 from osud_env._extras import require
 from osud_env._files import make_folder, replacing, user_path
 from osud_env._problem import Problem
+from osud_env._process import ignoring_warnings
 from osud_env._types import Array, Json
 from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe, has_branches, lends_critic
 from osud_env.agents._runs import Run, Setup
@@ -51,7 +51,7 @@ def build_model(setup: Setup, start: int = 0, *, standard: bool = False) -> Base
         arguments["rollout_buffer_class"] = TwoLambdaBuffer
     algorithm = BatchedDQN if recipe.algo == "dqn" and not standard else algorithm_of(recipe.algo)
     try:
-        with warnings.catch_warnings(action="ignore"):  # a last, smaller minibatch is harmless
+        with ignoring_warnings():  # a last, smaller minibatch is harmless
             model: BaseAlgorithm = algorithm(
                 env=env,
                 learning_rate=LinearSchedule(recipe.learning_rate, 0.0, 1.0),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
 
+from osud_env._process import ignoring_warnings
 from osud_env._types import Floats
 
 SIGNIFICANT = 0.01  # the level of the tests for a pattern
@@ -55,7 +56,9 @@ def chances_of_such_patterns(values: Floats, n: int, fitted: int) -> tuple[float
     ranks = scipy.stats.rankdata(values)
     between = _chance_of_such_groups(_whole_windows(ranks, max(n, 10)))
     method = "exact" if len(values) <= 100 else "asymp"
-    shift = float(scipy.stats.ks_2samp(values[:fitted], values[fitted:], method=method).pvalue)
+    test = scipy.stats.ks_2samp
+    with ignoring_warnings():  # where the exact p-value fails, SciPy says so and approximates it
+        shift = float(test(values[:fitted], values[fitted:], method=method).pvalue)
     drift = min(1.0, 2 * float(np.nanmin([between, shift])))
     return drift, _chance_of_such_groups(_whole_windows(ranks, n).T)
 

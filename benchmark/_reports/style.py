@@ -3,12 +3,12 @@
 import io
 import itertools
 import textwrap
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from osud_env._checks import printable
+from osud_env._process import exclusively, ignoring_warnings
 from osud_env._types import Json
 
 # Okabe and Ito's colours for colour-blind readers. Dashes tell the lines apart as well.
@@ -39,8 +39,7 @@ def drawing() -> Iterator[None]:
     """Our settings, whatever the user's own are."""
     from matplotlib import style
 
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with exclusively(), style.context(["default", _SETTINGS]), ignoring_warnings("Glyph "):
         yield
 
 

@@ -20,6 +20,7 @@ from osud_env._data.numbers import ScannedColumn
 from osud_env._data.options import Options
 from osud_env._data.tables import as_text
 from osud_env._data.times import ORDERS, sort_rows
+from osud_env._process import exclusively
 from osud_env._types import Array, Floats
 
 _LEFT_OUT = ("filtered out", "empty skipped", "invalid dropped", "earlier left out")
@@ -116,7 +117,7 @@ def read_values(
         -np.inf if negatives else 0.0,
         0 if last is None else integer("last", last),
     )
-    with suppress(MemoryError), _reading():
+    with suppress(MemoryError), exclusively(), _reading():
         return _read(path, options)
     raise ValueError(
         f"{path} does not fit in memory. Save the one column that you need, or a sample of rows."

@@ -1,12 +1,12 @@
 """Tabulate a continuous quantile function, heavy tail included."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from osud_env._process import ignoring_warnings
 from osud_env._types import Floats
 
 NODES = chebyshev.chebpts2(9)  # on [−1, 1], both ends included
@@ -84,8 +84,7 @@ def tabulate_continuous(law: Law) -> tuple[Floats, Floats]:
     def quantile(u: Floats) -> Floats:
         return np.where(u < 1, law.quantile(np.where(u < 1, u, 0.5)), law.support[0])
 
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # SciPy warns in the far tail, which is checked here
+    with np.errstate(all="ignore"), ignoring_warnings():  # of the far tail, which is checked here
         octaves = _reliable_octaves(law)
         edges, coefficients = fit_pieces(
             quantile, np.concatenate([octaves[::-1], [0.5, 0.75, 1.0]]), law.label

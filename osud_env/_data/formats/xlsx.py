@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import repeat
 from typing import Any
 
 from osud_env._data.limits import LimitError, check_size, reading_as
 from osud_env._data.tables import Cell, Row, Table, Uncalculated, as_cell
+from osud_env._process import ignoring_warnings
 
 _KIND = "an xlsx workbook"
 _SHEET_ROWS = 2**20
@@ -24,7 +24,7 @@ def xlsx_tables(data: bytes, where: str) -> list[Table]:
     def sheets(*, results: bool) -> Any:
         return load_workbook(io.BytesIO(data), read_only=True, data_only=results).worksheets
 
-    with reading_as(_KIND, where), warnings.catch_warnings(action="ignore"):
+    with reading_as(_KIND, where), ignoring_warnings():
         archive = zipfile.ZipFile(io.BytesIO(data))
         parts = [name for name in archive.namelist() if name.endswith(".xml")]
         has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
