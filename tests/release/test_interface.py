@@ -73,3 +73,10 @@ def test_json_keys(name, tmp_path, monkeypatch):
     promised = {key for keys in releases for key in keys.get(name, ())}
     assert promised
     assert not promised - set(release.outputs(name))
+
+
+@pytest.mark.parametrize(("folder", "name", "promised"), release.recorded("members.json"))
+def test_members_of_results(folder, name, promised):
+    if name == "gymnax":
+        pytest.importorskip("jax")
+    assert not set(promised) - set(release.members(name))

@@ -70,15 +70,43 @@ COMMANDS = {
         "--out learning",
         ["learning/results.json", "learning/results.csv"],
     ),
+    "benchmark-budget": ("benchmark --sweep budget.toml --workers 0 --out budget", []),
+    "backtest-rule": (
+        "backtest --n 5 --data history.csv --order-by day --last 28 --rule next.csv",
+        ["next.csv"],
+    ),
+    "solve-wear": ("solve --n 5 --p-by-accepts 0.1,0.5 --rule wear.csv", ["wear.csv"]),
+    "solve-repair": ("solve --n 5 --downtime 1", []),
+    "check": (
+        "check --agent averaging:learner --steps 200 --workers 0 --out checkup",
+        ["checkup/check.json"],
+    ),
 }
+SWEEP = 'agents = ["averaging:learner"]\nseeds = 1\nbudget = 200\n[grid]\nn = [2]\n'
+# Its threshold follows all that it is shown and paid, so its scores hold the probes' episodes too.
+LEARNER = """
+def learner(make_env, seed):
+    env, total, count = make_env(), 0.0, 1
+    yield lambda seen: seen[:, 0] > total / count
+    seen = env.reset()[0]
+    while True:
+        seen, reward, ended, cut, _ = env.step(int(seen[1] < 0.4))
+        total, count = total + min(abs(reward), 2) + cut + float(seen[0]), count + 1
+        seen = env.reset()[0] if ended or cut else seen
+"""
 HISTORY = "day,price\n" + "".join(f"2024-03-{day:02},{day * 7 % 11}\n" for day in range(1, 31))
+
+
+def having(name):
+    """The releases that have this file or folder. An earlier one lacked the feature."""
+    return [folder for folder in RELEASES if (folder / name).exists()]
 
 
 def recorded(name):
     """A test's parameters for each entry of this file of each release."""
     return [
         pytest.param(folder, key, value, id=f"{folder.name}-{key}")
-        for folder in RELEASES
+        for folder in having(name)
         for key, value in json.loads((folder / name).read_text()).items()
     ]
 
@@ -139,17 +167,43 @@ def key_paths(data, prefix=""):
     return {prefix} | (set() if data is None else {f"{prefix}: {kind}"})
 
 
-def outputs(name):
-    """Run one of COMMANDS in the working folder, and list the keys that it writes."""
-    command, files = COMMANDS[name]
+def run(name):
+    """Run one of COMMANDS in the working folder, and give its JSON."""
     Path("history.csv").write_text(HISTORY)
-    keys = key_paths(json.loads(printed([*command.split(), "--json"])))
-    for file in files:
+    Path("averaging.py").write_text(LEARNER)
+    Path("budget.toml").write_text(SWEEP)
+    return json.loads(printed([*COMMANDS[name][0].split(), "--json"]))
+
+
+def outputs(name):
+    """The keys that one of COMMANDS prints and writes."""
+    keys = key_paths(run(name))
+    for file in COMMANDS[name][1]:
         text = Path(file).read_text(encoding="utf-8")
         is_csv = file.endswith(".csv")
         data = dict.fromkeys(text.splitlines()[0].split(",")) if is_csv else json.loads(text)
         keys |= key_paths(data, file)
     return sorted(keys)
+
+
+def members(name):
+    """The members and keys of what public functions return, where no public class has them."""
+    if name == "gymnax":
+        import jax
+
+        from osud_env.functional import OSUDGymnax
+
+        env, key = OSUDGymnax(n=4, view="threshold"), jax.random.key(0)
+        _, state, _, _, info = env.step(key, env.reset(key)[1], 0.0)
+        things = {"space": env.action_space()}
+        found = [*info, *state._fields, *env.default_params._fields]
+    else:
+        from osud_env.benchmark import backtest
+
+        result = backtest(np.arange(40.0) % 7, n=4)
+        things, found = {"outcome": result.policies["dp"], "rule": result.rule}, []
+    found += [f"{at}.{key}" for at, it in things.items() for key in dir(it) if key[0] != "_"]
+    return sorted(found)
 
 
 def _actions(space, count, steps):
@@ -263,6 +317,10 @@ def record(folder):
     (folder / "sweep/cells").mkdir(parents=True)
     smallest = min(Path("sweep/cells").iterdir(), key=lambda file: file.stat().st_size)  # the DP's
     shutil.copy(smallest, folder / "sweep/cells")
+    for stored in ("checkup", "budget"):
+        shutil.copytree(f"{stored}/cells", folder / stored / "cells")
+    shutil.copy("checkup/check.json", folder / "checkup")
+    save("members.json", {name: members(name) for name in ("backtest", "gymnax")})
     ids = [name for name in gym.registry if name.startswith("OSUD")]
     played = {name: array for env_id in ids for name, array in episodes(env_id).items()}
     np.savez_compressed(folder / "episodes.npz", **played)
