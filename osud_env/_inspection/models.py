@@ -10,6 +10,7 @@ from osud_env._inspection import layers
 from osud_env._inspection.inspector import SETTLED_COUNT, Inspector, as_view
 from osud_env._inspection.pipeline import Pipeline
 from osud_env._problem import Problem
+from osud_env._process import exclusively
 from osud_env._types import Array
 from osud_env._views import View, can_show, can_show_on
 
@@ -20,6 +21,7 @@ _PASS_THE_STATISTICS = (
 )
 
 
+@exclusively()  # an environment in other processes has one pipe to each
 def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
     """`view` is an environment, a `View`, a view's name, or None."""
     own_env = getattr(source, "get_env", lambda: None)()
@@ -45,11 +47,12 @@ def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
         warnings.warn(
             "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
             "Pass View('threshold', hold=..., span=...) or the wrapped environment.",
-            stacklevel=4,
+            stacklevel=5,
         )
     return pipeline
 
 
+@exclusively()
 def require_no_masks(source: Any, view: Any) -> None:
     """For a model that takes masks of its actions. They may depend on anything in a wrapper."""
     env = view if layers.is_environment(view) else getattr(source, "get_env", lambda: None)()
@@ -99,7 +102,7 @@ def _check_normaliser(source: Any, problem: Problem, pipeline: Pipeline) -> None
         warnings.warn(
             "The model was trained under VecNormalize, which matters unless it had norm_obs=False. "
             + _PASS_THE_STATISTICS,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
@@ -116,5 +119,5 @@ def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
     warnings.warn(
         f"The model last saw {last[0]}, which this problem never shows. That is as it should be if "
         f"it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
-        stacklevel=5,
+        stacklevel=6,
     )

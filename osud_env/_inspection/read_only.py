@@ -1,8 +1,9 @@
 """Keep a copy of a user's wrapper from changing their files.
 
-Python's own `open` writes to nowhere, so that a wrapper that keeps a log can still be tried. An
-audit hook stops every other change that Python sees. It does not see what compiled libraries do,
-so the best-known of those are stopped by name, and a copy holds dead ends in place of its paths.
+An audit hook stops every change that Python sees, in one thread and with nothing patched.
+`read_only` also makes `open` write to nowhere, so that a wrapper that keeps a log can still be
+tried. The hook does not see what compiled libraries do, so `read_only` stops the best-known of
+those by name, and a copy holds dead ends in place of its paths.
 """
 
 import builtins
@@ -12,12 +13,14 @@ import logging
 import os
 import pkgutil
 import sys
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from os.path import abspath, dirname, exists, isabs, isdir, splitext
 from pathlib import PurePath
 from typing import Any
+
+from osud_env._process import exclusively, ignoring_warnings
 
 _DEAD_END = f"{os.devnull}{os.sep}"  # nothing can be made below it
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_APPEND | os.O_CREAT | os.O_TRUNC
@@ -25,46 +28,55 @@ _CHANGES = {
     *("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.truncate", "os.link", "os.symlink"),
     *("os.chmod", "os.chown", "os.utime", "sqlite3.connect"),
     *("os.system", "os.exec", "os.posix_spawn", "os.spawn", "subprocess.Popen"),
+    *("os.fork", "_thread.start_new_thread", "_thread.start_joinable_thread"),
 }
 # What would write out of the hook's sight, by the module that must be loaded for it.
 _UNSEEN_WRITERS = {
-    "threading": "threading.Thread.start",
+    "threading": "threading.Thread.start",  # the hook sees it only from Python 3.12
     "torch": "torch._C.PyTorchFileWriter",
     "pyarrow.parquet": "pyarrow.parquet.ParquetWriter.__init__",
     "h5py": "h5py.File.__init__",
 }
 _OPEN = io.open
 
-_guarded: set[int] = set()  # the thread that is inside `read_only`, if any
-_one_at_a_time = threading.RLock()
+# What a copy has tried to write. It is None in every thread that is not inside `watching`.
+_writes: ContextVar[list[str] | None] = ContextVar("writes", default=None)
 
 
 @contextmanager
-def read_only() -> Iterator[None]:
-    """This thread changes no file inside the block, and logs nothing. Other threads are free."""
+def watching() -> Iterator[list[str]]:
+    """Stop this thread's changes to files with a `PermissionError`, and list them."""
+    _install_hook()
+    token = _writes.set(writes := list[str]())
+    try:
+        yield writes
+    finally:
+        _writes.reset(token)
+
+
+@contextmanager
+def read_only() -> Iterator[list[str]]:
+    """As `watching`, but what this thread prints, logs or writes with `open` is thrown away."""
     from unittest.mock import patch
 
-    if _is_guarded():
-        yield
-        return
-    _install_hook()
-    with (
-        _one_at_a_time,
-        patch.object(builtins, "open", _unless_guarded(builtins.open, _open_nowhere)),
-        patch.object(io, "open", _unless_guarded(io.open, _open_nowhere)),
-        patch.object(os, "mkdir", _unless_guarded(os.mkdir, _nothing)),
-        patch.object(logging.Logger, "handle", _unless_guarded(logging.Logger.handle, _nothing)),
-        patch.object(sys, "dont_write_bytecode", True),
-        ExitStack() as stack,
-    ):
+    with exclusively(), ignoring_warnings(), ExitStack() as stack:
+
+        def replace(owner: Any, name: str, stand_in: Any) -> None:
+            usual = getattr(owner, name)
+            stack.enter_context(patch.object(owner, name, _unless_watched(usual, stand_in)))
+
+        replace(builtins, "open", _open_nowhere)
+        replace(io, "open", _open_nowhere)
+        replace(os, "mkdir", lambda path, *_, **__: _note(path))
+        replace(logging.Logger, "_log", lambda *_, **__: _note("a log"))
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(AttributeError):  # there is no console, or it takes no attributes
+                replace(stream, "write", len)
         for writer in (name for module, name in _UNSEEN_WRITERS.items() if module in sys.modules):
-            stop = functools.partial(_stop, writer)
-            stack.enter_context(patch(writer, _unless_guarded(pkgutil.resolve_name(writer), stop)))
-        _guarded.add(threading.get_ident())
-        try:
-            yield
-        finally:
-            _guarded.clear()
+            owner, _, name = writer.rpartition(".")
+            replace(pkgutil.resolve_name(owner), name, functools.partial(_stop, writer))
+        stack.enter_context(patch.object(sys, "dont_write_bytecode", True))
+        yield stack.enter_context(watching())
 
 
 def dead_end_for(part: Any) -> Any:
@@ -82,25 +94,26 @@ def _is_a_path(text: str) -> bool:
     return bool(folder or has_suffix) and exists(text)
 
 
-def _is_guarded() -> bool:
-    return threading.get_ident() in _guarded
+def _unless_watched(usual: Any, stand_in: Any) -> Any:
+    return lambda *given, **named: (usual if _writes.get() is None else stand_in)(*given, **named)
 
 
-def _unless_guarded(usual: Any, guarded: Any) -> Any:
-    return lambda *given, **named: (guarded if _is_guarded() else usual)(*given, **named)
-
-
-def _nothing(*_: Any, **__: Any) -> None:
-    pass
+def _note(target: Any) -> None:
+    if (writes := _writes.get()) is not None:
+        writes.append(str(target).removeprefix(_DEAD_END))
 
 
 def _stop(call: str, /, *_: Any, **__: Any) -> None:
-    raise PermissionError(f"scoring changes no files, so it stopped a call of {call}")
+    _note(call)
+    raise PermissionError(f"scoring stopped a call of {call}")
 
 
 def _open_nowhere(file: Any, mode: str = "r", *given: Any, **named: Any) -> Any:
     if set(mode) & set("wax+"):
-        return _OPEN(os.devnull, mode.replace("x", "w"), *given, **named)
+        _note(file)
+        # For writing alone, so that reading it back fails, and does not find an empty file.
+        named["opener"] = lambda path, _: os.open(path, os.O_WRONLY)
+        return _OPEN(os.devnull, mode, *given, **named)
     if isinstance(file, str | PurePath) and str(file).startswith(_DEAD_END):
         file = os.path.join(os.sep, str(file).removeprefix(_DEAD_END))
     return _OPEN(file, mode, *given, **named)
@@ -108,13 +121,18 @@ def _open_nowhere(file: Any, mode: str = "r", *given: Any, **named: Any) -> Any:
 
 @functools.cache
 def _install_hook() -> None:
-    """A hook cannot be taken away again, so it is added only when it is first needed."""
+    """Python cannot take a hook away, so it is added when first needed, and then lies idle."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if not (_guarded and _is_guarded()):
+        if _writes.get() is None:
             return
-        writes = event == "open" and arguments[2] & _WRITING and arguments[0] != os.devnull
-        if writes or event in _CHANGES:
+        if event == "open" and (path := arguments[0]) != os.devnull:
+            if arguments[2] & _WRITING or str(path).startswith(_DEAD_END):
+                _stop(f"open({str(path).removeprefix(_DEAD_END)!r})")
+        # A logger's file is open already, but it looks up its caller before it writes there.
+        elif event == "sys._getframe" and arguments[0].f_code.co_name == "findCaller":
+            _stop("logging")
+        elif event in _CHANGES:
             _stop(event)
 
     sys.addaudithook(hook)

@@ -9,8 +9,10 @@ from osud_env._inspection import layers
 from osud_env._inspection.inspector import SETTLED_COUNT
 from osud_env._inspection.trial import reward_divisor_of
 from osud_env._problem import Problem
+from osud_env._process import exclusively
 
 
+@exclusively()
 def reward_unit_of(model: Any, problem: Problem, view: Any) -> float:
     """What a reward of 1 is worth in the problem's units. `model` is an SB3 model, or None."""
     env = None if model is None else model.get_env()

@@ -1,10 +1,9 @@
 """Try a clone of an unknown wrapper, and see what it does to observations, actions and rewards."""
 
 import functools
-import io
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -15,7 +14,7 @@ from osud_env import _observations
 from osud_env._inspection import batches, layers
 from osud_env._inspection.clones import Cloner
 from osud_env._inspection.pipeline import Stage, refusal
-from osud_env._inspection.read_only import read_only
+from osud_env._inspection.read_only import read_only, watching
 from osud_env._model import Model, State, Transition
 from osud_env._types import Batch
 
@@ -94,11 +93,11 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
     """What `layer` does to observations and to actions, if it only maps each. Else a refusal."""
     if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
         raise refusal(layer, "what it does depends on the steps before")
-    with _trying(layer):
+    with _trying(layer) as writes:
         played, is_whole = _play_a_clone(layer, remote)
         idle = Cloner(remote).of(layer)  # it has not played, so any state that it keeps will differ
-        on_observations = _stage(idle, "observation", played.shown, played.seen)
-        on_actions = _stage(idle, "action", played.chosen, played.done)
+        on_observations = _stage(idle, "observation", played.shown, played.seen, writes)
+        on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")
     return on_observations, on_actions
@@ -117,22 +116,36 @@ def reward_divisor_of(layer: Any, remote: Any) -> float | None:
 
 
 @contextmanager
-def _trying(layer: Any) -> Iterator[None]:
+def _trying(layer: Any) -> Iterator[list[str]]:
     """In this block nothing is printed or written, and any error becomes a refusal."""
-    quiet = io.StringIO()
-    try:
-        with (
-            redirect_stdout(quiet),
-            redirect_stderr(quiet),
-            warnings.catch_warnings(action="ignore"),
-            read_only(),
-        ):
-            yield
-    except _DisturbsError as error:
-        raise refusal(layer, str(error)) from None
-    except Exception as error:
-        reason = f"a copy of it failed when tried ({type(error).__name__}: {error})"
-        raise refusal(layer, reason) from error
+    with read_only() as writes:
+        try:
+            yield writes
+        except _DisturbsError as error:
+            raise refusal(layer, str(error)) from None
+        except Exception as error:
+            reason = f"a copy of it failed when tried ({type(error).__name__}: {error})"
+            if writes:
+                reason += f". Scoring changes no files, and it had tried to write: {writes[-1]}"
+            raise refusal(layer, reason) from error
+
+
+@dataclass
+class _Guarded:
+    """A stage of a clone. Nothing of the process is patched for it, unless it is seen to write."""
+
+    clone: Any
+    stage: Stage
+    has_written: bool
+
+    def __call__(self, batch: Any) -> Any:
+        if not self.has_written:
+            with suppress(Exception), watching() as writes:
+                result = self.stage(batch)
+                if not writes:
+                    return result
+        with _trying(self.clone):
+            return self.stage(batch)
 
 
 def _play_a_clone(layer: Any, remote: Any) -> tuple[_Played, bool]:
@@ -148,14 +161,15 @@ def _play_a_clone(layer: Any, remote: Any) -> tuple[_Played, bool]:
     return played, id(layer) not in cloner.incomplete
 
 
-def _stage(idle: Any, what: str, given: Any, result: Any) -> Stage | None:
+def _stage(idle: Any, what: str, given: Any, result: Any, writes: list[str]) -> Stage | None:
     is_vector = isinstance(idle, VectorEnv)
     name = f"{what}s" if is_vector else what
     if callable(getattr(type(idle), name, None)):
         stage = batches.Batched(getattr(idle, name), idle.num_envs if is_vector else None)
         order = np.random.default_rng(0).permutation(batches.length(given))[: 2 * _DECISIONS]
+        writes.clear()
         if batches.agree(stage(batches.take(given, order)), batches.take(result, order), 1e-6):
-            return read_only()(stage)
+            return _Guarded(idle, stage, bool(writes))
     if not batches.agree(given, result):
         raise _DisturbsError(
             f"it changes {what}s, and not by a method {name}() that depends on the {what} alone"

@@ -17,7 +17,7 @@ def releases_with(name):
 
 
 def opened(folder):
-    """Each cell, as today's runner reads it. It would fail on the job of one that it passed over."""
+    """Each cell, as today's runner reads it. It has no job with which to do one again."""
     keys = [file.stem for file in folder.glob("cells/*.json")]
     cells = Runner(folder, 0, None).run(dict.fromkeys(keys))
     for key, cell in cells.items():

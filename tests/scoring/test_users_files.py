@@ -1,5 +1,6 @@
 """Scoring changes none of a user's files, whatever their wrappers do."""
 
+import contextlib
 import gc
 import logging
 import os
@@ -102,6 +103,86 @@ def test_any_other_change_is_stopped_and_refused(save, path, folder):
     with pytest.raises(ValueError, match=r"Cannot score through Saving.*without Saving"):
         score(above_1, PROBLEM, view=Saving(save, path(folder / "log.txt")))
     assert contents(folder) == before
+
+
+def synced(path):
+    with Path(path).open("a") as file:
+        os.fsync(file.fileno())
+
+
+def read_back(path):
+    with Path(path).open("r+") as file:
+        file.write(file.read() + " and one more")
+
+
+@pytest.mark.parametrize(
+    ("save", "name"),
+    [
+        (lambda path: np.savetxt(path, np.ones(3)), "log.txt"),
+        (lambda _: np.savetxt("log.txt", np.ones(3)), "log.txt"),
+        (lambda _: np.savetxt("new.txt", np.ones(3)), "new.txt"),
+        (lambda _: np.savez("new.npz", np.ones(3)), "new.npz"),
+        (synced, "log.txt"),
+        (read_back, "log.txt"),
+    ],
+)
+def test_a_write_that_cannot_be_thrown_away_is_named(save, name, folder):
+    before = contents(folder)
+    with pytest.raises(ValueError, match=f"Scoring changes no files.* tried to write: .*{name}"):
+        score(above_1, PROBLEM, view=Saving(save, folder / "log.txt"))
+    assert contents(folder) == before
+
+
+class Noting(gym.ObservationWrapper):
+    """Saves only a value far beyond any that its trial shows it."""
+
+    def __init__(self, save):
+        super().__init__(OSUDEnv(PROBLEM))
+        self.save = save
+
+    def observation(self, row):
+        if row[0] > 60:
+            self.save()
+        return row
+
+
+def quietly():
+    with contextlib.suppress(OSError):
+        Path("log.txt").write_text("lost")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        quietly,
+        lambda: np.save("episode.npy", np.ones(3)),
+        lambda: logging.getLogger("episodes").warning("huge"),
+    ],
+)
+def test_a_write_that_the_trial_did_not_see_is_thrown_away_too(save, folder):
+    handler = logging.FileHandler(folder / "log.txt")
+    logging.getLogger("episodes").addHandler(handler)
+    before = contents(folder)
+    found = score(above_1, PROBLEM, view=Noting(save))
+    with pytest.raises(ValueError, match=r"Cannot score through Noting.*os\.remove"):
+        score(above_1, PROBLEM, view=Noting(lambda: Path("log.txt").unlink()))
+    logging.getLogger("episodes").removeHandler(handler)
+    handler.close()
+    assert (found, contents(folder)) == (score(above_1, PROBLEM), before)
+
+
+def test_a_wrapper_may_read_its_own_file_while_it_is_applied(folder):
+    class Dividing(gym.ObservationWrapper):
+        def observation(self, row):
+            try:
+                return row / len(self.path.read_text())
+            except OSError:
+                return row
+
+    env = Dividing(OSUDEnv(PROBLEM))
+    env.path = folder / "log.txt"
+    found = score(lambda seen: seen[:, 0] > 1 / 14, PROBLEM, view=env, resolution=16)
+    assert found.value == pytest.approx(score(above_1, PROBLEM).value)
 
 
 def test_a_file_that_is_open_outside_the_wrapper_is_refused(folder):
