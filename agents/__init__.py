@@ -15,6 +15,7 @@ from osud_env.agents._recipes import recipe_names as recipe_names
 from osud_env.agents._recipes import shortfall as shortfall
 from osud_env.agents._recipes import unused_fields as unused_fields
 from osud_env.agents._recipes import why_not_robust as why_not_robust
+from osud_env.agents._repeatable import ONE_RUN_AT_A_TIME as ONE_RUN_AT_A_TIME
 from osud_env.agents._repeatable import repeatable as repeatable
 from osud_env.agents._runs import Agent, Run, load_pretrained, load_run, pretrained_names
 from osud_env.agents._runs import is_pretrained as is_pretrained

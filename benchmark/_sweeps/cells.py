@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import math
-import threading
 import time
 import traceback
 from dataclasses import dataclass
@@ -17,15 +16,13 @@ from osud_env._problem import Problem
 from osud_env._progress import listening
 from osud_env._types import Floats, Json
 from osud_env._version import __version__
+from osud_env.agents import ONE_RUN_AT_A_TIME
 from osud_env.baselines import Policy
 from osud_env.benchmark._sweeps.contenders import Baseline, Contender
 from osud_env.benchmark._sweeps.episode import thresholds_in_an_episode
 from osud_env.scoring import diagnose, score, usual_method, why_no_worst_case, worst_case_curve
 
 FORMAT = 1
-
-# Cells seed global generators, so two must never share a process at once.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ def run_cell(job: Job) -> Json:
     """The cell's figures, or its error: a failure is a result too."""
     began = time.perf_counter()
     try:
-        with _ONE_AT_A_TIME, threadpool_limits(1), listening(None):
+        with ONE_RUN_AT_A_TIME, threadpool_limits(1), listening(None):
             result = job.figures()
     except (Exception, SystemExit) as error:
         kind = "" if type(error) is ValueError else f"{type(error).__name__}: "

@@ -27,6 +27,7 @@ from typing import Any
 import cloudpickle
 
 from osud_env._files import user_path
+from osud_env.agents import ONE_RUN_AT_A_TIME
 from osud_env.benchmark._sweeps.packing import pack
 
 
@@ -173,13 +174,14 @@ def _importing_from(root: Path, fresh: Iterable[str]) -> Iterator[None]:
             name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] in tops
         }
 
-    saved = unload(fresh)
-    sys.path.insert(0, str(root))
-    importlib.invalidate_caches()
-    try:
-        with redirect_stdout(sys.stderr):  # its prints must not mix with the results
-            yield
-    finally:
-        sys.path.remove(str(root))
-        unload(_loaded_from(root))
-        sys.modules.update(saved)
+    with ONE_RUN_AT_A_TIME:
+        saved = unload(fresh)
+        sys.path.insert(0, str(root))
+        importlib.invalidate_caches()
+        try:
+            with redirect_stdout(sys.stderr):  # its prints must not mix with the results
+                yield
+        finally:
+            sys.path.remove(str(root))
+            unload(_loaded_from(root))
+            sys.modules.update(saved)

@@ -1,7 +1,6 @@
 """Make a `Policy` of a user's function or model."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,6 +75,8 @@ class ExternalPolicy(ViewPolicy):
     ) -> None:
         super().__init__(problem, pipeline.view)
         self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
+        # Not a cached_property: before Python 3.12, its lock and the check's could deadlock.
+        self._checked: Verdict | None = None
 
     def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         """Return the view's actions or their chances, and the next state, for a batch.
@@ -101,11 +102,12 @@ class ExternalPolicy(ViewPolicy):
         output, state = self.advance(self.view.observe(self._model, seen), state, starts)
         return self._read(output, seen), state
 
-    @cached_property
+    @property
     def _verdict(self) -> Verdict:
-        return check_by_play(self._caller, self._model, self._pipeline)
+        self._checked = self._checked or check_by_play(self._caller, self._model, self._pipeline)
+        return self._checked
 
-    @cached_property
+    @property
     def why_not_markov(self) -> str:
         if self._pipeline.has_memory:
             return "it sees stacked frames"

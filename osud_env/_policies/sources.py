@@ -3,6 +3,7 @@
 import copy
 import inspect
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
@@ -21,12 +22,13 @@ class Function:
 
     def __init__(self, source: Any, greedy: bool) -> None:
         self.source, self._greedy = source, greedy
-        self._is_jax = self._is_ready = False
+        self._is_jax = False
+        self._ready_in: set[int] = set()  # the threads that are inside `ready`
         self._takes_tensors: bool | None = None  # None until a call has worked
 
     def __call__(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """(its output, its next state)."""
-        if not self._is_ready:
+        if threading.get_ident() not in self._ready_in:
             with self.ready():
                 return self(shown, state, starts)
         output, state = self._call_in_its_form(shown, state, starts)
@@ -40,17 +42,20 @@ class Function:
     @contextmanager
     def ready(self) -> Iterator[None]:
         """Get it ready once for all the calls in this block."""
-        was_ready, self._is_ready = self._is_ready, True
+        if (thread := threading.get_ident()) in self._ready_in:
+            yield
+            return
+        self._ready_in.add(thread)
         try:
-            with torch_support.evaluating(None if was_ready else self.network):
+            with torch_support.evaluating(self.network):
                 yield
         finally:
-            self._is_ready = was_ready
+            self._ready_in.remove(thread)
 
     def calling(self, source: Any) -> Self:
         """The same way of calling, for a copy of its source."""
         other = copy.copy(self)
-        other.source, other._is_ready = source, False
+        other.source, other._ready_in = source, set()
         return other
 
     def _call_in_its_form(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from osud_env._inspection import each_array
+from osud_env._process import exclusively
 from osud_env._types import Json
 
 
@@ -51,16 +52,16 @@ def evaluating(network: Any) -> Iterator[None]:
     if not is_module(network):
         yield
         return
-    # A frozen module has no mode, and an exported one refuses to change its own.
-    modes = [(layer, layer.training) for layer in network.modules() if hasattr(layer, "training")]
-    try:
-        with suppress(NotImplementedError):
-            network.eval()
-        with sys.modules["torch"].no_grad():
+    with exclusively(), sys.modules["torch"].no_grad():
+        # A frozen module has no mode, and an exported one refuses to change its own.
+        modes = [(it, it.training) for it in network.modules() if hasattr(it, "training")]
+        try:
+            with suppress(NotImplementedError):
+                network.eval()
             yield
-    finally:
-        for layer, mode in modes:
-            layer.training = mode
+        finally:
+            for layer, mode in modes:
+                layer.training = mode
 
 
 @contextmanager
@@ -70,6 +71,6 @@ def seeding_torch(generator: np.random.Generator) -> Iterator[None]:
         yield
         return
     torch = sys.modules["torch"]
-    with torch.random.fork_rng(devices=[]):
+    with exclusively(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(int(generator.spawn(1)[0].integers(2**63)))
         yield
