@@ -75,7 +75,7 @@ def score(
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
         resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a statistic.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
-            model's own distribution.
+            model's own distribution. One output is the chance of accepting, either way.
 
     Returns:
         The value, and its shares of the clairvoyant's and the DP's.

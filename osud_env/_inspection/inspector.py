@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from osud_env._checks import known_keys
 from osud_env._envs import OSUDEnv, SealedEnv
 from osud_env._inspection import batches, layers
 from osud_env._inspection.pipeline import FrameStack, Pipeline, refusal
-from osud_env._inspection.trial import stages_of
+from osud_env._inspection.trial import reward_divisor_of, stages_of
 from osud_env._problem import Problem
 from osud_env._types import Array
 from osud_env._views import View
@@ -57,6 +58,10 @@ class Inspector:
             return self._innermost(layer)
         pipeline = self.inspect(inner)
         if layers.is_understood(layer):
+            if layers.maps_rewards(layer) and self.problem and not pipeline.assumed:
+                with suppress(ValueError):  # one that cannot be tried may change them
+                    return _noting(pipeline, layer, reward_divisor_of(layer, self._remote))
+                return _noting(pipeline, layer, None)
             view = vars(layer).get("view")
             if not isinstance(view, View):
                 return pipeline
@@ -65,7 +70,11 @@ class Inspector:
                     "an inner wrapper changes the observations or the actions that it relies on"
                 )
                 raise refusal(layer, reason, "Put that wrapper around it instead.")
-            return dataclasses.replace(pipeline, view=view)
+            own = layer.unwrapped.problem
+            if self.problem and own.model.history_columns != self.problem.model.history_columns:
+                reason = f"it shows the {own.variant!r} variant, whose observation differs"
+                raise refusal(layer, reason, "Pass view= an environment of this variant.")
+            return dataclasses.replace(pipeline, view=view, problem=own)
         if layers.is_stock(layer, "TimeLimit"):
             self._check_limit(layer, vars(layer)["_max_episode_steps"], pipeline.view)
             return pipeline
@@ -75,7 +84,10 @@ class Inspector:
             return _stacked(pipeline, layer)
         if pipeline.assumed and not layers.is_sb3(layer):
             return pipeline  # part of an environment that is not ours
-        on_observations, on_actions = stages_of(layer, self._remote)
+        return self._tried(pipeline, layer)
+
+    def _tried(self, pipeline: Pipeline, layer: Any) -> Pipeline:
+        on_observations, on_actions, divisor = stages_of(layer, self._remote)
         observation_space, action_space = layers.spaces_of(layer)
         if on_observations:
             observation_stages = (*pipeline.observation_stages, on_observations)
@@ -88,7 +100,7 @@ class Inspector:
                 action_stages=(*pipeline.action_stages, on_actions),
                 action_space=action_space,
             )
-        return pipeline
+        return _noting(pipeline, layer, divisor)
 
     def normalised(self, pipeline: Pipeline, layer: Any) -> Pipeline:
         """`pipeline`, and then this normaliser."""
@@ -119,7 +131,7 @@ class Inspector:
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())
             if not (type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)):
-                stages_of(layer)
+                return self._tried(Pipeline(View()), layer)
             return Pipeline(View())
         if layers.is_understood(layer) and layers.copies_of(layer):
             return self._common(layer, list(map(self.inspect, layers.unlike_copies(layer, 3))))
@@ -146,32 +158,39 @@ class Inspector:
 
     def _ask_processes(self, layer: Any) -> list[Pipeline]:
         is_sb3 = layers.is_sb3(layer)
-        call = layer.env_method if is_sb3 else layer.call
-        names = set(call("__str__"))
+        names = (layer.env_method if is_sb3 else layer.call)("__str__")
         if not all(OSUDEnv.__name__ in name for name in names) and not (
             is_sb3 and layer.has_attr("call_with_self")
         ):
             return [self._unreadable(layer)]
-        pipelines = []
-        for found in call("call_with_self", _inspect_here, names, self.problem):
-            if isinstance(found, str):
-                raise ValueError(found)
-            self._remote = _bare(OSUDEnv(found[1]), found[0])
-            pipelines.append(Pipeline(found[0]))
-        return pipelines
+        answers = layers.ask_processes(layer, Inspector(self.problem)._inspect_in_worker)
+        pipeline, problem = answers[-1]
+        self._remote = _bare(OSUDEnv(problem), pipeline.view)
+        return [pipeline for pipeline, _ in answers]
+
+    def _inspect_in_worker(self, env: Any) -> tuple[Pipeline, Problem]:
+        if not (pipeline := self.inspect(env)).is_plain:
+            raise ValueError(
+                f"Cannot score through {env}: its wrappers change observations or actions in "
+                "another process. Pass view= one such environment that lives in this process."
+            )
+        return pipeline, env.unwrapped.problem
 
     def _common(self, layer: Any, pipelines: list[Pipeline]) -> Pipeline:
         """The one pipeline of all copies. Each may have its own statistics, say."""
-        first = pipelines[0]
-        for pipeline in pipelines[1:]:
-            if pipeline.view != first.view or not self._alike(first, pipeline, layer):
+        # Of copies that play several problems, the one that plays this problem counts.
+        first = next((it for it in pipelines if it.problem == self.problem), pipelines[0])
+        for pipeline in pipelines:
+            is_settled = first.problem in (self.problem, pipeline.problem) or not self.problem
+            if not (is_settled and self._alike(first, pipeline, layer)):
                 advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
                 raise refusal(layer, "its copies do not all see and act alike", advice)
-        return first
+        changers = (name for pipeline in pipelines for name in pipeline.reward_changers)
+        return dataclasses.replace(first, reward_changers=tuple(dict.fromkeys(changers)))
 
     def _alike(self, first: Pipeline, second: Pipeline, layer: Any) -> bool:
-        if (first.is_plain and second.is_plain) or self.problem is None:
-            return first.is_plain == second.is_plain
+        if first.view != second.view or (first.is_plain and second.is_plain) or not self.problem:
+            return (first.view, first.is_plain) == (second.view, second.is_plain)
         model, generator = self.problem.model, np.random.default_rng(0)
         step, quantile = generator.integers(model.n, size=64), 1e-4 ** generator.random(64)
         seen = first.view.observe(
@@ -193,6 +212,11 @@ class Inspector:
                 f"it cuts episodes off after {limit} steps, and a score is of whole episodes",
                 "Pass view= an environment without max_episode_steps.",
             )
+
+
+def _noting(pipeline: Pipeline, layer: Any, divisor: float | None) -> Pipeline:
+    names = () if divisor else (type(layer).__name__,)
+    return dataclasses.replace(pipeline, reward_changers=pipeline.reward_changers + names)
 
 
 def _stacked(pipeline: Pipeline, layer: Any) -> Pipeline:
@@ -237,18 +261,3 @@ def _bare(base: OSUDEnv, view: View) -> Any:
     if view.is_threshold:
         return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view.action_space())
     return env
-
-
-def _inspect_here(base: OSUDEnv, names: set[str], problem: Problem | None) -> Any:
-    """In a worker process: (view, problem), or a message. An error would end the worker."""
-    try:
-        outermost = layers.outermost_around(base, names)
-        pipeline = Inspector(problem).inspect(outermost)
-        if not pipeline.is_plain:
-            return (
-                f"Cannot score through {outermost}: its wrappers change observations or actions in "
-                "another process. Pass view= one such environment that lives in this process."
-            )
-        return pipeline.view, base.problem
-    except Exception as error:
-        return str(error)

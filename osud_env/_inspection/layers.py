@@ -1,12 +1,14 @@
 """Tell the layers of an environment apart, without importing Stable-Baselines3."""
 
 import gc
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.vector import VectorWrapper
+from gymnasium.vector import VectorRewardWrapper, VectorWrapper
 
 from osud_env._envs import OSUDEnv, OSUDVectorEnv
+from osud_env._views import View
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
 _PLAYING = ("reset", "step", "step_async", "step_wait")
@@ -60,15 +62,23 @@ def copies_of(layer: Any) -> list[Any]:
     return copies if isinstance(copies, list) else []
 
 
-def outermost_around(base: OSUDEnv, names: set[str]) -> Any:
-    """Return the environment around `base` that prints as one of `names`.
+def ask_processes(layer: Any, question: Callable[[Any], Any]) -> list[Any]:
+    """`question` of the environment in each of its worker processes."""
+    call = layer.env_method if is_sb3(layer) else layer.call
+    answers = list(call("call_with_self", _answer_here, set(call("__str__")), question))
+    if messages := [answer for answer in answers if isinstance(answer, str)]:
+        raise ValueError(messages[0])
+    return answers
 
-    An environment does not know its wrappers, and a worker process gives no other way to them.
-    """
-    wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
-    around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
-    (outermost,) = [env for env in [base, *around] if str(env) in names][-1:]
-    return outermost
+
+def _answer_here(base: OSUDEnv, names: set[str], question: Callable[[Any], Any]) -> Any:
+    """`base` does not know its wrappers, so seek the one that prints as one of `names`."""
+    try:
+        wrappers = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
+        around = [w for w in wrappers if "env" in vars(w) and w.unwrapped is base]
+        return question([env for env in [base, *around] if str(env) in names][-1])
+    except Exception as error:  # it would end the worker
+        return str(error)
 
 
 def offers(layer: Any, name: str) -> bool:
@@ -87,7 +97,8 @@ def unlike_copies(layer: Any, most: int) -> list[Any]:
     for env in copies_of(layer):
         chain, part = [], env
         while part is not None:
-            chain.append((type(part), repr(vars(part).get("view"))))
+            view = vars(part).get("view")
+            chain.append((type(part), isinstance(view, View) and (view, part.unwrapped.problem)))
             part = inner_of(part)
         groups.setdefault(tuple(chain), []).append(env)
     return [
@@ -123,6 +134,12 @@ def is_understood(layer: Any) -> bool:
         if not (owner.__module__.startswith(_LIBRARIES) and owner.__name__ in _PASSING):
             return False
     return True
+
+
+def maps_rewards(layer: Any) -> bool:
+    """Whether it puts rewards through a function that may be anything but a library's clip."""
+    is_a_clip = is_stock(vars(layer).get("wrapper", layer), "ClipReward", "ClipRewardEnv")
+    return isinstance(layer, gym.RewardWrapper | VectorRewardWrapper) and not is_a_clip
 
 
 def spaces_of(layer: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:

@@ -39,6 +39,7 @@ def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
             pipeline = Inspector(problem, named, least_count).inspect(own_env)
         if named and (not isinstance(view, str) or named.kind != pipeline.view.kind):
             pipeline = dataclasses.replace(pipeline, view=named)
+    problem = pipeline.problem or problem
     _check_spaces(source, problem, pipeline)
     _check_normaliser(source, problem, pipeline)
     if pipeline.assumed or (is_given_env and pipeline.is_plain):
@@ -47,6 +48,13 @@ def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
         warnings.warn(
             "view='threshold' stands for hold=1 and span=3, and a model does not record its own. "
             "Pass View('threshold', hold=..., span=...) or the wrapped environment.",
+            stacklevel=5,
+        )
+    if names := ", ".join(pipeline.reward_changers):
+        warnings.warn(
+            f"{names} may change the rewards by more than a constant factor, and those rewards are "
+            "not what is scored. Every figure is for the problem's own rewards. To make a cost "
+            "count, put it in the Problem, as with penalty=.",
             stacklevel=5,
         )
     return pipeline
@@ -117,7 +125,7 @@ def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
             f"so a wrapper changed its observations. {_PASS_THE_ENV}"
         )
     warnings.warn(
-        f"The model last saw {last[0]}, which this problem never shows. That is as it should be if "
-        f"it was trained on another problem; else a wrapper is missing. {_PASS_THE_ENV}",
+        f"The model last saw {last[0]}, which this problem never shows, so a wrapper is missing or "
+        f"it was trained on another problem, whose constants a view needs. {_PASS_THE_ENV}",
         stacklevel=6,
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from osud_env._problem import Problem
 from osud_env._types import Array
 from osud_env._views import View
 
@@ -40,12 +41,14 @@ class Pipeline:
     """One of our views, and then what other wrappers do, each from the inside out."""
 
     view: View
+    problem: Problem | None = None  # that of the view's wrapper, which gives it its constants
     observation_stages: tuple[Stage, ...] = ()
     action_stages: tuple[Stage, ...] = ()
     observation_space: spaces.Space[Any] | None = None  # None where it is the view's own
     action_space: spaces.Space[Any] | None = None
     normalised: bool = False  # whether a VecNormalize is on the way, even one that is switched off
     assumed: bool = False  # whether the view is the user's word, with no environment to check it
+    reward_changers: tuple[str, ...] = ()  # the wrappers that may make it another problem
 
     @property
     def is_plain(self) -> bool:

@@ -1,6 +1,8 @@
 """Find the unit of the rewards that a model was trained on, which is the unit of its critic."""
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,23 +17,35 @@ from osud_env._process import exclusively
 @exclusively()
 def reward_unit_of(model: Any, problem: Problem, view: Any) -> float:
     """What a reward of 1 is worth in the problem's units. `model` is an SB3 model, or None."""
-    env = None if model is None else model.get_env()
-    if env is not None and model.num_timesteps and model._last_obs is None:
-        env = None  # it was given this one by load or set_env, and has not trained in it
-    if env is None and layers.is_environment(view):
-        env = view
+    given = view if layers.is_environment(view) else None
     if model is None:
-        return 1.0 if env is None else _Walk(problem, SETTLED_COUNT).unit(env)
+        return 1.0 if given is None else _Walk(problem, SETTLED_COUNT).unit(given)
+    own = model.get_env()
+    if model.num_timesteps and model._last_obs is None:
+        own = None  # it was given this one by load or set_env, and has not trained in it
     if model.num_timesteps and not getattr(model, "_total_timesteps", 1):
         raise _unknown("this model got its weights from elsewhere, as one from export_sb3 does")
-    if env is None:
+    if (env := own if given is None else given) is None:
         raise _unknown("a loaded model does not record it", "view= the environment of its training")
-    walk = _Walk(problem, min(SETTLED_COUNT, model.num_timesteps))
+    walk = _Walk(problem, min(SETTLED_COUNT, model.num_timesteps), hasattr(model, "replay_buffer"))
     unit = walk.unit(env)
+    if not walk.has_vec_normalize and own is not None and model.get_vec_normalize_env():
+        unit *= walk.divisor(model.get_vec_normalize_env())  # as for the observations
     # An on-policy model keeps an original observation only under VecNormalize.
     kept = getattr(model, "_last_original_obs", None)
-    if kept is not None and not hasattr(model, "replay_buffer") and not walk.has_vec_normalize:
+    if kept is not None and not walk.has_buffer and not walk.has_vec_normalize:
         raise _unknown("it was trained under VecNormalize", "view=VecNormalize.load(path, env)")
+    is_doubtful = env is own and walk.is_unplayed
+    if env is not own and own is not None:
+        with suppress(ValueError):
+            other = _Walk(problem, walk.least_count, walk.has_buffer)
+            is_doubtful = abs(other.unit(own) / unit - 1) > 1e-6 and not other.is_unplayed
+    if is_doubtful and model.num_timesteps:
+        warnings.warn(
+            f"The unit of {unit:g} is from an environment that this model may not have trained in. "
+            "Pass view= that of its training, or reward_unit= what an output of 1 is worth.",
+            stacklevel=4,
+        )
     return unit
 
 
@@ -48,26 +62,33 @@ class _Walk:
 
     problem: Problem
     least_count: float  # the returns that a normaliser must have seen
+    has_buffer: bool = False  # SB3's replay buffer takes its rewards straight from VecNormalize
     has_vec_normalize: bool = False
+    is_unplayed: bool = False
 
     def unit(self, layer: Any) -> float:
         if (inner := layers.inner_of(layer)) is not None:
-            return self.unit(inner) * self._divisor(layer)
+            unit = self.unit(inner)
+            is_bypassed = self.has_buffer and self.has_vec_normalize
+            return unit if is_bypassed else unit * self.divisor(layer)
         if isinstance(layer, SealedEnv):
             return 1.0
         if layers.is_base(layer):
-            return self._divisor(layer)
+            self.is_unplayed = not layer.transition_count
+            return self.divisor(layer)
         if not (
             layers.is_understood(layer) and (layers.is_remote(layer) or layers.copies_of(layer))
         ):
             raise _unknown(f"{type(layer).__name__} is not one of our environments")
-        units = self._ask_processes(layer) if layers.is_remote(layer) else []
+        if layers.is_remote(layer) and (layer.closed or not layers.offers(layer, "call_with_self")):
+            raise _unknown(f"{type(layer).__name__} is closed, or is not of our environments")
+        units = layers.ask_processes(layer, self.unit) if layers.is_remote(layer) else []
         units += map(self.unit, layers.unlike_copies(layer, 3))
         if not math.isclose(min(units), max(units), rel_tol=1e-6):
             raise _unknown(f"the copies in {type(layer).__name__} each scale them differently")
-        return units[0]
+        return float(units[0])
 
-    def _divisor(self, layer: Any) -> float:
+    def divisor(self, layer: Any) -> float:
         kind = type(layer)
         if layers.is_stock(layer, "VecNormalize"):
             self.has_vec_normalize = True
@@ -95,20 +116,3 @@ class _Walk:
         if moments.count < self.least_count:
             raise _unknown(f"{type(layer).__name__} is new", "it with its statistics from training")
         return math.sqrt(float(moments.var) + layer.epsilon)
-
-    def _ask_processes(self, layer: Any) -> list[float]:
-        call = layer.env_method if layers.is_sb3(layer) else layer.call
-        if layer.closed or not layers.offers(layer, "call_with_self"):
-            raise _unknown(f"{type(layer).__name__} is closed, or is not of our environments")
-        units = list(call("call_with_self", _unit_here, set(call("__str__")), self))
-        if messages := [unit for unit in units if isinstance(unit, str)]:
-            raise ValueError(messages[0])
-        return units
-
-
-def _unit_here(base: OSUDEnv, names: set[str], walk: _Walk) -> float | str:
-    """In a worker process: the unit, or a message. An error would end the worker."""
-    try:
-        return walk.unit(layers.outermost_around(base, names))
-    except Exception as error:
-        return str(error)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -89,8 +88,8 @@ def _tap(
     setattr(layer, name, tapped)
 
 
-def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | None]:
-    """What `layer` does to observations and to actions, if it only maps each. Else a refusal."""
+def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | None, float | None]:
+    """How `layer` maps observations and actions, and its reward divisor. Else a refusal."""
     if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
         raise refusal(layer, "what it does depends on the steps before")
     with _trying(layer) as writes:
@@ -100,13 +99,16 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
         on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-    return on_observations, on_actions
+    return on_observations, on_actions, _divisor(played)
 
 
 def reward_divisor_of(layer: Any, remote: Any) -> float | None:
     """The one positive number that `layer` divides rewards by; None if it does anything else."""
     with _trying(layer):
-        played, _ = _play_a_clone(layer, remote)
+        return _divisor(_play_a_clone(layer, remote)[0])
+
+
+def _divisor(played: _Played) -> float | None:
     earned, paid = played.earned, played.paid
     if not (earned.any() and paid.any()):
         return None if earned.any() or paid.any() else 1.0
@@ -130,22 +132,15 @@ def _trying(layer: Any) -> Iterator[list[str]]:
             raise refusal(layer, reason) from error
 
 
-@dataclass
-class _Guarded:
-    """A stage of a clone. Nothing of the process is patched for it, unless it is seen to write."""
-
-    clone: Any
-    stage: Stage
-    has_written: bool
-
-    def __call__(self, batch: Any) -> Any:
-        if not self.has_written:
-            with suppress(Exception), watching() as writes:
-                result = self.stage(batch)
-                if not writes:
-                    return result
-        with _trying(self.clone):
-            return self.stage(batch)
+def _guarded(clone: Any, stage: Stage, has_written: bool, batch: Any) -> Any:
+    """Apply a clone's stage. Nothing of the process is patched for it, unless it writes."""
+    if not has_written:
+        with suppress(Exception), watching() as writes:
+            result = stage(batch)
+            if not writes:
+                return result
+    with _trying(clone):
+        return stage(batch)
 
 
 def _play_a_clone(layer: Any, remote: Any) -> tuple[_Played, bool]:
@@ -169,7 +164,7 @@ def _stage(idle: Any, what: str, given: Any, result: Any, writes: list[str]) -> 
         order = np.random.default_rng(0).permutation(batches.length(given))[: 2 * _DECISIONS]
         writes.clear()
         if batches.agree(stage(batches.take(given, order)), batches.take(result, order), 1e-6):
-            return _Guarded(idle, stage, bool(writes))
+            return functools.partial(_guarded, idle, stage, bool(writes))
     if not batches.agree(given, result):
         raise _DisturbsError(
             f"it changes {what}s, and not by a method {name}() that depends on the {what} alone"
@@ -264,15 +259,24 @@ def _reach_into_the_tail(clone: Any) -> None:
                 quantile = 1e-9 ** generator.random(len(chosen))
                 rows[is_chosen] = _observations.observe_at(model, step, statistic, quantile, belief)
 
-        def favour(_: Any, base: Any = base, first: int = base.transition_count) -> None:
-            played, base.model = base.transition_count - first, base.problem.model
-            if played <= 2 * _calm_steps(base):
-                base.model = _rigged(_NeverDisrupted, base.model)
-            elif generator.random() < 0.1:
-                base.model = _rigged(_Extreme, base.model)
-
+        _rig(base, generator)
         _tap(base, "reset", after=stretch)
-        _tap(base, "step", before=favour, after=stretch)
+        _tap(base, "step", after=stretch)
+
+
+def _rig(base: Any, generator: np.random.Generator) -> None:
+    step, first = base.step, base.transition_count
+
+    def rigged_step(action: Any) -> Any:
+        own = base.model
+        if base.transition_count - first <= 2 * _calm_steps(base):
+            base.model = _rigged(_NeverDisrupted, own)
+        elif generator.random() < 0.1:
+            base.model = _rigged(_Extreme, own)
+        result, base.model = step(action), own
+        return result
+
+    base.step = rigged_step
 
 
 def _in_step_with(subclass: Any) -> Any:
@@ -281,6 +285,8 @@ def _in_step_with(subclass: Any) -> Any:
     plain.__class__ = next(k for k in type(subclass).__mro__ if k.__module__.startswith("osud_env"))
     for name in ("reset", "step"):
         vars(plain).pop(name, None)
+    for base in (plain, subclass):  # for a change that only a rare disruption sets off
+        _rig(base, np.random.default_rng(0))
     own_reset = subclass.reset
 
     def reset(**keywords: Any) -> Any:

@@ -1,5 +1,6 @@
 """Make a `Policy` of a user's function or model."""
 
+import copy
 from abc import abstractmethod
 from typing import Any
 
@@ -70,13 +71,22 @@ class ViewPolicy(Policy):
 class ExternalPolicy(ViewPolicy):
     """A user's function, module or model, with all that lies between it and the environment."""
 
+    _takes_the_likelier = False
+
     def __init__(
         self, caller: Function, problem: Problem, pipeline: Pipeline, *, greedy: bool
     ) -> None:
-        super().__init__(problem, pipeline.view)
+        super().__init__(pipeline.problem or problem, pipeline.view)
+        self._played = problem.model  # its own problem is the one whose constants its view has
         self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
         # Not a cached_property: before Python 3.12, its lock and the check's could deadlock.
         self._checked: Verdict | None = None
+
+    def likeliest(self) -> "ExternalPolicy":
+        """The policy that takes its likelier action, even where it returns one probability."""
+        greedy = copy.copy(self)
+        greedy._takes_the_likelier = True
+        return greedy
 
     def advance(self, seen: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         """Return the view's actions or their chances, and the next state, for a batch.
@@ -96,7 +106,7 @@ class ExternalPolicy(ViewPolicy):
         if self.view.hold > 1 and (self.why_not_markov or self.draws_actions):
             raise ValueError(
                 "This policy holds thresholds that it draws or works out from a memory, so it can "
-                "play only the problem that it was made for. Call as_policy with this problem."
+                "play only the problem that it was made for. Give it a view of this problem."
             )
         seen = self._batch(seen)
         output, state = self.advance(self.view.observe(self._model, seen), state, starts)
@@ -104,7 +114,7 @@ class ExternalPolicy(ViewPolicy):
 
     @property
     def _verdict(self) -> Verdict:
-        self._checked = self._checked or check_by_play(self._caller, self._model, self._pipeline)
+        self._checked = self._checked or check_by_play(self._caller, self._played, self._pipeline)
         return self._checked
 
     @property
@@ -142,6 +152,8 @@ class ExternalPolicy(ViewPolicy):
             return output if isinstance(output, Gaussian) else as_array(output)
         if space is None or (space == spaces.Discrete(2) and not is_threshold):
             accept = checked_probabilities(output, seen, greedy=self._greedy)
+            if self._takes_the_likelier:
+                accept = (accept > 0.5).astype(np.float64)
             for_zero, for_one = np.ravel(self._pipeline.act(np.arange(2))).astype(np.float64)
             return for_zero + accept * (for_one - for_zero)
         if not self._greedy:
@@ -193,8 +205,9 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
         problem: The problem that it is to play.
         view: What it was trained through: the wrapped environment or, if that has only our
             wrappers, a `View` or its kind. An SB3 model that still has its environment needs none.
+            An environment keeps its own constants, and a `View` alone takes those of `problem`.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
-            model's own distribution.
+            model's own distribution. One output is the chance of accepting, either way.
 
     Returns:
         A policy that takes base observations, and applies the view itself.

@@ -41,15 +41,14 @@ class Critic:
 
     def __init__(self, source: Any, owner: Any, problem: Problem, view: Any) -> None:
         caller = _caller_of(source, owner)
-        self._model = problem.model
         self._pipeline = pipeline_of(source if owner is None else owner, problem, view)
-        self.view = self._pipeline.view
+        self.view, self._model = self._pipeline.view, (self._pipeline.problem or problem).model
         if self.view.hold > 1:
             raise ValueError(
                 f"This critic values blocks of {self.view.hold} arrivals, and true values are for "
                 "single steps. Train it through ThresholdAction(env, hold=1)."
             )
-        verdict = check_by_play(caller, self._model, self._pipeline)
+        verdict = check_by_play(caller, problem.model, self._pipeline)
         if verdict.memory or verdict.draws or self._pipeline.has_memory:
             raise ValueError(
                 "This critic's answer depends on more than the observation: on earlier steps, or "
@@ -98,4 +97,10 @@ def _caller_of(source: Any, owner: Any) -> Function:
 
 def _sb3_values(policy: Any, method: Any, shown: Any) -> Any:
     with torch_support.evaluating(policy):
-        return method(policy.obs_to_tensor(shown)[0])
+        try:
+            return method(policy.obs_to_tensor(shown)[0])
+        except (RuntimeError, TypeError) as error:
+            raise ValueError(
+                f"This part of the model does not take observations ({error}). Pass the model "
+                "itself, as in score_critic(model, problem=problem)."
+            ) from error

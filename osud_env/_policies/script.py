@@ -40,7 +40,8 @@ def script_for(model: Model, pipeline: Pipeline, length: Length) -> Script:
     states += _episode(model, np.zeros(2, int), np.array([1e-37, 1e-12]))
     columns = State(*map(np.array, zip(*states, strict=True)))
     with np.errstate(over="ignore"):
-        seen = view.observe(model, np.nan_to_num(model.observe(columns)))
+        constants = pipeline.problem.model if pipeline.problem else model
+        seen = view.observe(constants, np.nan_to_num(model.observe(columns)))
     starts = columns.step == 0
     shown = _stacked(pipeline, seen, starts) if pipeline.has_memory else pipeline.observe(seen)[0]
     return Script(take(shown, slice(-2)), starts[:-2], take(shown, slice(-2, None)))

@@ -131,3 +131,49 @@ def test_a_squared_loss_learns_the_mean_of_a_rare_loss_and_a_huber_loss_does_not
         model = kind("MlpPolicy", env, 5e-3, 4000, batch_size=512, **settings).learn(4000)
         biases.append(score_critic(model, problem=problem).action_biases[1])
     assert biases == pytest.approx([0, 2 - 1 / 9], abs=0.5)
+
+
+def tenths():
+    return gym.wrappers.TransformReward(plain(), lambda reward: reward / 10)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_environment_that_is_passed_gives_the_unit(tmp_path):
+    model = trained("A2C", tenths())
+    model.save(tmp_path / "model")
+    kept_going = sb3.A2C.load(tmp_path / "model", env=plain(), force_reset=False)
+    filled = sb3.A2C("MlpPolicy", plain(), gamma=0.8)
+    filled.set_parameters(model.get_parameters())
+    assert (found := quickly(model)).reward_unit == pytest.approx(10)
+    assert quickly(kept_going, view=tenths()) == quickly(filled, view=tenths()) == found
+    for other, view in [(kept_going, None), (model, plain())]:
+        with pytest.warns(UserWarning, match="unit of 1 is from an environment that"):
+            quickly(other, view=view)
+
+
+class Tenfold(vec_env.VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        seen, rewards, *rest = self.venv.step_wait()
+        return seen, 10 * rewards, *rest
+
+
+def test_a_replay_buffer_takes_its_rewards_from_inside_vec_normalize():
+    model = trained("DQN", Tenfold(normalised(norm_reward=False)))
+    assert 10 < model.replay_buffer.rewards.max() <= 20  # the problem's own
+    assert quickly(model).reward_unit == 1
+    for algo, factor in [("DQN", 1), ("A2C", 0.1)]:
+        model = trained(algo, Tenfold(inner := normalised()))
+        assert quickly(model).reward_unit == pytest.approx(factor * np.sqrt(inner.ret_rms.var))
+    model = trained("DQN", normalised())
+    assert quickly(model, view=plain()) == quickly(model)
+
+
+def test_a_part_that_takes_no_observations_is_named():
+    model = trained("A2C", plain())
+    head = model.policy.value_net
+    for critic, policy in [(head, model), (head, make_policy("dp", PROBLEM))]:
+        with pytest.raises(ValueError, match=r"[Pp]ass the model itself"):
+            quickly(critic, policy)

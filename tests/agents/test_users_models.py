@@ -157,3 +157,21 @@ def test_a_change_in_another_process_is_refused_and_the_advice_works():
     here = shrunk(gym.make("OSUD-v0", problem=PROBLEM))
     by_hand = score(lambda seen: model.predict(seen * [0.01, 1, 1], deterministic=True)[0], PROBLEM)
     assert score(model, PROBLEM, view=here).value == pytest.approx(by_hand.value, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The model last saw")
+@pytest.mark.parametrize("view", ["features", "value", HELD], ids=str)
+def test_on_another_problem_a_model_keeps_its_environments_constants(view, tmp_path):
+    from osud_env.agents._runs.agent import Agent
+
+    env = envs(lambda env: wrappers.wrap(env, view))
+    model = trained(env, steps=80, policy_kwargs={"net_arch": []})
+    head, other = model.policy.action_net, Problem(n=10, p=0.6, dist="expon:scale=30")
+    head.weight.data[-1, 0], head.bias.data[-1] = 1.0, -0.5  # so that it reads the first column
+    weights = {key: tensor.numpy() for key, tensor in model.policy.state_dict().items()}
+    stored = Agent(PROBLEM, env.envs[0].view, "a2c", weights)
+    expected = pytest.approx(score(stored, other).value, rel=1e-5)
+    for source, given in [(model, None), (model, view), (reloaded(model, tmp_path), env)]:
+        assert score(source, other, view=given).value == expected
+    told = wrappers.wrap(gym.make("OSUD-v0", problem=other), view)
+    assert score(model, other, view=told).value != expected

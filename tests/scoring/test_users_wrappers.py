@@ -45,7 +45,8 @@ class Logbook(gym.Wrapper):
 def test_a_users_monitor_is_welcome_and_left_as_it_was(tmp_path, capsys, caplog):
     env, twin = Logbook(OSUDEnv(PROBLEM), tmp_path / "log"), OSUDEnv(PROBLEM)
     env.reset(seed=1), twin.reset(seed=1)
-    assert score(above_80, PROBLEM, view=env) == score(above_80, PROBLEM)
+    with pytest.warns(UserWarning, match="Logbook may change the rewards"):
+        assert score(above_80, PROBLEM, view=env) == score(above_80, PROBLEM)
     env.file.close()
     assert (env.totals, (tmp_path / "log").read_text(), caplog.text) == ([], "", "")
     assert capsys.readouterr().out == ""
