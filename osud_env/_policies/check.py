@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osud_env._inspection import Pipeline, join, length, take
+from osud_env._inspection import Pipeline, each_array, join, length, take
 from osud_env._model import Model
 from osud_env._policies.comparing import FEWEST_DRAWS, are_alike, are_equal
 from osud_env._policies.isolation import Caller, OnACopy, RowByRow, copy_of
@@ -20,7 +20,7 @@ from osud_env._policies.outputs import Gaussian
 from osud_env._policies.script import Length, Script, script_for
 from osud_env._policies.sources import Function
 from osud_env._policies.torch_support import is_module, seeding_torch
-from osud_env._policies.watching import Watched, keeps_an_episodes_past
+from osud_env._policies.watching import Watched, keeps_an_episodes_past, traces_of
 from osud_env._types import Array, Floats
 
 # A first script suffices if it shows nothing odd. A module's is shorter, since its calls are slow
@@ -29,6 +29,8 @@ _FIRST = Length(episodes=3, rows=48, steps=300)
 _FIRST_OF_A_MODULE = Length(episodes=3, rows=12, steps=4)
 _THOROUGH = Length(episodes=8, rows=400, steps=2000)
 _DRAWN_ROWS = 10_000  # for a model that draws its actions
+# A coin that one call in a hundred tosses is missed in under one check of a thousand.
+_REPEATS, _REPEATED_ROWS = 700, 24
 _LONG_RUN = 8, 16_000  # batches and their rows, about as in an exact score
 
 _CLEAR_IT = (
@@ -54,12 +56,18 @@ class _UnreadableError(Exception):
 def check_by_play(caller: Function, model: Model, pipeline: Pipeline) -> Verdict:
     """Copies play, if the model can be copied. One that no way of calling suits is refused."""
     with seeding_torch(np.random.default_rng(0)):
-        first = _FIRST_OF_A_MODULE if is_module(caller.network) else _FIRST
-        script, verdict = script_for(model, pipeline, first), Verdict(caller)
+        has_a_module = is_module(caller.network)
+        script = script_for(model, pipeline, _FIRST_OF_A_MODULE if has_a_module else _FIRST)
+        verdict, traces = Verdict(caller), traces_of(caller) if has_a_module else None
         try:
             if not _is_plainly_a_function(caller, script):
                 script = script_for(model, pipeline, _THOROUGH)
                 verdict = _examine(caller, script)
+            # A module's calls are slow, so they are repeated only if it has used a generator.
+            may_toss = traces is None or traces != traces_of(caller)
+            if may_toss and not (verdict.memory or verdict.draws) and _wavers(caller, script):
+                script = script_for(model, pipeline, _THOROUGH)
+                verdict = _examine(caller, script, draws=True)
         except _UnreadableError:
             return Verdict(caller)
         if not (verdict.memory or verdict.draws) and _reset_wakes_a_memory(caller, script):
@@ -71,17 +79,36 @@ def _is_plainly_a_function(caller: Function, script: Script) -> bool:
     """The usual case: play leaves it as it was, and one shuffled batch gets the same answers."""
     player = copy_of(caller)
     with player.ready():
-        alone = _Loop.of([player], caller, script)
+        try:
+            alone = _Loop.of([player], caller, script)
+        except Exception as error:
+            player.explain(error, script.shown)
+            raise
         if alone.has_state or alone.has_changed:
             return False
         return alone.holds_in_any_order(player, script)
 
 
-def _examine(caller: Function, script: Script) -> Verdict:
+def _wavers(caller: Function, script: Script) -> bool:
+    """Whether many calls on the same rows ever differ, as under a rare coin for a whole call."""
+    player = copy_of(caller)
+    spread = np.linspace(0, len(script.starts) - 1, _REPEATED_ROWS).astype(np.intp)
+    # If it takes no batch, each call meets a coin on one row alone, and so less often to effect.
+    for rows, repeats in ((spread, _REPEATS), (spread[:1], 2 * _REPEATS)):
+        shown, starts = take(script.shown, rows), np.ones(len(rows), bool)
+        with suppress(Exception), player.ready():
+            outputs = (player(each_array(np.array, shown), None, starts) for _ in range(repeats))
+            answers = np.array([_numbers(output, len(rows)) for output, _ in outputs])
+            return not are_equal(answers[:1], answers[1:])
+    return False
+
+
+def _examine(caller: Function, script: Script, *, draws: bool = False) -> Verdict:
     """First as a model that is sure of its answers, and then as one that draws them."""
     for plays in (2, max(FEWEST_DRAWS, _DRAWN_ROWS // len(script.starts))):
         alone = _Loop.of([copy_of(caller) for _ in range(plays)], caller, script)
-        if alone.draws and plays < FEWEST_DRAWS:
+        draws = draws or alone.draws
+        if draws and plays < FEWEST_DRAWS:
             continue
         if alone.has_changed and not alone.draws and _drifts(caller, script, alone):
             break
@@ -89,14 +116,14 @@ def _examine(caller: Function, script: Script) -> Verdict:
         may_remember = alone.has_changed and (alone.draws or keeps_an_episodes_past(caller, script))
         if not (alone.has_state or may_remember):
             if alone.holds_in_any_order(copy_of(caller), script):
-                return Verdict(caller, "", alone.draws)
+                return Verdict(caller, "", draws)
             if alone.agrees(_ask, RowByRow(copy_of(caller)), script):
                 _require_a_row_for_each(copy_of(caller), script)
-                return Verdict(RowByRow(caller), "", alone.draws)
+                return Verdict(RowByRow(caller), "", draws)
         memory = "it returns a state" if alone.has_state else "it keeps one on itself"
         for player in (caller if alone.has_state else OnACopy(caller), RowByRow(OnACopy(caller))):
             if alone.agrees(_play_side_by_side, player, script):
-                return Verdict(player, memory, alone.draws)
+                return Verdict(player, memory, draws)
     raise ValueError(
         "This policy plays one episode differently, depending on which episodes it played before "
         f"or beside it, so no score can be trusted. {_CLEAR_IT} If it has no memory, make its "

@@ -61,10 +61,15 @@ class OnACopy:
         return output, (player, own)
 
 
-def snapshot_of(kept: Any) -> bytes | None:
+def snapshot_of(kept: Any, *, with_generators: bool = False) -> bytes | None:
     """All that a model, or a part of it, keeps. None if it cannot be copied, as a lock cannot."""
+
+    def unless_a_generator(part: Any) -> Any:
+        is_one = isinstance(part, _GENERATORS) or type(part).__name__ == "Generator"  # torch's
+        return None if is_one else _stand_in(part)
+
     try:
-        return Snapshot(kept, _stand_in).data
+        return Snapshot(kept, unless_a_generator if with_generators else _stand_in).data
     except Exception:
         return None
 
@@ -99,7 +104,11 @@ def _is_fixed(part: Any) -> bool:
     is_a_normaliser = type(part).__name__ == "RunningMeanStd" or (
         "BatchNorm" in type(part).__name__ and getattr(part, "training", False)
     )
-    return type(part).__module__.partition(".")[0] in _LIBRARIES and not is_a_normaliser
+    return is_of_a_library(type(part)) and not is_a_normaliser
+
+
+def is_of_a_library(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in _LIBRARIES
 
 
 def _is_jax_key(part: Any) -> bool:

@@ -11,10 +11,12 @@ from typing import Any, Self
 import numpy as np
 
 from osud_env._checks import brief
-from osud_env._inspection import Batched, length
+from osud_env._inspection import Batched, length, take
 from osud_env._policies import torch_support
 from osud_env._policies.outputs import Gaussian, as_array, as_batch
 from osud_env._types import Array
+
+_BATCHES = "Policies and critics take a batch, with a row for each observation."
 
 
 class Function:
@@ -57,6 +59,22 @@ class Function:
         other = copy.copy(self)
         other.source, other._ready_in = source, set()
         return other
+
+    def explain(self, error: Exception, shown: Any) -> None:
+        """Refuse a source that failed because it takes one observation. Else add a note."""
+
+        def works_on(given: Any) -> bool:
+            with suppress(Exception):
+                return getattr(self.source, "predict", self.source)(given) is not None
+            return False
+
+        if works_on(take(shown, 0)) and not works_on(shown):
+            raise ValueError(
+                f"Your code works on one observation, and fails on a batch. {_BATCHES} "
+                "Rewrite it for that, or pass lambda seen: [yours(row) for row in seen]."
+            ) from error
+        if type(error) is not ValueError:  # as our own messages are
+            error.add_note(f"{_BATCHES} For a network of an SB3 model, pass the model itself.")
 
     def _call_in_its_form(self, shown: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """With NumPy's arrays, or else with tensors if it fails on those from the start."""
@@ -108,7 +126,8 @@ class Module(Function):
         except RuntimeError as error:
             raise ValueError(
                 f"The module failed on observations of shape {np.shape(shown)}: {error} If it was "
-                "trained through a wrapper, pass view= the wrapped environment."
+                "trained through a wrapper, pass view= the wrapped environment. If it is a part "
+                "of an SB3 model, pass the model itself."
             ) from error
         if isinstance(output, tuple | list) and all(rest is None for rest in output[1:]):
             output = output[0]  # Tianshou's networks return (logits, None)

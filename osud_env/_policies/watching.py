@@ -1,16 +1,22 @@
 """Watch what play leaves behind in a user's model. A memory shows there before it has an effect."""
 
+import inspect
 import math
+import pickle
+import random
+import sys
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from osud_env._inspection import take
-from osud_env._policies.isolation import copy_of, snapshot_of
+from osud_env._policies.isolation import copy_of, is_of_a_library, snapshot_of
 from osud_env._policies.script import Script
 from osud_env._policies.sources import Function
 from osud_env._types import Array
 
+_FRESH_COINS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets"}
 _LOOKS = 12
 _EPISODES = 5  # one of each kind that a script has
 
@@ -32,6 +38,29 @@ class Watched:
         if self._calls % self._every == 0 and not self.has_changed:
             self.has_changed = snapshot_of(self._caller.source) != self._at_first
         return result
+
+
+def traces_of(caller: Function) -> bytes | None:
+    """Return the state of all that a torch model could draw coins from; None if that is unsure.
+
+    That is the global generators, the model itself, and the variables that its own methods use.
+    """
+    parts = caller.source, *caller.network.modules()
+    kinds = {kind for part in parts for kind in type(part).__mro__ if not is_of_a_library(kind)}
+    members = (it for kind in kinds for name, it in vars(kind).items() if name != "__init__")
+    used = []
+    for method in filter(inspect.isfunction, members):
+        if _FRESH_COINS.intersection(names := _names_in(method.__code__)):
+            return None
+        used += [method.__closure__, *map(method.__globals__.get, names)]
+    of_numpy = np.random.get_state()  # noqa: NPY002
+    shared = pickle.dumps([random.getstate(), of_numpy]), sys.modules["torch"].get_rng_state()
+    return snapshot_of([shared, caller.source, used], with_generators=True)
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = (name for it in code.co_consts if isinstance(it, CodeType) for name in _names_in(it))
+    return [*code.co_names, *inner]
 
 
 def keeps_an_episodes_past(caller: Function, script: Script) -> bool:

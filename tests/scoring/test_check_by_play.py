@@ -1,5 +1,7 @@
 """A score is of what a policy does in a user's loop, whatever it keeps and however it batches."""
 
+import random
+import sys
 import threading
 
 import numpy as np
@@ -245,3 +247,72 @@ def test_a_users_subclass_is_played_too():
     optimal = make_policy("dp", PROBLEM)
     assert score(Timid(PROBLEM), PROBLEM) == score(lambda seen: 0.5 * optimal(seen), PROBLEM)
     assert_covers(score(Once(PROBLEM), PROBLEM, seed=0), 0.9)
+
+
+def rarely_random(toss):
+    def policy(seen):
+        is_random = toss() < 0.01
+        return np.asarray(seen[:, 1] <= 0.2) ^ (is_random & (_COINS.random(len(seen)) < 0.5))
+
+    return policy
+
+
+def test_a_rare_coin_for_a_whole_call_gets_no_exact_score():
+    for seed in range(20):
+        policy = as_policy(rarely_random(np.random.default_rng(seed).random), Problem(n=4))
+        assert policy.draws_actions
+    with pytest.raises(ValueError, match="two answers"):
+        score(policy, Problem(n=4))
+    exact = score(lambda seen: 0.005 + 0.99 * (seen[:, 1] <= 0.2), Problem(n=4)).value
+    assert_covers(score(policy, Problem(n=4), method="regret", seed=0), exact)
+
+
+@pytest.mark.parametrize("source", ["torch", "numpy", "python", "self", "global", "fresh"])
+def test_nor_does_a_modules(source):
+    torch = pytest.importorskip("torch")
+
+    class Exploring(torch.nn.Module):
+        def forward(self, seen):
+            return (seen[:, 1] <= 0.2) ^ bool(self.toss() < 0.01)
+
+    module = type("Mine", (Exploring,), {"toss": _TOSSES[source]})()
+    module.coins = np.random.default_rng(0)
+    assert as_policy(module, Problem(n=4)).draws_actions
+
+
+_TOSSES = {
+    "torch": lambda _: sys.modules["torch"].rand(1),
+    "numpy": lambda _: np.random.rand(),  # noqa: NPY002
+    "python": lambda _: random.random(),
+    "self": lambda self: self.coins.random(),
+    "global": lambda _: max(_COINS.random() for _ in range(1)),
+    "fresh": lambda _: np.random.default_rng().random(),
+}
+
+
+def test_a_module_without_coins_is_spared_those_calls():
+    torch = pytest.importorskip("torch")
+    module, calls = torch.nn.Linear(3, 2), []
+    module.register_forward_hook(lambda *_: calls.append(1))
+    assert not as_policy(module, PROBLEM).draws_actions
+    assert 0 < len(calls) < 30
+
+
+class OneAtATime:
+    def predict(self, row):
+        value, quantile, _ = row
+        return int(value > 0 and quantile <= 0.2)
+
+
+@pytest.mark.parametrize("policy", [lambda row: 1 if row[1] <= 0.2 else 0, OneAtATime()])
+def test_a_policy_for_one_observation_is_told_about_batches(policy):
+    with pytest.raises(ValueError, match="works on one observation, and fails on a batch"):
+        score(policy, PROBLEM)
+    yours = getattr(policy, "predict", policy)
+    advised = score(lambda seen: [yours(row) for row in seen], Problem(n=2))
+    assert advised == score(lambda seen: seen[:, 1] <= 0.2, Problem(n=2))
+
+
+def test_any_other_error_stays_the_users_own():
+    with pytest.raises(KeyError, match="take a batch"):
+        score(lambda seen: {}["weights"], PROBLEM)
