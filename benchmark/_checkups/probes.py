@@ -6,7 +6,7 @@ A published version never changes: other problems, steps or limits make a new ve
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import gymnasium as gym
@@ -58,10 +58,15 @@ class Probe:
     def _wrong_value(self) -> float:
         return score(self.wrong_policy, self.problem).value
 
-    def wrap(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-        """The environment as a learner meets it here. The best policy stays the problem's own."""
-        env = gym.wrappers.TransformReward(env, lambda reward: self.reward_factor * float(reward))
-        return _TruncateAtRandom(env, self.truncation) if self.truncation else env
+    @property
+    def wrap(self) -> Callable[[Any], Any]:
+        """Makes the environment that a learner meets. The best policy stays the problem's own."""
+        return partial(_as_met, self.reward_factor, self.truncation)  # which can be pickled
+
+
+def _as_met(factor: float, truncation: float, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    env = gym.wrappers.TransformReward(env, lambda reward: factor * float(reward))
+    return _TruncateAtRandom(env, truncation) if truncation else env
 
 
 class _TruncateAtRandom(gym.Wrapper[Any, Any, Any, Any]):

@@ -1,17 +1,18 @@
 """Let a learner play a budget of steps, and score its policy along the way."""
 
 import inspect
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from osud_env._envs import OSUDEnv, SealedEnv
+from osud_env._policies import ExternalPolicy
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import Policy, as_policy
+from osud_env.benchmark._sweeps.make_env import counting
 from osud_env.scoring import score, usual_method
-from osud_env.wrappers import View
 
 CHECKPOINTS = 10
 
@@ -32,26 +33,25 @@ def learn(
     problem: Problem,
     seed: int,
     budget: int,
-    wrap: Callable[[Any], Any] = lambda env: env,  # may change the rewards, or cut episodes off
+    wrap: Callable[[Any], Any] | None = None,  # may change the rewards, or cut episodes off
     checkpoints: int = CHECKPOINTS,
 ) -> tuple[Policy, list[Json]]:
     """The policy that `learner(make_env, seed)` has at the end, and its learning curve."""
     trial = _Trial(problem, seed, budget, checkpoints)
-
-    def make_env() -> SealedEnv:
-        return SealedEnv(wrap(OSUDEnv(problem)), trial.generator.spawn(1)[0], trial.charge)
-
-    vars(make_env)["budget"] = budget
-    try:
-        made = learner(make_env, seed)
-        while inspect.isgenerator(made):
-            try:
-                trial.latest = next(made)
-            except StopIteration as end:
-                made = trial.latest if end.value is None else end.value
-        trial.latest = made
-    except BudgetSpent:
-        pass
+    with counting(problem, wrap, budget, trial) as make_env:
+        try:
+            made = learner(make_env, seed)
+            while inspect.isgenerator(made):
+                try:
+                    trial.latest = next(made)
+                    make_env.require_one_process()
+                except StopIteration as end:
+                    made = trial.latest if end.value is None else end.value
+            trial.latest = made
+        except (BudgetSpent, Exception, BaseExceptionGroup):
+            # JAX's callbacks, like others, turn the stop into an error of their own.
+            if not trial.was_stopped:
+                raise
     if trial.latest is None:
         raise ValueError(
             f"The learner gave no policy within its {budget:,} steps. Return one before they are "
@@ -65,27 +65,33 @@ class _Trial:
     def __init__(self, problem: Problem, seed: int, budget: int, checkpoints: int) -> None:
         self._problem, self._budget, self._used = problem, budget, 0
         self._due = [-(-budget * part // checkpoints) for part in range(1, checkpoints + 1)]
+        self._counting = threading.RLock()  # a learner may step in several threads
         self.generator = np.random.default_rng([seed, budget])
         self.latest: Any = None
         self.curve: list[Json] = []
+        self.was_stopped = False
 
     def policy(self) -> Policy:
-        """The latest. Our views are computed from the true problem, which a learner is not told."""
+        """The latest, as a greedy policy."""
         policy = policy_from(self.latest, self._problem)
-        is_given_the_problem = policy.problem is self._problem
-        if is_given_the_problem and (kind := getattr(policy, "view", View()).kind) != "raw":
+        if not isinstance(policy, ExternalPolicy):
+            return policy
+        if policy.view.kind != "raw" and policy is not self.latest:
             raise ValueError(
-                f"The {kind!r} view knows the true problem, so a learner may not use it. Give a "
-                "policy of the plain observations, or work out features from your own estimates."
+                f"The {policy.view.kind!r} view knows the true problem, so a learner may not use "
+                "it. Give a policy of the plain observations, or work out features from your own "
+                "estimates."
             )
-        return policy
+        return policy.likeliest()
 
     def charge(self) -> None:
         """Count a step that is about to be played."""
-        if self._used == self._budget:
-            raise BudgetSpent
-        self.score_up_to(self._used)
-        self._used += 1
+        with self._counting:
+            if self._used == self._budget:
+                self.was_stopped = True
+                raise BudgetSpent
+            self.score_up_to(self._used)
+            self._used += 1
 
     def score_up_to(self, steps: int) -> None:
         """The present policy stands for each checkpoint so far. To have none is worth 0."""
