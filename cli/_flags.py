@@ -50,7 +50,7 @@ class ProblemFlags:
         str | None, Option(help="zero: a negative value is an arrival worth nothing.")
     ] = None
     where: Annotated[
-        list[str] | None, Option(help="Keep the rows with COLUMN=VALUE; repeat it.")
+        list[str] | None, Option(help="Keep the rows with COLUMN=VALUE (== minds case); repeat it.")
     ] = None
     order_by: Annotated[
         list[str] | None, Option(help="A column of dates or times; repeat it, largest unit first.")
@@ -187,7 +187,7 @@ def _parse_filters(pairs: list[str]) -> dict[str, list[str]]:
     filters: dict[str, list[str]] = {}
     for pair in pairs:
         column, equals, value = pair.partition("=")
-        if not equals or column.endswith(("!", "<", ">")) or value.startswith("="):
+        if not equals or column.endswith(("!", "<", ">")):
             raise ValueError(f"--where takes COLUMN=VALUE, as in currency=USD, not {brief(pair)}.")
         filters.setdefault(column, []).append(value)
     return filters

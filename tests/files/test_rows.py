@@ -160,3 +160,63 @@ def test_a_problem_file_takes_every_option(tmp_path):
     assert Problem.from_file(tmp_path / "problem.toml") == Problem(dist=[0, 40])
     with pytest.raises(ValueError, match="where goes with its file"):
         Problem.from_dict({"dist": "file:rides.csv", "where": {"currency": "USD"}})
+
+
+def rows_of(header, *kinds):
+    return "\n".join(
+        [header, *(f"{label},{price + row}" for label, price in kinds for row in range(9))]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        ("currency", [("GBP", 15), ("GBp", 1600), ("USD", 20)]),
+        ("currency", [("ZAC", 15), ("ZAc", 16)]),
+        ("per", [("MWh", 9000), ("mWh", 1)]),
+    ],
+)
+def test_spellings_that_are_other_units_are_named_and_can_be_chosen(name, kinds, read):
+    text, (first, _), (second, price) = rows_of(f"{name},price", *kinds), *kinds[:2]
+    words = f"mixes {first!r}, {second!r}: choose with --where {name}=={first}"
+    assert words in read(text).note
+    assert words in read(text, where={name: first}).note
+    chosen = read(text, where={name: f"={second}"})
+    assert (chosen.values.tolist(), chosen.note) == (list(range(price, price + 9)), "")
+
+
+def test_spellings_of_one_label_are_no_mixture(read, osud, tmp_path):
+    text = rows_of("currency,price", ("USD", 15), ("usd", 16))
+    assert read(text).note == read(text, where={"currency": "Usd"}).note == ""
+    assert (
+        "(9 values, 9 filtered"
+        in osud("solve", "--data", "data.csv", "--where", "currency==usd").out
+    )
+    with pytest.raises(ValueError, match="no row has 'currency==Usd'"):
+        read(text, where={"currency": "=Usd"})
+
+
+@pytest.mark.parametrize(
+    ("label", "kept"),
+    [(0.5, [1, 2, 3, 4, 5]), ("0.500", [1, 2, 3, 4, 5]), (7, [6, 7]), ("007", [8]), (70, [9])],
+)
+def test_a_number_matches_however_it_is_written(label, kept, values):
+    cells = ["0.5", "0.50", ".5", "5e-1", "0,5", "7", "7.0000", "007", "70"]
+    text = "r\tprice\n" + "".join(f"{cell}\t{row}\n" for row, cell in enumerate(cells, 1))
+    assert values(text, "price", where={"r": label}) == kept
+
+
+def test_numbers_that_start_late_are_no_labels(read):
+    text = "volume,price\n" + "N/A,1\n" * 200 + "50,9\n60,10\n" * 20
+    assert read(text, "price").note == ""
+    assert "mixes" in read(text.replace("N/A", "none yet"), "price").note
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"order_by": "date"}, {"order_by": "Date", "column": 2}, {"where": {"Date": "2020-01-03"}}],
+)
+def test_any_named_column_helps_to_find_the_header(options, read):
+    found = read("Home,Sheet one\nKey,ABC\nDate,Price\n2020-01-03,3.5\n2020-01-02,4.5\n", **options)
+    assert found.source == "data.csv#Price"
+    assert found.values.tolist() == ([3.5] if "where" in options else [4.5, 3.5])

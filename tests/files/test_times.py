@@ -203,3 +203,31 @@ def test_units_ranges_zones_and_months(rising, drop_invalid, read):
 def test_an_empty_time_of_day_is_not_midnight(read):
     found = read(["09:00", "", "N/A", "00:00"])
     assert (found.values.tolist(), found.skipped) == ([11, 13], 2)
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "days"),
+    [
+        (["2020M10", "2020M02", "2019m3"], {}, ["2019-03-01", "2020-02-01", "2020-10-01"]),
+        (["2020Q2", "2019-Q4", "Q1 2020"], {}, ["2019-10-01", "2020-01-01", "2020-04-01"]),
+        (["31-Apr-16", "28-Feb-05", "30-Feb-05"], {}, ["2028-02-05", "2030-02-05", "2031-04-16"]),
+        (
+            ["30-Feb-05", "28-Feb-05", "27-Feb-05"],
+            {"date_order": "ymd"},
+            ["2027-02-05", "2028-02-05", "2030-02-05"],
+        ),
+        (
+            ["30-Feb-05", "28-Feb-05", "27-Feb-05"],
+            {"drop_invalid": True},
+            ["2005-02-27", "2005-02-28"],
+        ),
+    ],
+)
+def test_months_quarters_and_years_that_are_no_days(texts, options, days, read):
+    found = read(texts, **options)
+    assert found.times.astype("M8[D]").astype(str).tolist() == days
+
+
+def test_a_period_that_no_year_has_is_refused(read):
+    with pytest.raises(ValueError, match="'2020Q5' is no date"):
+        read(["2020Q1", "2020Q2", "2020Q5"])

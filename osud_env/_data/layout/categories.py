@@ -6,17 +6,21 @@ import unicodedata
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import count, zip_longest
+from decimal import Decimal
+from itertools import chain, count, zip_longest
 
 import numpy as np
 
 from osud_env._checks import brief, some
-from osud_env._data.cells import CURRENCY, is_data
+from osud_env._data.cells import CURRENCY, is_data, read_cell
 from osud_env._data.layout.columns import Column, find_beside
 from osud_env._data.tables import TELLING_NAME, Cell, Row, as_text
 from osud_env._types import Array, Floats
 
 _MAX_LABELS = 250
+_MINOR_UNIT = re.compile(r"[A-Z]{2}[a-z]")  # GBp is pence, and ZAc cents
+# 1,500 and 1.000 may be thousands, and 007 is a code.
+_NUMBER = re.compile(r"[-+]?(?![1-9]\d?\d?(,\d{3}|\.000)$|0\d)(\d+[.,]?|\d*[.,]\d+)(e[-+]?\d\d?)?")
 
 
 class Filter:
@@ -27,21 +31,21 @@ class Filter:
         self.keys: dict[int, dict[str, str]] = {}  # by position, each with the user's own words
         for name, labels in wanted.items():
             keys = self.keys.setdefault(find_beside(column, name, "--where", where), {})
-            keys |= {_key(label): f"{name}={label}" for label in labels}
+            keys |= {_keys(label)[0]: f"{name}={label}" for label in labels}
         self._seen = {position: Counter[Cell]() for position in self.keys}
 
     def matches(self, rows: list[Row]) -> Array:
         passes = np.ones(len(rows), bool)
         for position, keys in self.keys.items():
             self._seen[position].update(cells := [row.at(position) for row in rows])
-            passes &= [key in keys for key in map(_key, cells)]
+            passes &= [not keys.keys().isdisjoint(_keys(cell)) for cell in cells]
         self._passed += int(passes.sum())
         return passes
 
     def check(self) -> None:
         """Refuse a label that no row has, which is nearly always a slip."""
         for position, keys in self.keys.items():
-            if absent := keys.keys() - map(_key, seen := self._seen[position]):
+            if absent := keys.keys() - chain(*map(_keys, seen := self._seen[position])):
                 labels = some(dict.fromkeys(as_text(cell) for cell, _ in seen.most_common()), 20)
                 asked = brief(keys[min(absent)])
                 raise ValueError(f"{self._where}: no row has {asked}. That column has {labels}.")
@@ -51,14 +55,15 @@ class Filter:
 
 
 class Mixtures:
-    """Keeps a code for each row's label, in every column of few labels that is not in `chosen`."""
+    """Keeps a code for each row's label, in every column of few labels but those of times."""
 
-    def __init__(self, column: Column, chosen: list[int]) -> None:
+    def __init__(self, column: Column, chosen: list[int], times: list[int]) -> None:
+        self._chosen = chosen  # by --where, so that only their spellings are left to mix
         self._names, top = dict(enumerate(column.names)), column.table.head[column.first_row :][:50]
         self._telling = {at for at, name in self._names.items() if TELLING_NAME.search(name)}
         self._codes: dict[int, tuple[dict[Cell, int], array[int]]] = {
             position: (defaultdict(count().__next__), array("H"))
-            for position in sorted(set(range(column.width)) - {column.position, *chosen})
+            for position in sorted(set(range(column.width)) - {column.position, *times})
             if position in self._telling or not any(is_data(row.at(position)) for row in top)
         }
 
@@ -74,21 +79,32 @@ class Mixtures:
     def notes(self, values: Floats, used: Array) -> Iterator[str]:
         """`used` has the index of each value among the rows that were added."""
         for position, (labels, codes) in self._codes.items():
-            keys, texts = list(map(_key, labels)), list(map(as_text, labels))
-            kinds = np.array([keys.index(key) for key in keys])[np.asarray(codes)[used]]
-            groups = {texts[kind]: values[kinds == kind] for kind in np.unique(kinds)}
+            texts, name = list(map(as_text, labels)), self._names.get(position) or position + 1
+            code = np.array([texts.index(text) for text in texts])[np.asarray(codes)[used]]
+            kinds = defaultdict[str, dict[str, Floats]](dict)
+            for at in np.unique(code):
+                kinds[_keys(texts[at])[0]][texts[at]] = values[code == at]
+            for spelt in (spelt for spelt in kinds.values() if len(spelt) > 1):
+                if any(map(_MINOR_UNIT.fullmatch, spelt)) or _lie_apart([*spelt.values()]):
+                    way = f"--where {name}=={next(iter(spelt))}, in which == matches letter case"
+                    yield f"column {brief(name)} mixes {some(spelt, 3)}: choose with {way}"
+            groups = {next(iter(it)): np.concatenate([*it.values()]) for it in kinds.values()}
             currencies = [label for label in groups if re.fullmatch(CURRENCY, label, re.I)]
             is_plain = position in self._telling or len(currencies) > max(1, len(groups) / 2)
-            if len(groups) > 1 and (is_plain or _lie_apart(list(groups.values()))):
-                name = brief(self._names.get(position) or position + 1)
-                yield f"column {name} mixes {some(groups, 3)}: choose with --where"
+            are_labels = not all(is_data(label) or read_cell(label) is None for label in groups)
+            is_mixed = is_plain or (are_labels and _lie_apart([*groups.values()]))
+            if len(groups) > 1 and is_mixed and position not in self._chosen:
+                yield f"column {brief(name)} mixes {some(groups, 3)}: choose with --where"
 
 
 @functools.lru_cache(maxsize=2**12)
-def _key(cell: Cell) -> str:
-    """A label less what is no part of it: a full stop, pandas' .0 after 7, a date's midnight."""
-    text = unicodedata.normalize("NFKC", as_text(cell)).casefold()
-    return re.sub(r"[\u200b-\u200f\ufeff]|(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
+def _keys(cell: Cell) -> tuple[str, str]:
+    """The label without its letter case, full stop, needless zeros or midnight; and as =label."""
+    spelt = re.sub(r"[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", as_text(cell)))
+    text = re.sub(r"(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", spelt.casefold())
+    if _NUMBER.fullmatch(text):
+        text = f"{Decimal(text.replace(',', '.')).normalize():f}"
+    return spelt if spelt.startswith("=") else text, f"={spelt}"
 
 
 def _lie_apart(groups: list[Floats]) -> bool:

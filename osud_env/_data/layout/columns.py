@@ -79,10 +79,10 @@ class Column:
 def find_column(tables: list[Table], options: Options, where: str) -> Column:
     """The column that the user named or numbered, or else the only one that holds numbers."""
     wanted, others = options.column, [*options.order_by, *options.where]
-    found = [] if wanted is None else [c for table in tables for c in _matches(table, wanted)]
+    found = [] if wanted is None else [c for it in tables for c in _matches(it, wanted, others)]
     if len(found) == 1:
         return found[0]
-    numeric = [column for table in tables for column in _numeric_columns(table)]
+    numeric = [column for table in tables for column in _numeric_columns(table, others)]
     numeric = [c for c in numeric if all(c.position not in _named(c, n) for n in others)]
     if wanted is None and len(numeric) == 1:
         return numeric[0]
@@ -119,12 +119,12 @@ def _named(beside: Column, wanted: str) -> list[int]:
     return [position for position, text in enumerate(names) if text == name]
 
 
-def _header(table: Table) -> int | None:
-    return find_header(table.head) if table.names is None else None
+def _header(table: Table, names: list[str]) -> int | None:
+    return find_header(table.head, names) if table.names is None else None
 
 
-def _numeric_columns(table: Table) -> list[Column]:
-    header = _header(table)
+def _numeric_columns(table: Table, others: list[str]) -> list[Column]:
+    header = _header(table, others)
     plain, scaled, words = (Counter[int]() for _ in range(3))
     rows = table.head[0 if header is None else header + 1 :]
     for row in rows:
@@ -152,11 +152,11 @@ def _counts_rows(column: Column) -> bool:
     return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
-def _matches(table: Table, wanted: str) -> list[Column]:
+def _matches(table: Table, wanted: str, others: list[str]) -> list[Column]:
     rows, name = table.head, as_text(wanted)
     width = max((len(row.cells) for row in rows), default=0)
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= width:
-        return [Column(table, int(name) - 1, _header(table))]
+        return [Column(table, int(name) - 1, _header(table, others))]
     if table.names is None:
         named = _in_header(table, name)
     else:

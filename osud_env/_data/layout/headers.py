@@ -8,7 +8,19 @@ from osud_env._data.tables import Cell, Row, as_text, is_filled
 _TOP = 50  # rows among which the header is sought
 
 
-def find_header(rows: list[Row]) -> int | None:
+def find_header(rows: list[Row], names: list[str]) -> int | None:
+    """The likeliest row, or else the first row of words below it that has the user's `names`."""
+    likeliest, wanted = _likeliest_header(rows), {as_text(name).casefold() for name in names}
+    wanted = {name for name in wanted if not name.isdecimal()}  # those are positions
+    for index in range(likeliest or 0, min(len(rows), _TOP) if wanted else 0):
+        cells = rows[index].cells
+        is_below = index != likeliest and (any(map(is_data, cells)) or _holds_table(rows[:index]))
+        if wanted <= {as_text(cell).casefold() for cell in cells} and not is_below:
+            return index
+    return likeliest
+
+
+def _likeliest_header(rows: list[Row]) -> int | None:
     """The fullest row of words above the numbers. Anything above it is a title."""
     words = [sum(read_cell(cell) is not None for cell in row.cells) for row in rows[:_TOP]]
     has_data = [any(map(is_data, row.cells)) for row in rows[:_TOP]]

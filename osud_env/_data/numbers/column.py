@@ -39,7 +39,7 @@ class ScannedColumn:
         self.decimal_marks = DecimalMarkEvidence(column, where)
         self.invalid = {mark: InvalidCells(column, options.lowest) for mark in ".,"}
         self.second_tables = SecondTables(column, where)
-        self.mixtures = Mixtures(column, [*self._filter.keys, *self._order_by])
+        self.mixtures = Mixtures(column, [*self._filter.keys], [*self._order_by])
         rows = chain(column.table.head[column.first_row :], column.table.rest)
         while chunk := list(islice(rows, _CHUNK)):
             self._add(chunk)

@@ -11,6 +11,8 @@ ORDERS = ("dmy", "mdy", "ymd")
 _NUMERIC = re.compile(r"(\d{1,4})[-/.年 ] ?(\d{1,2})[-/.月 ] ?(\d{1,4})[.日]?")
 _PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _MONTH_AND_YEAR = re.compile(r"([a-z]{3,9})\.?[-/ ']+(\d\d)|(\d\d)[-/ ]([a-z]{3,9})\.?", re.I)
+_PERIOD = re.compile(r"(\d{4})[-: ]?([mq])(\d\d?)|(q)(\d)[-/ ]?(\d{4})", re.I)  # 2020M02, Q2 2020
+_NAMED_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th| of)*\W*([a-z]{3,9})\W*(\d\d?)", re.I)
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 
@@ -58,6 +60,13 @@ def _readings(text: str) -> _Readings:
         orders = {order: order for order in (ORDERS[:2] if len(match[3]) == 4 else ORDERS)}
         orders = {"": "ymd"} if len(match[1]) == 4 else orders
         found = {key: dict(zip(it, match.groups(), strict=True)) for key, it in orders.items()}
+    elif match := _PERIOD.fullmatch(text):
+        year, unit, count = match.group(1, 2, 3) if match[1] else match.group(6, 4, 5)
+        month = 3 * int(count) - 2 if unit in "qQ" else int(count)
+        found = {"": {"d": "1", "m": str(month), "y": year}}
+    elif (match := _NAMED_MONTH.fullmatch(text)) and (month := month_of(match[2])):
+        parts = match[1], str(month), match[3]  # as in 02-Jul-16, which may also be year first
+        found = {it: dict(zip(it, parts, strict=True), name="") for it in ("dmy", "ymd")}
     else:
         found = _in_words(text)
     return {key: parts for key, parts in found.items() if _day(parts, 1969) is not None}
@@ -82,13 +91,15 @@ def _in_words(text: str) -> _Readings:
     date = {"d": str(first.day), "m": str(first.month), "y": str(first.year)}
     if 4 in map(len, numbers):
         return {"": date}
-    if len(numbers) < 2 or not text[0].isdigit():
-        return {"": date | {"y": date["y"][2:]}}
-    ends = {"dmy": "dy", "ymd": "yd"}  # as in 02-Jul-16
-    return {key: date | dict(zip(it, numbers, strict=True), name="") for key, it in ends.items()}
+    return {} if len(numbers) == 2 and text[0].isdigit() else {"": date | {"y": date["y"][2:]}}
 
 
 def _only_order(readings: dict[str, _Readings]) -> str:
+    # A few such as 30-Feb-05 may be slips of the hand, and no proof that years come first.
+    named = {text: at["ymd"] for text, at in readings.items() if "name" in at.get("ymd", ())}
+    slips = {it for it, at in named.items() if len(readings[it]) == 1 and 28 < int(at["y"]) < 32}
+    if 2 * len(slips) < len(readings):
+        readings = {text: found for text, found in readings.items() if text not in slips}
     possible, proof = list(ORDERS), ""
     for text, found in readings.items():
         if not (left := [order for order in possible if order in found]):
