@@ -1,6 +1,7 @@
 """The rule that a policy would follow in the window after the last value."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,33 @@ from osud_env._types import Floats
 from osud_env.baselines import BandPolicy, Policy, TopShare, make_policy, policy_names
 from osud_env.benchmark._backtests.refit import LOOKBACK
 from osud_env.scoring import Rule, rule_of
+
+_BY_CHANCE = 1e-3
+
+
+class Shift(NamedTuple):
+    """The latest windows lie wholly on one side of a policy's first threshold."""
+
+    name: str  # the policy's
+    windows: int
+    side: str  # "below" or "above"
+    threshold: float
+
+    @property
+    def outdates_the_rule(self) -> bool:
+        """Whether it would reject all that `refit` is fitted on, whose rule is then the better."""
+        return self.side == "below" and self.windows >= LOOKBACK
+
+
+def shift_from(name: str, rule: Rule, series: Floats) -> Shift | None:
+    """Only where independent draws from the whole history would hardly ever do that."""
+    threshold = float(rule.threshold[0, 0])
+    is_taken = series >= threshold if rule.chance_at_threshold[0, 0] else series > threshold
+    is_like_the_last = is_taken == is_taken[-1]
+    run = int(is_like_the_last[::-1].argmin())  # 0 if all values lie on one side
+    if run < rule.problem.n or is_like_the_last.mean() ** run > _BY_CHANCE:
+        return None
+    return Shift(name, run // rule.problem.n, "above" if is_taken[-1] else "below", threshold)
 
 
 def next_rule(

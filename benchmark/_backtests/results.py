@@ -11,6 +11,7 @@ from osud_env._tables import PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Floats, Json
 from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT
+from osud_env.benchmark._backtests.next_window import Shift
 from osud_env.scoring import Rule
 
 _MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
@@ -47,6 +48,7 @@ class Backtest(PrintsAsTables):
         place_p_value: The p-value of "a value does not depend on its place in the window".
         rule: The thresholds of `best` for the next window, or None.
         rule_note: What that rule rests on, or why there is none.
+        shift: How the latest windows have left the leading policy's threshold behind, or None.
     """
 
     problem: Problem
@@ -61,10 +63,16 @@ class Backtest(PrintsAsTables):
     place_p_value: float = 1.0
     rule: Rule | None = None
     rule_note: str = ""
+    shift: Shift | None = None
 
     @property
     def best(self) -> str:
-        """The policy to use: of those whose lead lies clearly above 0 the highest, or else dp."""
+        """The policy to use: of those whose lead lies clearly above 0 the highest, or else dp.
+
+        It is refit, though, if the latest three windows lie wholly below that one's rule.
+        """
+        if self.shift and self.shift.outdates_the_rule:
+            return "refit"
         leads = {name: at.lead for name, at in self.policies.items() if at.lead_interval[0] > 0}
         highest = max(leads.values(), default=0.0) * (1 - ROUNDING)
         equals = [name for name, lead in leads.items() if lead >= highest] or ["dp"]
@@ -81,9 +89,19 @@ class Backtest(PrintsAsTables):
     @property
     def verdict(self) -> str:
         """Which policy to use, whether the DP kept its promise, and how the values behave."""
-        return f"{self._recommendation()} {self._promise()} {self._pattern()}"
+        parts = self._recommendation(), self._latest(), self._promise(), self._pattern()
+        return " ".join(filter(None, parts))
+
+    def _latest(self) -> str:
+        if self.shift is None:
+            return ""
+        name, count, side, threshold = self.shift
+        latest = f"{count:,} windows lie" if count > 1 else "window lies"
+        return f"The latest {latest} wholly {side} {name}'s first threshold of {money(threshold)}."
 
     def _recommendation(self) -> str:
+        if self.shift and self.shift.outdates_the_rule:
+            return f"Use refit, since the values have left the rule of {self.shift.name} behind."
         richest = max(self.policies, key=lambda name: self.policies[name].lead)
         best, rival = self.policies[self.best], self.policies[richest]
         opening = f"Use {self.best}: it earned {money(best.value)} a window"

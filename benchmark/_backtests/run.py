@@ -16,7 +16,7 @@ from osud_env._types import Array, Floats, Json
 from osud_env.baselines import Policy, clairvoyant_value, policy_names, solve
 from osud_env.benchmark._backtests import evidence
 from osud_env.benchmark._backtests.history import as_history
-from osud_env.benchmark._backtests.next_window import next_rule
+from osud_env.benchmark._backtests.next_window import next_rule, shift_from
 from osud_env.benchmark._backtests.refit import LOOKBACK, replay_refit
 from osud_env.benchmark._backtests.replay import Played, replay_policy
 from osud_env.benchmark._backtests.results import Backtest, Outcome
@@ -74,7 +74,10 @@ def backtest(
             replays.add(name, policies[name])
         found = replays.result(history)
         rule, note = next_rule(found.best, policies.get(found.best), problem, series)
-    return dataclasses.replace(found, rule=rule, rule_note=note)
+    shift = shift_from(found.best, rule, series) if rule and found.best != "refit" else None
+    if shift and shift.outdates_the_rule:
+        rule, note = next_rule("refit", None, problem, series)
+    return dataclasses.replace(found, rule=rule, rule_note=note, shift=shift)
 
 
 class _Replays:

@@ -170,9 +170,33 @@ def test_an_index_that_gives_no_order():
     for index in (
         DAYS[:12].strftime("%d/%m/%y"),
         range(2024, 2012, -1),
-        [f"{2024 - k}Q1" for k in range(12)],
+        [f"{2024 - k}H1" for k in range(12)],
     ):
         with pytest.warns(UserWarning, match="order given"):
             backtest(pd.Series(values, index), n=2)
     with pytest.raises(ValueError, match="Entry 11 of the index"):
         backtest(pd.Series(values, DAYS[:11].insert(11, pd.NaT)), n=2)
+
+
+def after_a_jump(level, count):
+    noise = np.random.default_rng(0).normal(1, 0.05, 1100 + count)
+    return noise * np.repeat([100, level], [1100, count])
+
+
+def test_a_rule_that_the_latest_windows_lie_below_gives_way_to_refits():
+    found = backtest(series := after_a_jump(10, 100), n=20, p=0.3)
+    assert found.verdict.startswith("Use refit, since the values have left the rule of dp behind.")
+    assert "The latest 5 windows lie wholly below dp's first threshold of 10" in str(found)
+    latest = make_policy("dp", Problem(20, 0.3, dist=series[-60:]))
+    assert found.rule.threshold[:, 0] == pytest.approx(latest.thresholds)
+    assert found.to_dict()["best"] == "refit"
+
+
+@pytest.mark.parametrize(
+    ("level", "count", "words"),
+    [(10, 45, "2 windows lie wholly below"), (108, 0, ""), (125, 30, "window lies wholly above")],
+)
+def test_a_shorter_run_is_only_mentioned(level, count, words):
+    found = backtest(after_a_jump(level, count), n=20, p=0.3)
+    assert (found.best, "wholly" in found.verdict) == ("dp", bool(words))
+    assert words in found.verdict
