@@ -2,13 +2,12 @@
 
 import json
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from osud_env._checks import printable
-from osud_env._progress import Listener, listening
+from osud_env._progress import listening, showing_progress
 
 if TYPE_CHECKING:
     from osud_env._tables import Table
@@ -51,7 +50,7 @@ def show_result(result: object) -> None:
 def progress() -> Iterator[None]:
     """Show long tasks: as bars on a terminal, and as a line for each tenth in a log."""
     try:
-        with _bars() if sys.stderr.isatty() else _lines() as listener, listening(listener):
+        with _bars() if sys.stderr.isatty() else showing_progress(_QUIET_SECONDS):
             yield
     except KeyboardInterrupt as interruption:
         say(f"Stopped. {interruption}".strip())
@@ -59,7 +58,7 @@ def progress() -> Iterator[None]:
 
 
 @contextmanager
-def _bars() -> Iterator[Listener]:
+def _bars() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import (
         BarColumn,
@@ -90,20 +89,5 @@ def _bars() -> Iterator[Listener]:
                 tasks[task] = bars.add_task(printable(task), total=1)
             bars.update(tasks[task], completed=share)
 
-        yield listener
-
-
-@contextmanager
-def _lines() -> Iterator[Listener]:
-    latest: dict[str, tuple[float, int]] = {}
-
-    def listener(task: str, share: float) -> None:
-        now, tenths = time.monotonic(), int(10 * share)
-        when, shown = latest.setdefault(task, (now, -1))
-        if share >= 1:
-            del latest[task]
-        elif tenths > shown and now - when > _QUIET_SECONDS:
-            latest[task] = now, tenths
-            say(f"{task}: {share:.0%}")
-
-    yield listener
+        with listening(listener):
+            yield

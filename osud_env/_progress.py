@@ -1,8 +1,12 @@
-"""Long loops report here. Nothing shows unless a caller, such as the command line, listens."""
+"""Long loops report here. Nothing shows unless a caller, such as the command line, asks."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from osud_env._checks import printable
 
 Listener = Callable[[str, float], None]
 
@@ -17,6 +21,24 @@ def listening(listener: Listener | None) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def showing_progress(quiet_seconds: float) -> Iterator[None]:
+    """Unless someone listens already, print each tenth of a long task on standard error."""
+    latest: dict[str, tuple[float, int]] = {}
+
+    def listener(task: str, share: float) -> None:
+        now, tenths = time.monotonic(), int(10 * share)
+        when, shown = latest.setdefault(task, (now, -1))
+        if share >= 1:
+            del latest[task]
+        elif tenths > shown and now - when > quiet_seconds:
+            latest[task] = now, tenths
+            print(f"{printable(task)}: {share:.0%}", file=sys.stderr, flush=True)
+
+    with listening(_listener.get() or listener):
+        yield
 
 
 def report(task: str, share: float) -> None:

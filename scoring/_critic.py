@@ -11,9 +11,10 @@ from osud_env import _observations
 from osud_env._checks import number
 from osud_env._distributions import Distribution
 from osud_env._inspection import reward_unit_of
+from osud_env._model import Model
 from osud_env._policies import Critic, Policy, sb3_owner_of
 from osud_env._problem import Problem, check_problem
-from osud_env._progress import track
+from osud_env._progress import showing_progress, track
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass
@@ -23,6 +24,8 @@ from osud_env.scoring._scan import Scanner
 from osud_env.scoring._true_values import scanner_for_values
 
 _MAX_STATES = 500_000
+_LARGEST_ERROR = 1e150
+_QUIET_SECONDS = 10.0  # after which it shows its progress
 _STATES_AT_ONCE = 32
 _BEST_LEVELS = 256  # for each step, into which the forward pass's finer levels are merged
 
@@ -104,7 +107,8 @@ def score_critic(
     """
     if problem is None:
         raise ValueError("Name the problem, as in score_critic(model, problem=problem).")
-    check_problem(problem)
+    model = check_problem(problem).model
+    _check_size(model.n * _levels(model))
     owner = sb3_owner_of(critic, policy)
     estimate = Critic(critic, owner, problem, view)
     if owner is not None and (policy is None or policy is owner.policy):
@@ -123,8 +127,10 @@ def score_critic(
 
     policy = as_policy(policy, problem, None if isinstance(policy, Policy) else view, greedy=greedy)
     scanner = scanner_for_values(policy, problem, resolution)
-    errors = _Errors(estimate, reward_unit, scanner, backward_pass(scanner, gamma))
-    square, size, mean_value, of_rejecting, of_accepting = errors.means().tolist()
+    with showing_progress(_QUIET_SECONDS):
+        visited = _visited(scanner)  # first, since there may be too many
+        errors = _Errors(estimate, reward_unit, scanner, backward_pass(scanner, gamma))
+        square, size, mean_value, of_rejecting, of_accepting = errors.means(*visited).tolist()
     return CriticScore(
         bias=(of_rejecting + of_accepting) / 2,
         rmse=math.sqrt(square),
@@ -154,9 +160,8 @@ class _Errors:
     scanner: Scanner
     table: StateValues
 
-    def means(self) -> Floats:
+    def means(self, steps: Array, statistics: Floats, visits: Floats) -> Floats:
         """Over the policy's decisions."""
-        steps, statistics, visits = _visited(self.scanner)
         model, totals = self.scanner.problem.model, []
         floors = (1e-3 * (model.total_scale + model.payoff.penalty)) ** np.array([2, 1, 1, 1, 1])
         for start in track("Scoring the critic", range(0, len(steps), _STATES_AT_ONCE)):
@@ -171,7 +176,13 @@ class _Errors:
         model = self.scanner.problem.model
         seen = _observations.observe_at(model, steps[state], statistics[state], quantile)
         truths = self._truths(seen)
-        errors = self.reward_unit * self.critic(seen).T - truths
+        with np.errstate(over="ignore"):
+            errors = self.reward_unit * self.critic(seen).T - truths
+        if (sizes := np.abs(errors).max(axis=0)).max() > _LARGEST_ERROR:
+            raise ValueError(
+                f"The critic is off by {sizes.max():.3g} for {seen[sizes.argmax()]}, which is too "
+                f"much to square. It has diverged, or reward_unit={self.reward_unit:g} is wrong."
+            )
         # Far in a heavy tail, even the rounding of a perfect critic would have infinite variance.
         errors[(quantile < 1e-9) & (np.abs(errors) <= 1e-5 * np.abs(truths))] = 0.0
         means = [amounts.mean(axis=0) for amounts in (errors**2, np.abs(errors), truths)]
@@ -191,21 +202,35 @@ class _Errors:
 def _visited(scanner: Scanner) -> tuple[Array, Floats, Floats]:
     """The step and the statistic of each state that is reached, and the chance of reaching it."""
     found: list[tuple[Array, Floats, Floats]] = []
+    states = 0
 
     def visit(step: int, levels: Floats, occupancy: Floats) -> None:
+        nonlocal states
         if scanner.problem.model.statistic == "best":
             levels, occupancy = _merged(scanner.problem.model.arrivals.dist, levels, occupancy)
         is_reached = occupancy > 1e-14
+        _check_size(states := states + int(is_reached.sum()))
         found.append((np.full(is_reached.sum(), step), levels[is_reached], occupancy[is_reached]))
 
     forward_pass(scanner, visit)
     steps, statistics, visits = map(np.concatenate, zip(*found, strict=True))
-    if len(steps) > _MAX_STATES:
-        raise ValueError(
-            f"The policy visits {len(steps):,} states, and a critic is scored in at most "
-            f"{_MAX_STATES:,}. Lower n, or compare it with true_values on episodes that you play."
-        )
     return steps, statistics, visits
+
+
+def _levels(model: Model) -> int:
+    """The states of a step, as far as they are known before the policy is read."""
+    dist = model.arrivals.dists[0]
+    if model.statistic != "best":
+        return 1
+    return min(len(dist.atoms), _BEST_LEVELS) if dist.is_discrete else _BEST_LEVELS
+
+
+def _check_size(states: int) -> None:
+    if states > _MAX_STATES:
+        raise ValueError(
+            f"A critic is scored in at most {_MAX_STATES:,} states, and here there are more. Lower "
+            "n, or compare it with true_values on episodes that you play."
+        )
 
 
 def _merged(dist: Distribution, levels: Floats, occupancy: Floats) -> tuple[Floats, Floats]:

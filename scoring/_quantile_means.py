@@ -13,7 +13,8 @@ Integrand = Callable[[Array, Floats], Floats]
 
 _DEEPEST = 1e-24  # a quantile at which even a heavy tail's values fit in a float32
 _TOLERANCE = 1e-6  # for each cell, as a share of the state's mean size
-_MAX_CELLS = 4_000_000
+_MAX_CELLS = 500_000  # at one depth, which take about 100 MB
+_CELLS_AT_ONCE = 2**13
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
 
 
@@ -38,11 +39,12 @@ def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Mod
     sizes = floors[:, None] + _by_state(np.abs(heights) @ _SIMPSON * (high - low), state, states)
     means = _beyond_the_grid(integrand, sizes, deepest)
     while len(state):
-        if len(state) > _MAX_CELLS:
-            raise ValueError("The critic is so rough that the mean of its error does not converge.")
         errors = np.abs(heights @ FOURTH_DIFFERENCE) * (high - low)
         is_done = (errors <= _TOLERANCE * sizes[:, state]).all(axis=0) | (high - low < 1e-8 * high)
         means += _by_state((heights @ _SIMPSON * (high - low))[:, is_done], state[is_done], states)
+
+        if 2 * np.count_nonzero(~is_done) > _MAX_CELLS:
+            raise ValueError("The critic is so rough that the mean of its error does not converge.")
 
         # Halve the other cells. Each half keeps three of its five heights.
         state, low, high, known = (
@@ -63,7 +65,9 @@ def quantile_means(integrand: Integrand, states: int, floors: Floats, model: Mod
 def _heights(integrand: Integrand, state: Array, low: Floats, high: Floats, at: Floats) -> Floats:
     """Of shape (functions, cells, points), where the points lie `at` these shares of each cell."""
     points = np.minimum(low[:, None] + (high - low)[:, None] * at, 1.0)
-    return integrand(np.repeat(state, len(at)), points.ravel()).reshape(-1, *points.shape)
+    parts = (slice(start, start + _CELLS_AT_ONCE) for start in range(0, len(state), _CELLS_AT_ONCE))
+    found = [integrand(np.repeat(state[part], len(at)), points[part].ravel()) for part in parts]
+    return np.concatenate(found, axis=1).reshape(-1, *points.shape)
 
 
 def _by_state(amounts: Floats, state: Array, states: int) -> Floats:

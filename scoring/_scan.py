@@ -13,7 +13,8 @@ from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 
 _BATCH = 2**14  # observations for one call of the policy
-_MAX_CELLS = 4_000_000
+_CELLS_AT_ONCE = 2**17
+_MAX_CELLS = 16_000_000  # in all, for a batch of states
 _PROBED = np.linspace(0, 1, 65)[1:] ** 3
 QUARTERS = np.linspace(0, 1, 5)
 FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 12
@@ -122,23 +123,40 @@ class Scanner:
 
     def _refine(self, step: Array, statistic: Floats, *cells: Array) -> Iterator[Segments]:
         """Quarter each cell whose ends differ, until it is smooth or too narrow to matter."""
-        state, low, high, left, right = cells
-        while len(state):
-            if len(state) > _MAX_CELLS:
+        waiting, count = [cells], 0
+        most_of_a_state = max(2**15, 2**21 // len(step), 8 * self.fineness)
+        while waiting:
+            cells = waiting.pop()
+            state = cells[0]
+            if count > _MAX_CELLS or np.bincount(state).max(initial=0) > most_of_a_state:
                 raise ValueError(
                     "The policy switches so often that its integral does not converge. Use "
                     "method='regret'."
                 )
-            points = low[:, None] + (high - low)[:, None] * QUARTERS
-            points[:, -1] = high
-            answers = np.column_stack(
-                [left, self._ask(step[state], statistic[state], points[:, 1:4]), right]
-            )
-            error = np.abs(answers @ FOURTH_DIFFERENCE)
-            is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)
-            is_done = (is_settled[:, None] | (answers[:, 1:] == answers[:, :-1])).ravel()
-            level = np.where(is_settled[:, None], answers @ _SIMPSON, answers[:, 1:]).ravel()
-            state, low, high = np.repeat(state, 4), points[:, :-1].ravel(), points[:, 1:].ravel()
-            yield Segments(state[is_done], low[is_done], high[is_done], level[is_done])
-            quarters = (state, low, high, answers[:, :-1].ravel(), answers[:, 1:].ravel())
-            state, low, high, left, right = (column[~is_done] for column in quarters)
+            if len(state) > _CELLS_AT_ONCE and state.min() < state.max():
+                # Half of the states go first, so that a rough policy is refused in little memory.
+                is_early = state <= (state.min() + state.max()) // 2
+                waiting += [tuple(it[half] for it in cells) for half in (~is_early, is_early)]
+            elif len(state):
+                count += len(state)
+                done, unsettled = self._quartered(step, statistic, *cells)
+                waiting.append(unsettled)
+                yield done
+
+    def _quartered(
+        self, step: Array, statistic: Floats, *cells: Array
+    ) -> tuple[Segments, tuple[Array, ...]]:
+        """The quarters that are settled, and the cells that are left."""
+        state, low, high, left, right = cells
+        points = low[:, None] + (high - low)[:, None] * QUARTERS
+        points[:, -1] = high
+        inner = self._ask(step[state], statistic[state], points[:, 1:4])
+        answers = np.column_stack([left, inner, right])
+        error = np.abs(answers @ FOURTH_DIFFERENCE)
+        is_settled = (error * (high - low) <= 1e-9 * high) | (error <= 1e-7)
+        is_done = (is_settled[:, None] | (answers[:, 1:] == answers[:, :-1])).ravel()
+        level = np.where(is_settled[:, None], answers @ _SIMPSON, answers[:, 1:]).ravel()
+        state, low, high = np.repeat(state, 4), points[:, :-1].ravel(), points[:, 1:].ravel()
+        quarters = (state, low, high, answers[:, :-1].ravel(), answers[:, 1:].ravel())
+        done = Segments(state[is_done], low[is_done], high[is_done], level[is_done])
+        return done, tuple(column[~is_done] for column in quarters)

@@ -91,7 +91,7 @@ def chances(scores: Array, *, greedy: bool) -> Floats:
     elif _are_probabilities(scores):  # it ends in a softmax already
         found = scores / scores.sum(axis=1, keepdims=True)
     else:
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             found = np.exp(scores - scores.max(axis=1, keepdims=True))
         found /= found.sum(axis=1, keepdims=True)
     return np.where(np.isnan(scores).any(axis=1, keepdims=True), np.nan, found)

@@ -95,6 +95,7 @@ def test_a_view_gives_the_critic_its_observations_and_its_unit():
     assert given.bias == pytest.approx(given.mean_value)
 
 
+@pytest.mark.filterwarnings("ignore:.*may change the rewards")
 @pytest.mark.parametrize(
     "change", [np.sign, lambda r: r - 0.01, lambda r: min(r, 0.9), lambda r: -r, lambda r: 0.0]
 )
@@ -104,6 +105,7 @@ def test_rewards_with_no_unit_are_refused(change):
         score_critic(zero, ACCEPT_ALL, SHORT, view=env)
 
 
+@pytest.mark.filterwarnings("ignore:.*may change the rewards")
 def test_a_clip_that_only_a_rare_loss_meets_is_found():
     problem = Problem(5, 1e-5, penalty=1e4)
     env = gym.wrappers.TransformReward(gym.make("OSUD-v0", problem=problem), lambda r: max(r, -1))
@@ -149,3 +151,32 @@ def test_missing_and_invalid_arguments_are_named():
     ]:
         with pytest.raises(ValueError, match=reason):
             score_critic(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("critic", "unit", "cause"),
+    [
+        (lambda seen: 1e155 * np.float64(1 + seen[:, 1]), 1, "has diverged"),
+        (lambda seen: seen[:, 0], 1e300, "reward_unit=1e\\+300 is wrong"),
+        (lambda seen: 1e30 * seen[:, 1], 1e300, "off by inf"),
+        (lambda seen: np.sin(1e9 * np.float64(seen[:, 1])), 1e9, "so rough"),
+    ],
+)
+def test_a_critic_that_blows_up_is_refused(critic, unit, cause):
+    with pytest.raises(ValueError, match=cause):
+        score_critic(critic, lambda seen: seen[:, 1] < 0.2, Problem(), reward_unit=unit)
+
+
+@pytest.mark.parametrize("problem", [Problem(3000, objective="max"), Problem(500_001)], ids=str)
+def test_too_many_states_are_refused_before_any_work(problem):
+    with pytest.raises(ValueError, match="at most 500,000 states"):
+        score_critic(pytest.fail, pytest.fail, problem)
+
+
+def test_a_long_wait_shows_its_progress(monkeypatch, capsys):
+    given = lambda seen: seen[:, 0], lambda seen: seen[:, 1] < 0.2, Problem()
+    score_critic(*given)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("osud_env.scoring._critic._QUIET_SECONDS", -1)
+    score_critic(*given)
+    assert "Scoring the critic: 50%" in capsys.readouterr().err
