@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from osud_env._checks import boolean, brief, integer
 from osud_env._envs import resolve_problem
@@ -176,10 +177,11 @@ class OSUDGymnax:
             "terminated": terminated,
             "truncated": truncated,
             "final_observation": last,
-            "discount": 1.0 - terminated,
+            "discount": (~terminated).astype(jnp.float32),
         }
         ends = (terminated, truncated) if self._splits_done else (done,)
-        return observation, after, played.reward, *ends, info
+        reward = played.reward.astype(jnp.float32)  # under x64 too, as gymnax's wrappers expect
+        return observation, after, reward, *ends, info
 
     def _checked(self, params: Any) -> EnvParams:
         if not isinstance(params, EnvParams | None):
@@ -188,6 +190,6 @@ class OSUDGymnax:
                 "fixed, so make another environment for another problem."
             )
         checked: EnvParams = params or self.default_params
-        if not isinstance(checked.max_steps_in_episode, jax.Array):  # which jit may be tracing
-            integer("max_steps_in_episode", checked.max_steps_in_episode)
+        if not isinstance(limit := checked.max_steps_in_episode, jax.Array):  # jit may trace one
+            integer("max_steps_in_episode", limit[()] if isinstance(limit, np.ndarray) else limit)
         return checked

@@ -18,7 +18,9 @@ def gymnax_space(space: spaces.Space[Any]) -> Any:
     """
     classes = sys.modules.get("gymnax.environments.spaces", sys.modules[__name__])
     if isinstance(space, spaces.Box):
-        return classes.Box(jnp.asarray(space.low), jnp.asarray(space.high), space.shape)
+        # gymnax calls float() on a single bound, which only a scalar allows.
+        low, high = (jnp.asarray(bound).squeeze() for bound in (space.low, space.high))
+        return classes.Box(low, high, space.shape)
     assert isinstance(space, spaces.Discrete)
     return classes.Discrete(int(space.n))
 

@@ -118,3 +118,33 @@ def test_a_time_limit_is_a_positive_whole_number(limit):
     env = OSUDGymnax()
     with pytest.raises(ValueError, match="max_steps_in_episode must be a whole number"):
         env.reset(jax.random.key(0), env.default_params.replace(max_steps_in_episode=limit))
+
+
+def test_rewards_are_float32_under_x64_too():
+    """gymnax's LogWrapper carries a float32 total through `scan`."""
+    jax.config.update("jax_enable_x64", True)
+    try:
+        env = OSUDGymnax(n=3)
+
+        def step(carry, key):
+            _, state, reward, _, info = env.step(key, carry[0], 1)
+            return (state, carry[1] * info["discount"] + reward), None
+
+        carry = env.reset(KEY)[1], jnp.float32(0)
+        assert jax.lax.scan(step, carry, jax.random.split(KEY, 4))[0][1].dtype == jnp.float32
+    finally:
+        jax.config.update("jax_enable_x64", False)
+
+
+def test_parameters_that_were_fetched_from_the_device():
+    env = OSUDGymnax(n=3)
+    params = jax.device_get(jax.device_put(env.default_params.replace(max_steps_in_episode=1)))
+    assert env.step(KEY, env.reset(KEY, params)[1], 0, params)[-1]["truncated"]
+    with pytest.raises(ValueError, match="whole number"):
+        env.reset(KEY, params.replace(max_steps_in_episode=np.array(0)))
+
+
+def test_a_single_bound_is_a_scalar():
+    """gymnax's conversion to a Gymnasium space calls float() on it."""
+    space = OSUDGymnax(view="threshold").action_space()
+    assert (float(space.low), float(space.high), space.sample(KEY).shape) == (-1, 1, (1,))
