@@ -1,10 +1,9 @@
 """Walk an environment's wrappers from the inside out, and collect what each does."""
 
 import copy
-import dataclasses
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -66,15 +65,13 @@ class Inspector:
             if not isinstance(view, View):
                 return pipeline
             if not pipeline.is_plain:
-                reason = (
-                    "an inner wrapper changes the observations or the actions that it relies on"
-                )
+                reason = "an inner wrapper changes the observations or actions that it relies on"
                 raise refusal(layer, reason, "Put that wrapper around it instead.")
             own = layer.unwrapped.problem
             if self.problem and own.model.history_columns != self.problem.model.history_columns:
                 reason = f"it shows the {own.variant!r} variant, whose observation differs"
                 raise refusal(layer, reason, "Pass view= an environment of this variant.")
-            return dataclasses.replace(pipeline, view=view, problem=own)
+            return replace(pipeline, view=view, problem=own)
         if layers.is_stock(layer, "TimeLimit"):
             self._check_limit(layer, vars(layer)["_max_episode_steps"], pipeline.view)
             return pipeline
@@ -90,22 +87,16 @@ class Inspector:
         on_observations, on_actions, divisor = stages_of(layer, self._remote)
         observation_space, action_space = layers.spaces_of(layer)
         if on_observations:
-            observation_stages = (*pipeline.observation_stages, on_observations)
-            pipeline = dataclasses.replace(
-                pipeline, observation_stages=observation_stages, observation_space=observation_space
-            )
+            pipeline = pipeline.showing(on_observations, observation_space)
         if on_actions:
-            pipeline = dataclasses.replace(
-                pipeline,
-                action_stages=(*pipeline.action_stages, on_actions),
-                action_space=action_space,
-            )
+            stages = (*pipeline.action_stages, on_actions)
+            pipeline = replace(pipeline, action_stages=stages, action_space=action_space)
         return _noting(pipeline, layer, divisor)
 
     def normalised(self, pipeline: Pipeline, layer: Any) -> Pipeline:
         """`pipeline`, and then this normaliser."""
         is_sb3 = layers.is_sb3(layer)
-        pipeline = dataclasses.replace(pipeline, normalised=pipeline.normalised or is_sb3)
+        pipeline = replace(pipeline, normalised=pipeline.normalised or is_sb3)
         if is_sb3 and not layer.norm_obs:
             return pipeline
         if isinstance(moments := layer.obs_rms, dict):
@@ -116,12 +107,7 @@ class Inspector:
             raise refusal(layer, "its statistics are new, and would change in play", advice)
         clip = layer.clip_obs if is_sb3 else math.inf
         stage = Standardise(moments.mean.copy(), np.sqrt(moments.var + layer.epsilon), clip)
-        space = layers.spaces_of(layer)[0]
-        return dataclasses.replace(
-            pipeline,
-            observation_stages=(*pipeline.observation_stages, stage),
-            observation_space=space,
-        )
+        return pipeline.showing(stage, layers.spaces_of(layer)[0])
 
     def _innermost(self, layer: Any) -> Pipeline:
         if isinstance(layer, SealedEnv) and self.problem:
@@ -130,13 +116,15 @@ class Inspector:
         if layers.is_base(layer):
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())
-            if not (type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)):
-                return self._tried(Pipeline(View()), layer)
-            return Pipeline(View())
+            is_ours = type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)
+            return Pipeline(View()) if is_ours else self._tried(Pipeline(View()), layer)
         if layers.is_understood(layer) and layers.copies_of(layer):
             return self._common(layer, list(map(self.inspect, layers.unlike_copies(layer, 3))))
-        if layers.is_understood(layer) and layers.is_remote(layer) and not layer.closed:
-            return self._common(layer, self._ask_processes(layer))
+        if layers.has_our_workers(layer):
+            answers = layers.ask_processes(layer, Inspector(self.problem)._inspect_in_worker)
+            pipelines, problems = zip(*answers, strict=True)
+            self._remote = _bare(OSUDEnv(problems[0]), pipelines[0].view)
+            return self._common(layer, list(pipelines))
         return self._unreadable(layer)
 
     def _unreadable(self, layer: Any) -> Pipeline:
@@ -146,27 +134,13 @@ class Inspector:
             if self.problem:
                 self._remote = _bare(OSUDEnv(self.problem), self.assumed)
             return Pipeline(self.assumed, assumed=True)
-        reason = (
-            "it is closed" if vars(layer).get("closed") else "it is not one of our environments"
-        )
+        state = "closed" if vars(layer).get("closed") else "not one of our environments"
         raise refusal(
             layer,
-            f"{reason}, so what the model sees is unknown",
+            f"it is {state}, so what the model sees is unknown",
             "Pass view= an open environment with the same wrappers, or the name of the view if "
             "there are no others, as in view='raw'.",
         )
-
-    def _ask_processes(self, layer: Any) -> list[Pipeline]:
-        is_sb3 = layers.is_sb3(layer)
-        names = (layer.env_method if is_sb3 else layer.call)("__str__")
-        if not all(OSUDEnv.__name__ in name for name in names) and not (
-            is_sb3 and layer.has_attr("call_with_self")
-        ):
-            return [self._unreadable(layer)]
-        answers = layers.ask_processes(layer, Inspector(self.problem)._inspect_in_worker)
-        pipeline, problem = answers[-1]
-        self._remote = _bare(OSUDEnv(problem), pipeline.view)
-        return [pipeline for pipeline, _ in answers]
 
     def _inspect_in_worker(self, env: Any) -> tuple[Pipeline, Problem]:
         if not (pipeline := self.inspect(env)).is_plain:
@@ -186,16 +160,15 @@ class Inspector:
                 advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
                 raise refusal(layer, "its copies do not all see and act alike", advice)
         changers = (name for pipeline in pipelines for name in pipeline.reward_changers)
-        return dataclasses.replace(first, reward_changers=tuple(dict.fromkeys(changers)))
+        return replace(first, reward_changers=tuple(dict.fromkeys(changers)))
 
     def _alike(self, first: Pipeline, second: Pipeline, layer: Any) -> bool:
         if first.view != second.view or (first.is_plain and second.is_plain) or not self.problem:
             return (first.view, first.is_plain) == (second.view, second.is_plain)
         model, generator = self.problem.model, np.random.default_rng(0)
         step, quantile = generator.integers(model.n, size=64), 1e-4 ** generator.random(64)
-        seen = first.view.observe(
-            model, _observations.observe_at(model, step, 3 * quantile, quantile)
-        )
+        base = _observations.observe_at(model, step, 3 * quantile, quantile)
+        seen = first.view.observe(model, base)
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
         return batches.agree(
@@ -207,16 +180,13 @@ class Inspector:
             return
         hold = 1 if self.problem.model.statistic else view.hold  # its change ends a block early
         if limit < math.ceil(self.problem.n / hold):
-            raise refusal(
-                layer,
-                f"it cuts episodes off after {limit} steps, and a score is of whole episodes",
-                "Pass view= an environment without max_episode_steps.",
-            )
+            reason = f"it cuts episodes off after {limit} steps, and a score is of whole episodes"
+            raise refusal(layer, reason, "Pass view= an environment without max_episode_steps.")
 
 
 def _noting(pipeline: Pipeline, layer: Any, divisor: float | None) -> Pipeline:
     names = () if divisor else (type(layer).__name__,)
-    return dataclasses.replace(pipeline, reward_changers=pipeline.reward_changers + names)
+    return replace(pipeline, reward_changers=pipeline.reward_changers + names)
 
 
 def _stacked(pipeline: Pipeline, layer: Any) -> Pipeline:
@@ -227,9 +197,7 @@ def _stacked(pipeline: Pipeline, layer: Any) -> Pipeline:
     else:
         padding = None if layer.padding_type == "reset" else layer.padding_value
         stack = FrameStack(layer.stack_size, None, padding)
-    return dataclasses.replace(
-        pipeline, observation_stages=(*pipeline.observation_stages, stack), observation_space=space
-    )
+    return pipeline.showing(stack, space)
 
 
 def as_view(source: Any) -> View:

@@ -62,6 +62,11 @@ def copies_of(layer: Any) -> list[Any]:
     return copies if isinstance(copies, list) else []
 
 
+def has_our_workers(layer: Any) -> bool:
+    is_open = is_understood(layer) and is_remote(layer) and not layer.closed
+    return is_open and offers(layer, "call_with_self")
+
+
 def ask_processes(layer: Any, question: Callable[[Any], Any]) -> list[Any]:
     """`question` of the environment in each of its worker processes."""
     call = layer.env_method if is_sb3(layer) else layer.call

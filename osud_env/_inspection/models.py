@@ -53,8 +53,7 @@ def pipeline_of(source: Any, problem: Problem, view: Any) -> Pipeline:
     if names := ", ".join(pipeline.reward_changers):
         warnings.warn(
             f"{names} may change the rewards by more than a constant factor, and those rewards are "
-            "not what is scored. Every figure is for the problem's own rewards. To make a cost "
-            "count, put it in the Problem, as with penalty=.",
+            "not what is scored: every figure is for the Problem's own. Put any penalty in that.",
             stacklevel=5,
         )
     return pipeline

@@ -1,7 +1,7 @@
 """`Pipeline`: the way from base observations to a model, and from its actions back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ class Pipeline:
     def has_memory(self) -> bool:
         """Whether the model is shown earlier observations too."""
         return any(isinstance(stage, FrameStack) for stage in self.observation_stages)
+
+    def showing(self, stage: Stage, space: spaces.Space[Any]) -> "Pipeline":
+        """This one, and then a further change to the observations, which leads into `space`."""
+        stages = (*self.observation_stages, stage)
+        return replace(self, observation_stages=stages, observation_space=space)
 
     def observe(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
         """Return what the model is shown for a batch of the view's rows, and the frames to keep.

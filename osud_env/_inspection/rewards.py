@@ -76,14 +76,12 @@ class _Walk:
         if layers.is_base(layer):
             self.is_unplayed = not layer.transition_count
             return self.divisor(layer)
-        if not (
-            layers.is_understood(layer) and (layers.is_remote(layer) or layers.copies_of(layer))
-        ):
-            raise _unknown(f"{type(layer).__name__} is not one of our environments")
-        if layers.is_remote(layer) and (layer.closed or not layers.offers(layer, "call_with_self")):
-            raise _unknown(f"{type(layer).__name__} is closed, or is not of our environments")
-        units = layers.ask_processes(layer, self.unit) if layers.is_remote(layer) else []
-        units += map(self.unit, layers.unlike_copies(layer, 3))
+        if layers.has_our_workers(layer):
+            units = layers.ask_processes(layer, self.unit)
+        elif layers.is_understood(layer) and layers.copies_of(layer):
+            units = list(map(self.unit, layers.unlike_copies(layer, 3)))
+        else:
+            raise _unknown(f"{type(layer).__name__} is closed, or is not one of our environments")
         if not math.isclose(min(units), max(units), rel_tol=1e-6):
             raise _unknown(f"the copies in {type(layer).__name__} each scale them differently")
         return float(units[0])
@@ -100,10 +98,9 @@ class _Walk:
             return self._deviation(layer, layer.ret_rms) if layer.norm_reward else 1.0
         if layers.is_stock(layer, "NormalizeReward"):
             return self._deviation(layer, layer.return_rms)
-        if kind.__module__.startswith("osud_env.") and layers.is_understood(layer):
+        is_ours = kind.__module__.startswith("osud_env.") and layers.is_understood(layer)
+        if is_ours or layers.is_recorder(layer):
             return float(layer.scale) if kind.__name__ == "ScaledReward" else 1.0
-        if layers.is_recorder(layer):
-            return 1.0
         if (divisor := reward_divisor_of(layer, OSUDEnv(self.problem))) is None:
             raise ValueError(
                 f"{kind.__name__} changes the rewards other than by a constant factor, so this "

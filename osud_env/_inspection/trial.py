@@ -21,6 +21,7 @@ from osud_env._types import Batch
 _LONGEST_EPISODE = 20_000
 _DECISIONS = 1000  # after those
 _RATES = (0.5, 0.1, 1.0, 0.3)  # how often each later episode does something other than reject
+_Hook = Callable[[Any], None] | None
 
 
 class _DisturbsError(Exception):
@@ -69,12 +70,7 @@ class _Tape:
         self.actions.append(self.batch(action))
 
 
-def _tap(
-    layer: Any,
-    name: str,
-    before: Callable[[Any], None] | None = None,
-    after: Callable[[Any], None] | None = None,
-) -> None:
+def _tap(layer: Any, name: str, before: _Hook = None, after: _Hook = None) -> None:
     method = getattr(layer, name)
 
     def tapped(*arguments: Any, **keywords: Any) -> Any:
@@ -99,7 +95,7 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
         on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-    return on_observations, on_actions, _divisor(played)
+        return on_observations, on_actions, _divisor(played)
 
 
 def reward_divisor_of(layer: Any, remote: Any) -> float | None:
@@ -110,8 +106,8 @@ def reward_divisor_of(layer: Any, remote: Any) -> float | None:
 
 def _divisor(played: _Played) -> float | None:
     earned, paid = played.earned, played.paid
-    if not (earned.any() and paid.any()):
-        return None if earned.any() or paid.any() else 1.0
+    if earned.shape != paid.shape or not (earned.any() and paid.any()):
+        return 1.0 if np.array_equal(earned, paid) else None
     typical = np.abs(earned) <= np.median(np.abs(earned[earned != 0]))
     divisor = float(np.abs(earned[typical]).sum() / (np.abs(paid[typical]).sum() or np.nan))
     return divisor if np.allclose(paid * divisor, earned, rtol=1e-5, atol=0) else None
