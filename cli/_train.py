@@ -1,6 +1,8 @@
 """`osud train`."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +10,7 @@ from typer import Context, Option
 
 from osud_env._data import read_settings
 from osud_env._extras import require
+from osud_env._files import make_folder
 from osud_env._types import Json
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, parse_settings, takes_problem
 from osud_env.cli._output import progress, say, show_problem
@@ -51,7 +54,7 @@ def train(
     if robust and algo not in (None, "ppo"):
         raise ValueError(f"--robust trains PPO, not {algo!r}. Leave out --algo.")
     name = "ppo-robust" if robust else algo
-    with progress():
+    with progress(), ExitStack() as stack:
         if resume:
             run = _resume(out, flags, name, seed, overrides)
         else:
@@ -60,7 +63,7 @@ def train(
                 show_problem(problem, to_stderr=True)
             overrides = ({"view": flags.view} if flags.view else {}) | overrides
             chosen = agents.fitted_recipe(problem, name or "ppo", overrides)
-            out = out or _new_folder(f"{chosen.name}-seed{seed}")
+            out = out or stack.enter_context(_new_folder(f"{chosen.name}-seed{seed}"))
             say(
                 f"Recipe {chosen.name}: {chosen.algo.upper()} on the {chosen.view} view, "
                 f"{chosen.steps:,} steps, seed {seed}. Run folder: {out}"
@@ -106,6 +109,16 @@ def _either(key: str, flag: Any, overrides: Json) -> Any:
     return setting
 
 
-def _new_folder(name: str) -> Path:
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(folder for name in names if not (folder := Path("runs", name)).exists())
+@contextmanager
+def _new_folder(name: str) -> Iterator[Path]:
+    """Creating it is the claim to it, so two commands at once get one each."""
+    make_folder(runs := Path("runs"))
+    for number in itertools.count(1):
+        with suppress(FileExistsError):
+            (folder := runs / (f"{name}-{number}" if number > 1 else name)).mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):  # it is empty only if the run was refused
+            folder.rmdir()

@@ -7,6 +7,7 @@ from osud_env import _digits
 from osud_env._checks import printable
 
 NONE = "-"  # a cell that has no figure
+_WIDEST = 20  # characters of a figure. A longer one is no amount of money, and gets an exponent.
 
 # Notebooks read text between dollar signs as a formula, except under these two classes.
 _IN_A_NOTEBOOK = (
@@ -32,11 +33,16 @@ def by_columns(title: str, columns: dict[str, list[str]], notes: list[str]) -> T
 
 
 def digits(figure: float | None, count: int) -> str:
-    return NONE if figure is None else _digits.digits(figure, count)
+    if figure is None:
+        return NONE
+    plain = _digits.digits(figure, count)
+    return plain if len(plain) <= _WIDEST else f"{figure:.{count - 1}e}"
 
 
 def share(figure: float | None) -> str:
-    return NONE if figure is None else f"{figure:.4f}"
+    if figure is None:
+        return NONE
+    return f"{figure:.4f}" if abs(figure) < 1e6 else f"{figure:.1e}"
 
 
 class PrintsAsTables:

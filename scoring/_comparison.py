@@ -68,13 +68,14 @@ def comparison_table(comparison: Comparison) -> Table:
     """A row for each policy, with notes on the columns that it has."""
     scores, baselines = comparison.scores, policy_names()
     guarantees = {name: bound for name, bound in comparison.bounds.items() if name in baselines}
+    scale = comparison.problem.model.total_scale
     columns = {
         "policy": [str(name) for name in scores],
         "value": [digits(found.value, 7) for found in scores.values()],
         "95% +/-": [digits(margin(found.value, found.interval), 2) for found in scores.values()],
         "ratio": [share(found.ratio) for found in scores.values()],
         "of DP": [share(found.of_optimal) for found in scores.values()],
-        "regret": [digits(_regret_beyond_rounding(found), 5) for found in scores.values()],
+        "regret": [digits(_regret_beyond_rounding(found, scale), 5) for found in scores.values()],
         "disruptions": [share(found.disruptions) for found in scores.values()],
         "accepted": [digits(found.accepted, 4) for found in scores.values()],
         "bound": [share(guarantees.get(name)) for name in scores],
@@ -141,6 +142,6 @@ def margin(value: float, interval: Sequence[float] | None) -> float | None:
     return max(abs(end - value) for end in interval) if interval else None
 
 
-def _regret_beyond_rounding(found: Score) -> float | None:
-    is_rounding = found.regret and abs(found.regret) < 1e-12 * abs(found.value)
+def _regret_beyond_rounding(found: Score, scale: float) -> float | None:
+    is_rounding = found.regret and abs(found.regret) < 1e-12 * max(abs(found.value), scale)
     return 0.0 if is_rounding else found.regret

@@ -198,3 +198,20 @@ def test_other_folders_are_entered_by_their_door():
                 trespasses.append((file.name, path))
     assert len(files) > 100
     assert not trespasses
+
+
+@pytest.mark.parametrize(("system", "is_allowed"), [("linux", True), ("win32", False)])
+def test_windows_needs_a_torch_that_works_beside_numpy_2(system, is_allowed):
+    needed = (Requirement(line) for line in metadata.requires("osud-env"))
+    where = {"sys_platform": system, "extra": "train"}
+    ours = [each for each in needed if each.name == "torch" and each.marker.evaluate(where)]
+    assert all("2.3.1" in each.specifier for each in ours) == is_allowed
+
+
+def test_the_zip_that_the_tutorial_advises_installs(sources, tmp_path):
+    command = re.search(r"`(git archive.*?)`", (ROOT / "examples/tutorial.ipynb").read_text())[1]
+    repository = sources["wheel"].parent / "repository"
+    run(*command.split(), cwd=repository, check=True)
+    zipped = shutil.move(repository / "osud-env.zip", tmp_path)
+    run(*PIP, "install", *OFFLINE, "--no-compile", "--target", tmp_path, zipped, check=True)
+    assert (tmp_path / "osud_env/scoring/_score.py").is_file()

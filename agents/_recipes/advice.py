@@ -31,13 +31,21 @@ def advice_on(recipe: Recipe, problem: Problem) -> str:
 def shortfall(recipe: Recipe, comparison: Comparison, folder: Path) -> str:
     """How the agent named "learned" falls short, and what to try; empty if it does not."""
     fault = _short_of_guarantee(comparison) if recipe.robust else _short_of_optimum(comparison)
-    if not fault:
+    if not fault or _has_nothing_to_learn(recipe, comparison):
         return ""
     longer = f"--resume --out {command_line([str(folder)])} --steps {4 * recipe.steps}"
     other = "another --seed" if recipe.algo.endswith("ppo") else "--algo ppo"
     remedies = f"Train it for longer with {longer}, or start a new run with {other}."
     cause = advice_on(recipe, comparison.problem) or _possible_cause(recipe, comparison.problem)
     return f"This agent {fault}. {remedies} {cause}".rstrip()
+
+
+def _has_nothing_to_learn(recipe: Recipe, comparison: Comparison) -> bool:
+    """Whether it loses nothing, and a far longer run would meet no value that is worth taking."""
+    learned, best = comparison.scores["learned"], comparison.scores["dp"]
+    episodes = 100 * recipe.steps * recipe.view_for(comparison.problem).hold / comparison.problem.n
+    is_rare = best.accepted is not None and best.accepted * episodes < 1
+    return is_rare and learned.value >= -best.value
 
 
 def _short_of_optimum(comparison: Comparison) -> str:

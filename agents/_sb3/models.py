@@ -151,7 +151,7 @@ def export_sb3(run: Run, path: str | os.PathLike[str]) -> None:
     path = user_path(path)
     if path.exists():
         raise ValueError(f"{path} exists already. Remove it, or choose another name.")
-    make_folder(path.parent)
+    make_folder(path.parent, "--export")
     model = build_model(run, standard=True)
     model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in run.agent.weights.items()})
     model.num_timesteps = run.steps

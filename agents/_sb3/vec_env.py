@@ -135,6 +135,11 @@ class OSUDVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
+        if method_name == "set_wrapper_attr":
+            self.set_attr(method_args[0], method_args[1], indices)
+            return [True for _ in self._get_indices(indices)]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(method_args[0], indices)
         if method_name != "render":
             raise AttributeError(f"The copies are one batch, with no method {method_name!r} each.")
         frames = self._envs.render() or [None] * self.num_envs

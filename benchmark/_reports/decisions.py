@@ -54,7 +54,7 @@ def check_rule_file(path: Path) -> Path:
             header = file.readline(200)
         if not (header.startswith(b"step,") and b",threshold" in header):
             raise ValueError(f"{path} exists, and holds no rule. Choose another name for --rule.")
-    make_folder(path.parent)
+    make_folder(path.parent, "--rule")
     return path
 
 
@@ -85,7 +85,7 @@ def check_figure_file(path: Path) -> str:
     """The format that the file's name asks for."""
     if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise ValueError(f"--frontier must name a .png, .svg or .pdf file, not {path}.")
-    make_folder(path.parent)
+    make_folder(path.parent, "--frontier")
     return kind
 
 

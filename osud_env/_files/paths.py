@@ -34,6 +34,7 @@ def command_line(words: Sequence[str], system: str = os.name) -> str:
     def quoted(word: str) -> str:
         text = subprocess.list2cmdline([word])  # this quotes spaces, but not the shell's own signs
         is_bare = not text.startswith('"') and any(sign in word for sign in "&|<>^(),;'{}@#$")
-        return f'"{text}"' if is_bare else text
+        ending = text[len(text.rstrip("\\")) :]  # doubled, or it would escape the closing quote
+        return f'"{text}{ending}"' if is_bare else text
 
     return " ".join(map(quoted, words))

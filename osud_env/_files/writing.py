@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from osud_env._files.paths import is_file
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, flag: str = "--out") -> None:
     """Create `folder` and prove that it takes files, before any long work."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -19,7 +19,7 @@ def make_folder(folder: Path) -> None:
             probe.write(b"probe")
     except OSError as error:
         raise ValueError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Choose another with --out."
+            f"Cannot write in the folder {folder}: {error.strerror}. Choose another with {flag}."
         ) from None
 
 

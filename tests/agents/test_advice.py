@@ -67,3 +67,15 @@ def test_the_command_warns_beside_its_json_and_before_the_report(osud):
     result = osud("train", "--n", 9, "--p", 0.5, "--steps", 256, "--set", "gamma=0", "--json")
     share = result.json["policies"]["learned"]["of_optimal"]
     assert result.err.index(f"Warning: This agent gets {share:.4f}") < result.err.index("Report:")
+
+
+def test_an_optimum_that_no_run_would_meet_is_not_held_against_the_agent():
+    def advice(problem, policy):
+        comparison = compare(problem, {"learned": policy})
+        assert max(len(line) for line in str(comparison).splitlines()) < 100
+        return shortfall(choose_recipe(problem), comparison, Path("run"))
+
+    for penalty in (200, 1000):
+        assert advice(Problem(5, penalty=penalty), lambda seen: seen[:, 0] < 0) == ""
+        assert "Train it for longer" in advice(Problem(5, penalty=penalty), lambda x: x[:, 0] > 9)
+    assert "0.0000 of the DP's value" in advice(Problem(5, penalty=50), lambda x: x[:, 0] < 0)

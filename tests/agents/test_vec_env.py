@@ -110,3 +110,10 @@ def test_a_held_threshold_counts_every_disruption():
     env.reset()
     counts = [[info["disruptions"] for info in env.step(np.ones((2, 1)))[3]] for _ in range(2)]
     assert counts == [[10, 10], [5, 5]]
+
+
+def test_the_docs_way_to_change_the_problem_gets_the_reason():
+    envs = OSUDVecEnv(num_envs=2)
+    with pytest.raises(ValueError, match="cannot each change their problem"):
+        envs.env_method("set_wrapper_attr", "problem", {"n": 9})
+    assert envs.env_method("get_wrapper_attr", "problem", indices=1) == [envs.problem]

@@ -62,3 +62,24 @@ def test_advice_is_quoted_for_each_shell():
     words = ["osud", r"C:\my runs\a", r"runs\b", "R&D"]
     assert command_line(words, "nt") == r'osud "C:\my runs\a" runs\b "R&D"'
     assert shlex.split(command_line(words, "posix")) == words
+
+
+def test_a_backslash_does_not_escape_the_closing_quote():
+    words = ["R&D\\", "my runs\\", "runs\\"]
+    assert command_line(words, "nt") == r'"R&D\\" "my runs\\" runs' + "\\"
+
+
+@pytest.mark.parametrize("flag", ["--rule", "--frontier"])
+def test_an_unwritable_place_names_its_own_flag(flag, osud, tmp_path):
+    (tmp_path / "file").touch()
+    assert f"Choose another with {flag}." in osud("solve", "--n", 2, flag, "file/a.png").err
+
+
+def test_two_runs_at_once_get_a_folder_each(tmp_path, monkeypatch):
+    from osud_env.cli._train import _new_folder
+
+    monkeypatch.chdir(tmp_path)
+    with _new_folder("ppo") as first, _new_folder("ppo") as second:
+        (second / "run.json").touch()
+    assert (first.name, second.name) == ("ppo", "ppo-2")
+    assert [it.name for it in tmp_path.glob("runs/*")] == ["ppo-2"]  # a refused run leaves none
