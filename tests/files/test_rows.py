@@ -198,7 +198,7 @@ def test_spellings_of_one_label_are_no_mixture(read, osud, tmp_path):
 
 @pytest.mark.parametrize(
     ("label", "kept"),
-    [(0.5, [1, 2, 3, 4, 5]), ("0.500", [1, 2, 3, 4, 5]), (7, [6, 7]), ("007", [8]), (70, [9])],
+    [(0.5, [1, 2, 3, 4, 5]), ("=0.500", [1, 2, 3, 4, 5]), (7, [6, 7]), ("007", [8]), (70, [9])],
 )
 def test_a_number_matches_however_it_is_written(label, kept, values):
     cells = ["0.5", "0.50", ".5", "5e-1", "0,5", "7", "7.0000", "007", "70"]

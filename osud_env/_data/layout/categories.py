@@ -99,12 +99,14 @@ class Mixtures:
 
 @functools.lru_cache(maxsize=2**12)
 def _keys(cell: Cell) -> tuple[str, str]:
-    """The label without its letter case, full stop, needless zeros or midnight; and as =label."""
-    spelt = re.sub(r"[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", as_text(cell)))
-    text = re.sub(r"(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", spelt.casefold())
-    if _NUMBER.fullmatch(text):
+    """A label less a full stop, needless zeros or midnight: in any letter case, and as =label."""
+    text = re.sub(r"[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", as_text(cell)))
+    if text.startswith("="):
+        return (_keys(text.lstrip("="))[1],) * 2
+    text = re.sub(r"(?i)(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
+    if _NUMBER.fullmatch(text.lower()):
         text = f"{Decimal(text.replace(',', '.')).normalize():f}"
-    return spelt if spelt.startswith("=") else text, f"={spelt}"
+    return text.casefold(), f"={text}"
 
 
 def _lie_apart(groups: list[Floats]) -> bool:
