@@ -2,30 +2,36 @@
 
 import os
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from weakref import WeakKeyDictionary
 
-_lock = threading.RLock()
+_locks: WeakKeyDictionary[object, threading.RLock] = WeakKeyDictionary()
 _is_quiet = ContextVar("is_quiet", default=False)
 
 
+def lock_of(thing: object) -> "threading.RLock":
+    return _locks.setdefault(thing, threading.RLock())
+
+
 @contextmanager
-def exclusively() -> Iterator[None]:
-    """One thread at a time. Two that each save a setting and restore it would leave it changed."""
-    with _lock:
+def exclusively(*shared: object) -> Iterator[None]:
+    """One thread at a time. Two that each save a setting and restore it would leave it changed.
+
+    Given objects, it holds only those. Else it holds the streams, built-ins and other settings.
+    """
+    with ExitStack() as held:
+        for thing in sorted(shared or [sys], key=id):  # in one order, so that none waits for ever
+            held.enter_context(lock_of(thing))
         yield
 
 
-def _forget_other_threads() -> None:
-    global _lock
-    _lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):  # a forked child lacks the thread that may hold the lock
-    os.register_at_fork(after_in_child=_forget_other_threads)
+if hasattr(os, "register_at_fork"):  # a forked child lacks the threads that may hold locks
+    os.register_at_fork(after_in_child=_locks.clear)
 
 
 class _MatchesWhileQuiet(type):

@@ -32,6 +32,9 @@ _DRAWN_ROWS = 10_000  # for a model that draws its actions
 # A coin that one call in a hundred tosses is missed in under one check of a thousand.
 _REPEATS, _REPEATED_ROWS = 700, 24
 _LONG_RUN = 8, 16_000  # batches and their rows, about as in an exact score
+# The thread that has torch's generator may be waiting for this one, as an ensemble does for its
+# members. So a check waits for it only this many seconds.
+_PATIENCE = 10
 
 _CLEAR_IT = (
     "Give it a method predict(observations, episode_start) that keeps its memory on self, and "
@@ -55,7 +58,7 @@ class _UnreadableError(Exception):
 
 def check_by_play(caller: Function, model: Model, pipeline: Pipeline) -> Verdict:
     """Copies play, if the model can be copied. One that no way of calling suits is refused."""
-    with seeding_torch(np.random.default_rng(0)):
+    with seeding_torch(np.random.default_rng(0), _PATIENCE):
         has_a_module = is_module(caller.network)
         script = script_for(model, pipeline, _FIRST_OF_A_MODULE if has_a_module else _FIRST)
         verdict, traces = Verdict(caller), traces_of(caller) if has_a_module else None

@@ -3,13 +3,13 @@
 import itertools
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from osud_env._inspection import each_array
-from osud_env._process import exclusively
+from osud_env._process import exclusively, lock_of
 from osud_env._types import Json
 
 
@@ -52,9 +52,10 @@ def evaluating(network: Any) -> Iterator[None]:
     if not is_module(network):
         yield
         return
-    with exclusively(), sys.modules["torch"].no_grad():
+    layers = list(network.modules())  # two networks may share some
+    with exclusively(*layers), sys.modules["torch"].no_grad():
         # A frozen module has no mode, and an exported one refuses to change its own.
-        modes = [(it, it.training) for it in network.modules() if hasattr(it, "training")]
+        modes = [(it, it.training) for it in layers if hasattr(it, "training")]
         try:
             with suppress(NotImplementedError):
                 network.eval()
@@ -65,12 +66,15 @@ def evaluating(network: Any) -> Iterator[None]:
 
 
 @contextmanager
-def seeding_torch(generator: np.random.Generator) -> Iterator[None]:
-    """Let a seed fix a model that draws with torch, and leave torch's generator as it was."""
-    if "torch" not in sys.modules:
-        yield
-        return
-    torch = sys.modules["torch"]
-    with exclusively(), torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(generator.spawn(1)[0].integers(2**63)))
+def seeding_torch(generator: np.random.Generator, patience: float = -1) -> Iterator[None]:
+    """Let a seed fix a model that draws with torch, and leave torch's generator as it was.
+
+    If another thread keeps that generator for `patience` seconds, the block runs without it.
+    """
+    torch = sys.modules.get("torch")
+    with ExitStack() as stack:
+        if torch and lock_of(torch).acquire(timeout=patience):
+            stack.callback(lock_of(torch).release)
+            stack.enter_context(torch.random.fork_rng(devices=[]))
+            torch.default_generator.manual_seed(int(generator.spawn(1)[0].integers(2**63)))
         yield

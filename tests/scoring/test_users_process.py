@@ -5,6 +5,7 @@ import csv
 import io
 import logging
 import os
+import queue
 import random
 import sys
 import threading
@@ -102,6 +103,19 @@ def test_threads_share_a_module_that_is_in_training():
     calls = [partial(score, source, PROBLEM, resolution=64) for source in sources]
     assert_as_serial([drawing, *calls, drawing, partial(score_critic, module, module, PROBLEM)])
     assert all(layer.training for layer in module.modules())
+
+
+def test_a_policy_may_call_others_in_threads_of_its_own(monkeypatch):
+    monkeypatch.setattr("osud_env._policies.check._PATIENCE", 0.01)
+    torch = pytest.importorskip("torch")
+    member = as_policy(torch.nn.Linear(3, 2), PROBLEM)
+
+    def in_a_thread(seen):
+        answers = queue.Queue()
+        threading.Thread(target=lambda: answers.put(member(seen)), daemon=True).start()
+        return answers.get(timeout=10)  # a lock that this thread held would stop it for ever
+
+    assert score(in_a_thread, PROBLEM, resolution=64) == score(member, PROBLEM, resolution=64)
 
 
 def test_threads_read_files_and_build_problems_at_once(tmp_path):
