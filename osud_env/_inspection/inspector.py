@@ -71,7 +71,7 @@ class Inspector:
             if self.problem and own.model.history_columns != self.problem.model.history_columns:
                 reason = f"it shows the {own.variant!r} variant, whose observation differs"
                 raise refusal(layer, reason, "Pass view= an environment of this variant.")
-            return replace(pipeline, view=view, problem=own)
+            return replace(pipeline, view=view, problem=pipeline.problem or own)
         if layers.is_stock(layer, "TimeLimit"):
             self._check_limit(layer, vars(layer)["_max_episode_steps"], pipeline.view)
             return pipeline
@@ -84,7 +84,8 @@ class Inspector:
         return self._tried(pipeline, layer)
 
     def _tried(self, pipeline: Pipeline, layer: Any) -> Pipeline:
-        on_observations, on_actions, divisor = stages_of(layer, self._remote)
+        on_observations, on_actions, divisor, is_a_family = stages_of(layer, self._remote)
+        pipeline = replace(pipeline, problem=self.problem) if is_a_family else pipeline
         observation_space, action_space = layers.spaces_of(layer)
         if on_observations:
             pipeline = pipeline.showing(on_observations, observation_space)
@@ -152,15 +153,12 @@ class Inspector:
 
     def _common(self, layer: Any, pipelines: list[Pipeline]) -> Pipeline:
         """The one pipeline of all copies. Each may have its own statistics, say."""
-        # Of copies that play several problems, the one that plays this problem counts.
-        first = next((it for it in pipelines if it.problem == self.problem), pipelines[0])
-        for pipeline in pipelines:
-            is_settled = first.problem in (self.problem, pipeline.problem) or not self.problem
-            if not (is_settled and self._alike(first, pipeline, layer)):
-                advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
-                raise refusal(layer, "its copies do not all see and act alike", advice)
-        changers = (name for pipeline in pipelines for name in pipeline.reward_changers)
-        return replace(first, reward_changers=tuple(dict.fromkeys(changers)))
+        if not all(self._alike(pipelines[0], pipeline, layer) for pipeline in pipelines):
+            advice = "Pass view= the one copy to be scored, as in view=env.envs[0]."
+            raise refusal(layer, "its copies do not all see and act alike", advice)
+        own, *others = {pipeline.problem for pipeline in pipelines}
+        names = tuple(dict.fromkeys(name for it in pipelines for name in it.reward_changers))
+        return replace(pipelines[0], problem=self.problem if others else own, reward_changers=names)
 
     def _alike(self, first: Pipeline, second: Pipeline, layer: Any) -> bool:
         if first.view != second.view or (first.is_plain and second.is_plain) or not self.problem:

@@ -41,7 +41,7 @@ class Pipeline:
     """One of our views, and then what other wrappers do, each from the inside out."""
 
     view: View
-    problem: Problem | None = None  # that of the view's wrapper, which gives it its constants
+    problem: Problem | None = None  # the view's own, for its constants; in a family, the scored one
     observation_stages: tuple[Stage, ...] = ()
     action_stages: tuple[Stage, ...] = ()
     observation_space: spaces.Space[Any] | None = None  # None where it is the view's own

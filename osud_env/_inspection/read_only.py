@@ -1,23 +1,21 @@
 """Keep a copy of a user's wrapper from changing their files.
 
-An audit hook stops every change that Python sees, in one thread and with nothing patched.
-`read_only` also makes `open` write to nowhere, so that a wrapper that keeps a log can still be
-tried. The hook does not see what compiled libraries do, so `read_only` stops the best-known of
-those by name, and a copy holds dead ends in place of its paths.
+An audit hook stops every change that Python sees, in one thread and with nothing patched. It does
+not see what compiled libraries do, so the best-known of those are stopped by name, and a copy
+holds dead ends in place of its paths.
 """
 
-import builtins
-import functools
 import io
-import logging
 import os
-import pkgutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache, partial
 from os.path import abspath, dirname, exists, isabs, isdir, splitext
 from pathlib import PurePath
+from pkgutil import resolve_name
+from types import FrameType
 from typing import Any
 
 from osud_env._process import exclusively, ignoring_warnings
@@ -37,15 +35,37 @@ _UNSEEN_WRITERS = {
     "pyarrow.parquet": "pyarrow.parquet.ParquetWriter.__init__",
     "h5py": "h5py.File.__init__",
 }
+# The functions by which a thread comes to those, or to a logger's file, which is open already.
+_ON_THE_WAY = ("Thread.start", "_open_zipfile_writer", "ParquetWriter", "File.", "Logger.handle")
 _OPEN = io.open
 
-# What a copy has tried to write. It is None in every thread that is not inside `watching`.
+# What a copy has tried to write. It is None in every thread that is not inside `_watching`.
 _writes: ContextVar[list[str] | None] = ContextVar("writes", default=None)
 
 
+class _AboutToWrite(BaseException):
+    """No wrapper should catch it, since a trace function that has raised is called no more."""
+
+
+def unless_it_writes(call: Callable[[], Any]) -> Any:
+    """Its result, or None if it fails or tries to write. Nothing is patched for it."""
+
+    def look(frame: FrameType, *_: Any) -> None:
+        if frame.f_code.co_qualname.startswith(_ON_THE_WAY):
+            raise _AboutToWrite
+
+    result, usual = None, sys.gettrace()  # this thread's debugger, if it has one
+    with suppress(Exception, _AboutToWrite), _watching() as writes:
+        sys.settrace(look)
+        try:
+            result = call()
+        finally:
+            sys.settrace(usual)
+    return None if writes else result
+
+
 @contextmanager
-def watching() -> Iterator[list[str]]:
-    """Stop this thread's changes to files with a `PermissionError`, and list them."""
+def _watching() -> Iterator[list[str]]:
     _install_hook()
     token = _writes.set(writes := list[str]())
     try:
@@ -56,27 +76,19 @@ def watching() -> Iterator[list[str]]:
 
 @contextmanager
 def read_only() -> Iterator[list[str]]:
-    """As `watching`, but what this thread prints, logs or writes with `open` is thrown away."""
+    """List this thread's writes. Throw away those of `open`, print and logs, and stop the rest."""
     from unittest.mock import patch
 
+    stand_ins: dict[str, Any] = dict.fromkeys(["builtins.open", "io.open"], _open_nowhere)
+    stand_ins |= {"sys.stdout.write": len, "sys.stderr.write": len}
+    stand_ins |= {"os.mkdir": _note, "logging.Logger.handle": _note}
+    stand_ins |= {it: partial(_stop, it) for by, it in _UNSEEN_WRITERS.items() if by in sys.modules}
     with exclusively(), ignoring_warnings(), ExitStack() as stack:
-
-        def replace(owner: Any, name: str, stand_in: Any) -> None:
-            usual = getattr(owner, name)
-            stack.enter_context(patch.object(owner, name, _unless_watched(usual, stand_in)))
-
-        replace(builtins, "open", _open_nowhere)
-        replace(io, "open", _open_nowhere)
-        replace(os, "mkdir", lambda path, *_, **__: _note(path))
-        replace(logging.Logger, "_log", lambda *_, **__: _note("a log"))
-        for stream in (sys.stdout, sys.stderr):
+        for name, stand_in in stand_ins.items():
             with suppress(AttributeError):  # there is no console, or it takes no attributes
-                replace(stream, "write", len)
-        for writer in (name for module, name in _UNSEEN_WRITERS.items() if module in sys.modules):
-            owner, _, name = writer.rpartition(".")
-            replace(pkgutil.resolve_name(owner), name, functools.partial(_stop, writer))
-        stack.enter_context(patch.object(sys, "dont_write_bytecode", True))
-        yield stack.enter_context(watching())
+                stack.enter_context(patch(name, _unless_watched(resolve_name(name), stand_in)))
+        stack.enter_context(patch("sys.dont_write_bytecode", True))
+        yield stack.enter_context(_watching())
 
 
 def dead_end_for(part: Any) -> Any:
@@ -98,7 +110,7 @@ def _unless_watched(usual: Any, stand_in: Any) -> Any:
     return lambda *given, **named: (usual if _writes.get() is None else stand_in)(*given, **named)
 
 
-def _note(target: Any) -> None:
+def _note(target: Any, /, *_: Any, **__: Any) -> None:
     if (writes := _writes.get()) is not None:
         writes.append(str(target).removeprefix(_DEAD_END))
 
@@ -119,7 +131,7 @@ def _open_nowhere(file: Any, mode: str = "r", *given: Any, **named: Any) -> Any:
     return _OPEN(file, mode, *given, **named)
 
 
-@functools.cache
+@cache
 def _install_hook() -> None:
     """Python cannot take a hook away, so it is added when first needed, and then lies idle."""
 
@@ -129,9 +141,6 @@ def _install_hook() -> None:
         if event == "open" and (path := arguments[0]) != os.devnull:
             if arguments[2] & _WRITING or str(path).startswith(_DEAD_END):
                 _stop(f"open({str(path).removeprefix(_DEAD_END)!r})")
-        # A logger's file is open already, but it looks up its caller before it writes there.
-        elif event == "sys._getframe" and arguments[0].f_code.co_name == "findCaller":
-            _stop("logging")
         elif event in _CHANGES:
             _stop(event)
 

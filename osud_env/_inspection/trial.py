@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -13,7 +13,7 @@ from osud_env import _observations
 from osud_env._inspection import batches, layers
 from osud_env._inspection.clones import Cloner
 from osud_env._inspection.pipeline import Stage, refusal
-from osud_env._inspection.read_only import read_only, watching
+from osud_env._inspection.read_only import read_only, unless_it_writes
 from osud_env._model import Model, State, Transition
 from osud_env._types import Batch
 
@@ -37,6 +37,7 @@ class _Played(NamedTuple):
     done: Any  # and inside
     earned: Any  # the rewards inside
     paid: Any  # and outside
+    is_new_problem: Any
 
 
 class _Tape:
@@ -84,8 +85,8 @@ def _tap(layer: Any, name: str, before: _Hook = None, after: _Hook = None) -> No
     setattr(layer, name, tapped)
 
 
-def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | None, float | None]:
-    """How `layer` maps observations and actions, and its reward divisor. Else a refusal."""
+def stages_of(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None, float | None, bool]:
+    """Its maps of observations and actions, reward divisor, and whether it changes the problem."""
     if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
         raise refusal(layer, "what it does depends on the steps before")
     with _trying(layer) as writes:
@@ -95,7 +96,7 @@ def stages_of(layer: Any, remote: Any = None) -> tuple[Stage | None, Stage | Non
         on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-        return on_observations, on_actions, _divisor(played)
+        return on_observations, on_actions, _divisor(played), any(played.is_new_problem)
 
 
 def reward_divisor_of(layer: Any, remote: Any) -> float | None:
@@ -130,11 +131,8 @@ def _trying(layer: Any) -> Iterator[list[str]]:
 
 def _guarded(clone: Any, stage: Stage, has_written: bool, batch: Any) -> Any:
     """Apply a clone's stage. Nothing of the process is patched for it, unless it writes."""
-    if not has_written:
-        with suppress(Exception), watching() as writes:
-            result = stage(batch)
-            if not writes:
-                return result
+    if not has_written and (result := unless_it_writes(lambda: stage(batch))) is not None:
+        return result
     with _trying(clone):
         return stage(batch)
 
@@ -178,7 +176,8 @@ def _play(outer: Any, inner: Any) -> Iterator[_Played]:
     menu = batches.stack([space.sample() for _ in range(64)])
     if isinstance(space, gym.spaces.Discrete):
         menu[0], menu[1:] = space.start, np.resize(menu[menu != space.start], 63)
-    calm = _calm_steps(next(_bases(inner)))
+    first = (base := next(_bases(inner))).problem
+    calm = min(first.n, _LONGEST_EPISODE)
     must_reset = isinstance(outer, gym.Env) or (
         isinstance(outer, VectorEnv)
         and inner.metadata.get("autoreset_mode") in (None, AutoresetMode.DISABLED)
@@ -195,7 +194,7 @@ def _play(outer: Any, inner: Any) -> Iterator[_Played]:
         if (inside.over != outside.over).any():
             raise _DisturbsError("it changes when an episode ends")
         actions = outside.actions.pop(), inside.actions.pop()
-        yield _Played(*before, *actions, inside.rewards, outside.rewards)
+        yield _Played(*before, *actions, inside.rewards, outside.rewards, [base.problem != first])
         episodes += outside.over
         if must_reset and outside.over.any():
             _reset(outer, inside)
@@ -209,10 +208,6 @@ def _reset(outer: Any, inside: _Tape, seed: int | None = None) -> None:
         outer.reset(seed=seed)
     if inside.actions:
         raise _DisturbsError("it plays steps of its own at a reset")
-
-
-def _calm_steps(base: Any) -> int:
-    return int(min(base.problem.n, _LONGEST_EPISODE))
 
 
 class _NeverDisrupted(Model):
@@ -265,7 +260,7 @@ def _rig(base: Any, generator: np.random.Generator) -> None:
 
     def rigged_step(action: Any) -> Any:
         own = base.model
-        if base.transition_count - first <= 2 * _calm_steps(base):
+        if base.transition_count - first <= 2 * min(base.problem.n, _LONGEST_EPISODE):
             base.model = _rigged(_NeverDisrupted, own)
         elif generator.random() < 0.1:
             base.model = _rigged(_Extreme, own)

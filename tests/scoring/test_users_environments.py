@@ -55,14 +55,36 @@ def test_in_every_way_of_scoring():
     assert found == score_critic(critic, mine, OTHER)
 
 
-def test_of_copies_with_several_problems_the_scored_one_counts():
+def test_copies_with_several_problems_are_told_the_scored_one():
     problems = [OWN, OTHER, *(dataclasses.replace(OWN, p=p) for p in (0.1, 0.2, 0.4))]
     family = gym.vector.SyncVectorEnv(
         [partial(gym.make, "OSUD-v0", problem=it, view="value") for it in problems]
     )
-    assert score(first_column, OTHER, view=family) == score(first_column, OTHER, view="value")
-    with pytest.raises(ValueError, match="do not all see and act alike"):
-        score(first_column, Problem(n=4), view=family)
+    for scored in (OTHER, Problem(n=4)):
+        assert score(first_column, scored, view=family) == score(first_column, scored, view="value")
+
+
+class Family(gym.Wrapper):
+    def reset(self, **keywords):
+        self.unwrapped.problem = [OWN, OTHER][self.np_random.integers(2)]
+        return self.env.reset(**keywords)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Family(wrappers.ValueOnly(plain())),
+        lambda: wrappers.ValueOnly(Family(plain())),
+        lambda: gym.vector.AsyncVectorEnv(
+            [lambda: Family(wrappers.ValueOnly(plain()))], context="fork"
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_so_is_one_whose_problem_changes_at_each_reset(build):
+    env, unseen = build(), Problem(n=4, dist="uniform:scale=9")
+    assert score(first_column, unseen, view=env) == score(first_column, unseen, view="value")
+    env.close()
 
 
 def test_a_view_of_a_variant_with_other_columns_is_refused():

@@ -70,6 +70,7 @@ def write_parquet(path):
         lambda _: np.save("episode.npy", np.ones(3)),
         lambda _: Path("episodes/new").mkdir(parents=True),
         lambda _: logging.getLogger("episodes").warning("ended"),
+        lambda _: logging.getLogger("episodes").handle(logging.makeLogRecord({"levelno": 30})),
     ],
 )
 def test_a_wrapper_that_keeps_a_log_is_scored_and_writes_nothing(save, folder):
@@ -169,6 +170,29 @@ def test_a_write_that_the_trial_did_not_see_is_thrown_away_too(save, folder):
     logging.getLogger("episodes").removeHandler(handler)
     handler.close()
     assert (found, contents(folder)) == (score(above_1, PROBLEM), before)
+
+
+def save_a_tensor():
+    with contextlib.suppress(Exception):
+        sys.modules["torch"].save([1], "log.txt")
+    sys.modules["torch"].save([2], "log.txt")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        save_a_tensor,
+        lambda: write_parquet("log.txt"),
+        lambda: threading.Thread(target=np.save, args=("episode.npy", 1)).start(),
+    ],
+)
+def test_nor_does_a_writer_that_the_hook_cannot_see_get_through(save, folder):
+    if save is save_a_tensor:
+        pytest.importorskip("torch")
+    before, tracer = contents(folder), sys.gettrace()
+    with pytest.raises(ValueError, match=r"Cannot score through Noting.*tried to write"):
+        score(above_1, PROBLEM, view=Noting(save))
+    assert (contents(folder), sys.gettrace()) == (before, tracer)
 
 
 def test_a_wrapper_may_read_its_own_file_while_it_is_applied(folder):

@@ -31,7 +31,7 @@ PATCHED = []  # copies of a wrapper share this list
 
 def shared_objects():
     streams = sys.stdout, sys.stderr
-    patched = [builtins.open, io.open, os.mkdir, logging.Logger._log, threading.Thread.start]
+    patched = [builtins.open, io.open, os.mkdir, logging.Logger.handle, threading.Thread.start]
     return [*streams, *(vars(it).get("write") for it in streams), warnings.filters, *patched]
 
 
