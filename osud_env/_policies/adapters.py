@@ -205,7 +205,7 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
         problem: The problem that it is to play.
         view: What it was trained through: the wrapped environment or, if that has only our
             wrappers, a `View` or its kind. An SB3 model that still has its environment needs none.
-            An environment keeps its own constants, and a `View` alone takes those of `problem`.
+            An environment keeps its own constants. Without one, they are those of `problem`.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
             model's own distribution. One output is the chance of accepting, either way.
 

@@ -30,7 +30,7 @@ _FIRST_OF_A_MODULE = Length(episodes=3, rows=12, steps=4)
 _THOROUGH = Length(episodes=8, rows=400, steps=2000)
 _DRAWN_ROWS = 10_000  # for a model that draws its actions
 # A coin that one call in a hundred tosses is missed in under one check of a thousand.
-_REPEATS, _REPEATED_ROWS = 700, 24
+_REPEATS, _REPEATED_ROWS = 700, 16
 _LONG_RUN = 8, 16_000  # batches and their rows, about as in an exact score
 # The thread that has torch's generator may be waiting for this one, as an ensemble does for its
 # members. So a check waits for it only this many seconds.
@@ -68,7 +68,8 @@ def check_by_play(caller: Function, model: Model, pipeline: Pipeline) -> Verdict
                 verdict = _examine(caller, script)
             # A module's calls are slow, so they are repeated only if it has used a generator.
             may_toss = traces is None or traces != traces_of(caller)
-            if may_toss and not (verdict.memory or verdict.draws) and _wavers(caller, script):
+            is_sure = not (verdict.memory or verdict.draws)
+            if may_toss and is_sure and _wavers(caller, script_for(model, pipeline, _FIRST)):
                 script = script_for(model, pipeline, _THOROUGH)
                 verdict = _examine(caller, script, draws=True)
         except _UnreadableError:
@@ -95,15 +96,24 @@ def _is_plainly_a_function(caller: Function, script: Script) -> bool:
 def _wavers(caller: Function, script: Script) -> bool:
     """Whether many calls on the same rows ever differ, as under a rare coin for a whole call."""
     player = copy_of(caller)
-    spread = np.linspace(0, len(script.starts) - 1, _REPEATED_ROWS).astype(np.intp)
+    telling = _telling_rows(player, script)
     # If it takes no batch, each call meets a coin on one row alone, and so less often to effect.
-    for rows, repeats in ((spread, _REPEATS), (spread[:1], 2 * _REPEATS)):
+    for rows, repeats in ((telling, _REPEATS), (telling[:1], 2 * _REPEATS)):
         shown, starts = take(script.shown, rows), np.ones(len(rows), bool)
         with suppress(Exception), player.ready():
             outputs = (player(each_array(np.array, shown), None, starts) for _ in range(repeats))
             answers = np.array([_numbers(output, len(rows)) for output, _ in outputs])
             return not are_equal(answers[:1], answers[1:])
     return False
+
+
+def _telling_rows(player: Function, script: Script) -> Array:
+    """Some on both sides of its thresholds, which a coin may move a little, and some of all."""
+    rows = np.argsort(script.quantiles)
+    answers = _play_alone(player, script)[0][0, rows]
+    switches = np.flatnonzero((answers[1:] != answers[:-1]).any(axis=1))
+    groups = rows[np.union1d(switches, switches + 1)], rows
+    return np.concatenate([it[:: len(it) // _REPEATED_ROWS + 1] for it in groups])
 
 
 def _examine(caller: Function, script: Script, *, draws: bool = False) -> Verdict:

@@ -22,6 +22,7 @@ class Script(NamedTuple):
 
     shown: Any
     starts: Array  # where an episode begins
+    quantiles: Floats
     far_tail: Any  # further rows, of values so large that only the exact method would show them
 
 
@@ -44,7 +45,8 @@ def script_for(model: Model, pipeline: Pipeline, length: Length) -> Script:
         seen = view.observe(constants, np.nan_to_num(model.observe(columns)))
     starts = columns.step == 0
     shown = _stacked(pipeline, seen, starts) if pipeline.has_memory else pipeline.observe(seen)[0]
-    return Script(take(shown, slice(-2)), starts[:-2], take(shown, slice(-2, None)))
+    far_tail = take(shown, slice(-2, None))
+    return Script(take(shown, slice(-2)), starts[:-2], columns.quantile[:-2], far_tail)
 
 
 def _disrupted(model: Model, steps: Array, every: int) -> Array:

@@ -43,11 +43,13 @@ class Watched:
 def traces_of(caller: Function) -> bytes | None:
     """Return the state of all that a torch model could draw coins from; None if that is unsure.
 
-    That is the global generators, the model itself, and the variables that its own methods use.
+    That is the global generators, the model, and the variables that its methods and hooks use.
     """
     parts = caller.source, *caller.network.modules()
     kinds = {kind for part in parts for kind in type(part).__mro__ if not is_of_a_library(kind)}
-    members = (it for kind in kinds for name, it in vars(kind).items() if name != "__init__")
+    members = [it for kind in kinds for name, it in vars(kind).items() if name != "__init__"]
+    for held in (it for part in parts for it in getattr(part, "__dict__", {}).values()):
+        members += held.values() if isinstance(held, dict) else [held]  # hooks are in dicts
     used = []
     for method in filter(inspect.isfunction, members):
         if _FRESH_COINS.intersection(names := _names_in(method.__code__)):

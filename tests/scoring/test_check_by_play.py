@@ -267,6 +267,21 @@ def test_a_rare_coin_for_a_whole_call_gets_no_exact_score():
     assert_covers(score(policy, Problem(n=4), method="regret", seed=0), exact)
 
 
+@pytest.mark.parametrize(("usual", "rare"), [(0.2, 0.25), (0.2, 0.15), (0.05, 0.07), (0.5, 0.6)])
+def test_nor_does_one_that_only_moves_a_threshold(usual, rare):
+    def policy(seen):
+        return seen[:, 1] <= (rare if _COINS.random() < 0.02 else usual)
+
+    assert as_policy(policy, Problem()).draws_actions
+
+
+def test_nor_one_in_a_hook():
+    torch = pytest.importorskip("torch")
+    module = torch.nn.Linear(3, 2)
+    module.register_forward_hook(lambda _, __, logits: logits * (1 - 2 * (_COINS.random() < 0.02)))
+    assert as_policy(module, Problem(n=4)).draws_actions
+
+
 @pytest.mark.parametrize("source", ["torch", "numpy", "python", "self", "global", "fresh"])
 def test_nor_does_a_modules(source):
     torch = pytest.importorskip("torch")
@@ -290,10 +305,11 @@ _TOSSES = {
 }
 
 
-def test_a_module_without_coins_is_spared_those_calls():
+def test_a_module_without_coins_is_spared_those_calls(monkeypatch):
     torch = pytest.importorskip("torch")
     module, calls = torch.nn.Linear(3, 2), []
-    module.register_forward_hook(lambda *_: calls.append(1))
+    linear = torch.nn.functional.linear
+    monkeypatch.setattr(torch.nn.functional, "linear", lambda *it: calls.append(1) or linear(*it))
     assert not as_policy(module, PROBLEM).draws_actions
     assert 0 < len(calls) < 30
 
