@@ -206,6 +206,14 @@ def test_a_number_matches_however_it_is_written(label, kept, values):
     assert values(text, "price", where={"r": label}) == kept
 
 
+@pytest.mark.parametrize(
+    "cells", [("12E3", "12000"), ("1" * 30 + "2", "1" * 30 + "3"), ("=", ""), ("1,500", "1.5")]
+)
+def test_codes_that_look_alike_stay_apart(cells, values):
+    text = "code\tprice\n{}\t1\n{}\t2\n".format(*cells)
+    assert values(text, "price", where={"code": cells[0]}) == [1]
+
+
 def test_numbers_that_start_late_are_no_labels(read):
     text = "volume,price\n" + "N/A,1\n" * 200 + "50,9\n60,10\n" * 20
     assert read(text, "price").note == ""

@@ -231,3 +231,12 @@ def test_months_quarters_and_years_that_are_no_days(texts, options, days, read):
 def test_a_period_that_no_year_has_is_refused(read):
     with pytest.raises(ValueError, match="'2020Q5' is no date"):
         read(["2020Q1", "2020Q2", "2020Q5"])
+
+
+@pytest.mark.parametrize("slip", ["00-Jan-16", "32-Jan-16", "99-Dec-16", "32/01/16"])
+def test_one_slip_does_not_put_the_years_first(slip, read):
+    texts = [f"{day}/01/16" if "/" in slip else f"{day}-Jan-16" for day in range(13, 17)]
+    with pytest.raises(ValueError, match=r"--date-order dmy .* or --date-order ymd"):
+        read([*texts, slip], drop_invalid=True)
+    found = read([*texts, slip], drop_invalid=True, date_order="dmy")
+    assert (str(found.times[0])[:10], found.dropped) == ("2016-01-13", 1)

@@ -6,7 +6,7 @@ import unicodedata
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from decimal import Decimal
+from decimal import Context, Decimal
 from itertools import chain, count, zip_longest
 
 import numpy as np
@@ -19,8 +19,8 @@ from osud_env._types import Array, Floats
 
 _MAX_LABELS = 250
 _MINOR_UNIT = re.compile(r"[A-Z]{2}[a-z]")  # GBp is pence, and ZAc cents
-# 1,500 and 1.000 may be thousands, and 007 is a code.
-_NUMBER = re.compile(r"[-+]?(?![1-9]\d?\d?(,\d{3}|\.000)$|0\d)(\d+[.,]?|\d*[.,]\d+)(e[-+]?\d\d?)?")
+# 1,500 and 1.000 may be thousands, and 007 and 12E3 are codes.
+_NUMBER = re.compile(r"[-+]?(?![1-9]\d?\d?(,\d{3}|\.000)$|0\d)(\d+[.,]?|\d*[.,]\d+)(e[-+]\d\d?)?")
 
 
 class Filter:
@@ -101,12 +101,12 @@ class Mixtures:
 def _keys(cell: Cell) -> tuple[str, str]:
     """A label less a full stop, needless zeros or midnight: in any letter case, and as =label."""
     text = re.sub(r"[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", as_text(cell)))
-    if text.startswith("="):
+    if text.startswith("=") and text.strip("="):
         return (_keys(text.lstrip("="))[1],) * 2
     text = re.sub(r"(?i)(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
     if _NUMBER.fullmatch(text.lower()):
-        text = f"{Decimal(text.replace(',', '.')).normalize():f}"
-    return text.casefold(), f"={text}"
+        text = f"{Decimal(text.replace(',', '.')).normalize(Context(len(text))):f}"
+    return text.casefold(), text and f"={text}"
 
 
 def _lie_apart(groups: list[Floats]) -> bool:

@@ -108,13 +108,15 @@ def _only_order(readings: dict[str, _Readings]) -> str:
                 "month. Write all dates in one way."
             )
         possible, proof = left, proof if left == possible else text
-    every = {order: [found[order] for found in readings.values()] for order in possible}
+    every = {it: [found[it] for found in readings.values() if it in found] for it in ORDERS}
+    years = {order: len({int(at["y"]) for at in dates}) for order, dates in every.items()}
     # 02-Jul-16 is nearly always day first, so only a sign of the other order is worth a question.
-    if len(possible) > 1 and "name" in every[possible[0]][0]:
-        years = {order: len({int(at["y"]) for at in dates}) for order, dates in every.items()}
-        possible = ["dmy"] if years["dmy"] <= years["ymd"] else possible
+    if len(possible) > 1 and "name" in every[possible[0]][0] and years["dmy"] <= years["ymd"]:
+        possible = ["dmy"]
+    elif possible == ["ymd"] and len(every["dmy"]) == len(readings) - 1 > 1:  # as by 32-Jan-16
+        possible = ["dmy", "ymd"] if years["dmy"] < years["ymd"] else possible
     for text, found in readings.items():
-        if len({_day(found[order], 1969) for order in possible}) > 1:
+        if len({_day(found[order], 1969) for order in possible if order in found}) > 1:
             flags = " or ".join(f"--date-order {order} ({_NAMES[order]})" for order in possible)
             raise ValueError(f"{brief(text)} could be read in several ways. Give {flags}.")
     return possible[0]
