@@ -35,9 +35,15 @@ def shift_from(name: str, rule: Rule, series: Floats) -> Shift | None:
     is_taken = series >= threshold if rule.chance_at_threshold[0, 0] else series > threshold
     is_like_the_last = is_taken == is_taken[-1]
     run = int(is_like_the_last[::-1].argmin())  # 0 if all values lie on one side
-    if run < rule.problem.n or is_like_the_last.mean() ** run > _BY_CHANCE:
+    windows, side = run // rule.problem.n, "above" if is_taken[-1] else "below"
+    # The chance that the latest k values all lie as far out as the nearest of them, for each k.
+    outward = -series if is_taken[-1] else series
+    nearest = np.maximum.accumulate(outward[::-1][:run])
+    shares = np.searchsorted(np.sort(outward), nearest, "right") / len(series)
+    chances = (shares ** np.arange(1, run + 1))[rule.problem.n - 1 :: rule.problem.n]
+    if not windows or chances.min() * windows > _BY_CHANCE:
         return None
-    return Shift(name, run // rule.problem.n, "above" if is_taken[-1] else "below", threshold)
+    return Shift(name, windows, side, threshold)
 
 
 def next_rule(

@@ -200,3 +200,9 @@ def test_a_shorter_run_is_only_mentioned(level, count, words):
     found = backtest(after_a_jump(level, count), n=20, p=0.3)
     assert (found.best, "wholly" in found.verdict) == ("dp", bool(words))
     assert words in found.verdict
+
+
+def test_a_fall_is_seen_under_a_rule_that_seldom_accepts():
+    series = np.random.default_rng(0).normal(1, 0.05, 2900) * np.repeat([100, 10], [2750, 150])
+    assert backtest(series, n=50, p=0.7).best == "refit"
+    assert backtest(series[:2750], n=50, p=0.7).shift is None
