@@ -21,13 +21,13 @@ _RECORDERS = {
     "HumanRendering",
     "RenderCollection",
 }
+MONITORS = {"PassiveEnvChecker", "OrderEnforcing", "Monitor", "VecMonitor"}  # they change nothing
 # The libraries' classes whose reset and step pass observations and actions on as they are.
-_PASSING = _RECORDERS | {
+_PASSING = {
     *("Env", "Wrapper", "VectorEnv", "VectorWrapper", "VecEnv", "VecEnvWrapper"),
     *("DummyVecEnv", "SubprocVecEnv", "SyncVectorEnv", "AsyncVectorEnv"),
     *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "DictInfoToList"),
-    *("PassiveEnvChecker", "OrderEnforcing", "Autoreset", "VecCheckNan"),
-    *("RecordEpisodeStatistics", "Monitor", "VecMonitor"),
+    *("Autoreset", "VecCheckNan", "RecordEpisodeStatistics", *MONITORS, *_RECORDERS),
 }
 
 

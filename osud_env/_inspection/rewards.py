@@ -98,8 +98,8 @@ class _Walk:
             return self._deviation(layer, layer.ret_rms) if layer.norm_reward else 1.0
         if layers.is_stock(layer, "NormalizeReward"):
             return self._deviation(layer, layer.return_rms)
-        is_ours = kind.__module__.startswith("osud_env.") and layers.is_understood(layer)
-        if is_ours or layers.is_recorder(layer):
+        known = kind.__module__.startswith("osud_env.") or layers.is_stock(layer, *layers.MONITORS)
+        if (known and layers.is_understood(layer)) or layers.is_recorder(layer):
             return float(layer.scale) if kind.__name__ == "ScaledReward" else 1.0
         if (divisor := reward_divisor_of(layer, OSUDEnv(self.problem))) is None:
             raise ValueError(
