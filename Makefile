@@ -34,7 +34,7 @@ lint: .venv/dev.ready
 	$(BIN)/ruff format --check .
 
 types: .venv/dev.ready
-	$(BIN)/mypy --package osud_env
+	$(BIN)/mypy --num-workers 2 --package osud_env
 	$(BIN)/mypy train.py examples tools/speed tools/dqn_ablation.py
 	$(BIN)/lint-imports --no-cache
 

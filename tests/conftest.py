@@ -89,3 +89,10 @@ def quick_paper(request, monkeypatch):
         monkeypatch.setattr("osud_env.benchmark._paper.figures._HORIZONS", (2,))
         monkeypatch.setattr("osud_env.benchmark._paper.figures._DOWNTIMES", (3,))
         monkeypatch.setattr("osud_env.benchmark._paper.figures._UNITS", (1,))
+
+
+@pytest.fixture(autouse=True)
+def few_repeats(request, monkeypatch):
+    """The search for a rare coin is most of a small score's time, so others' tests shorten it."""
+    if request.path.name != "test_check_by_play.py" and not request.node.get_closest_marker("long"):
+        monkeypatch.setattr("osud_env._policies.check._REPEATS", 10)

@@ -7,7 +7,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import ROOT, UNKNOWN, assert_covers, assert_mean, variant
+from cases import ROOT, UNKNOWN, assert_covers, assert_mean, long_but, variant
 
 sb3 = pytest.importorskip("stable_baselines3")
 
@@ -23,7 +23,7 @@ HIDDEN = Problem(10, 0.4, scale_prior=1.5)
 REGRET = {"method": "regret", "seed": 0}
 
 
-@pytest.mark.parametrize("name", ["recurrent-ppo", "ppo-frames"])
+@pytest.mark.parametrize("name", long_but(["recurrent-ppo", "ppo-frames"], "ppo-frames"))
 def test_a_run_is_stored_resumed_and_exported(name, tmp_path, monkeypatch):
     monkeypatch.setattr("osud_env._policies.check._DRAWN_ROWS", 0)  # SB3's LSTM is slow row by row
     first = train(HIDDEN, name, view="blind", steps=4000, evaluations=1, out=tmp_path / "run")

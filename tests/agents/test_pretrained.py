@@ -1,13 +1,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import IDS, assert_covers
+from cases import IDS, assert_covers, long_but
 
 from osud_env.agents import load_pretrained, pretrained_names
 from osud_env.scoring import score, worst_case_ratio
 
 
-@pytest.mark.parametrize("env_id", [*IDS, "OSUD-Memory-v0"])
+@pytest.mark.parametrize("env_id", long_but([*IDS, "OSUD-Memory-v0"], *IDS))
 def test_each_preset_has_a_near_optimal_agent(env_id):
     run = load_pretrained(env_id)
     found = score(run.agent, run.problem, seed=0 if run.problem.scale_prior else None)

@@ -50,6 +50,7 @@ def test_plug_in_learns_the_values_the_risks_and_the_salvage(workplace):
     assert all(cell["of_optimal"] > 0.995 for cell in cells(["plug-in"], tasks, budget=5000))
 
 
+@pytest.mark.long
 def test_off_the_shelf_agents_are_scored_as_they_train(workplace, osud):
     pytest.importorskip("stable_baselines3")
     arguments = ["--suite", "learning", "--task", "ties", "--steps", 300, "--seeds", 1]

@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import IDS, assert_covers, assert_mean, variant
+from cases import IDS, assert_covers, assert_mean, long_but, variant
 
 jax = pytest.importorskip("jax")
 
@@ -48,7 +48,7 @@ def optimal(problem):
     return act, score(policy, problem).value
 
 
-@pytest.mark.parametrize("env_id", [*IDS, "file"])
+@pytest.mark.parametrize("env_id", long_but([*IDS, "file"], "OSUD-v0", "OSUD-Wear-v0", "file"))
 def test_the_dp_earns_its_value(env_id, tmp_path):
     np.savetxt(
         file := tmp_path / "prices.csv", np.random.default_rng(0).lognormal(4, 1, 3000).round()
@@ -58,7 +58,7 @@ def test_the_dp_earns_its_value(env_id, tmp_path):
     assert_mean(totals(OSUDFunctional(problem), act), value)
 
 
-@pytest.mark.parametrize("name", ["max", "non-iid+wear+penalty+repair"])
+@pytest.mark.parametrize("name", long_but(["max", "non-iid+wear+penalty+repair"], "max"))
 def test_a_held_threshold_with_expected_and_scaled_rewards(name):
     problem, view = variant(name), View("threshold", hold=3)
     env = OSUDFunctional(problem, view=view, expected_reward=True, scaled_reward=True)

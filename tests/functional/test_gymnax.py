@@ -7,7 +7,7 @@ import types
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import IDS, assert_mean, variant
+from cases import IDS, assert_mean, long_but, variant
 
 jax = pytest.importorskip("jax")
 
@@ -35,7 +35,7 @@ def second_totals(env, act, copies=20_000):
     return np.float64(jax.jit(jax.vmap(play))(jax.random.split(KEY, copies)))
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", long_but(IDS, "OSUD-v0"))
 def test_the_mean_return_is_the_exact_value(env_id):
     def act(seen):
         return seen[..., 1] <= 0.6 - 0.5 * seen[..., 2]
@@ -76,7 +76,7 @@ def test_six_values_tell_an_end_from_a_time_limit(limit, ends):
     assert (info["final_observation"][2] > 0) == truncated == info["discount"]
 
 
-@pytest.mark.parametrize("view", ["raw", "features", "threshold"])
+@pytest.mark.parametrize("view", long_but(["raw", "features", "threshold"], "threshold"))
 def test_the_spaces_hold_what_is_played(view):
     env = copy.deepcopy(OSUDGymnax(variant("max"), view=view))
     actions, observations = env.action_space(env.default_params), env.observation_space()

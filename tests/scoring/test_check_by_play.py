@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from cases import UNKNOWN, VARIANTS, assert_covers, variant
+from cases import UNKNOWN, VARIANTS, assert_covers, long_but, variant
 from gymnasium.wrappers.utils import RunningMeanStd
 from stateful import (
     Budget,
@@ -282,7 +282,9 @@ def test_nor_one_in_a_hook():
     assert as_policy(module, Problem(n=4)).draws_actions
 
 
-@pytest.mark.parametrize("source", ["torch", "numpy", "python", "self", "global", "fresh"])
+@pytest.mark.parametrize(
+    "source", long_but(["torch", "numpy", "python", "self", "global", "fresh"], "torch", "self")
+)
 def test_nor_does_a_modules(source):
     torch = pytest.importorskip("torch")
 

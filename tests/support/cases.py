@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from osud_env import Problem
@@ -157,3 +158,9 @@ def discrete_fields(draw, names=VARIANTS, most=4):
     if "repair" in parts:
         fields["downtime"] = draw(st.integers(0, 3))
     return fields
+
+
+def long_but(cases, *quick):
+    """Parameters of a slow test, of which only the `quick` ones are among the quick tests."""
+    assert set(quick) < set(cases)
+    return [it if it in quick else pytest.param(it, marks=pytest.mark.long) for it in cases]
