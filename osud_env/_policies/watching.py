@@ -5,7 +5,8 @@ import math
 import pickle
 import random
 import sys
-from types import CodeType
+from functools import partial
+from types import CodeType, MethodType
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,28 @@ def traces_of(caller: Function) -> bytes | None:
     That is the global generators, the model, and the variables that its methods and hooks use.
     """
     parts = caller.source, *caller.network.modules()
-    kinds = {kind for part in parts for kind in type(part).__mro__ if not is_of_a_library(kind)}
-    members = [it for kind in kinds for name, it in vars(kind).items() if name != "__init__"]
+    members = list(parts)
     for held in (it for part in parts for it in getattr(part, "__dict__", {}).values()):
         members += held.values() if isinstance(held, dict) else [held]  # hooks are in dicts
+    every_kind = {kind for member in members for kind in type(member).__mro__}
+    kinds = [kind for kind in every_kind if not is_of_a_library(kind)]
+    members += [it for kind in kinds for name, it in vars(kind).items() if name != "__init__"]
     used = []
-    for method in filter(inspect.isfunction, members):
+    for method in filter(inspect.isfunction, map(_function_in, members)):
         if _FRESH_COINS.intersection(names := _names_in(method.__code__)):
             return None
         used += [method.__closure__, *map(method.__globals__.get, names)]
     of_numpy = np.random.get_state()  # noqa: NPY002
     shared = pickle.dumps([random.getstate(), of_numpy]), sys.modules["torch"].get_rng_state()
     return snapshot_of([shared, caller.source, used], with_generators=True)
+
+
+def _function_in(member: Any) -> Any:
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, staticmethod | classmethod | MethodType):
+        return member.__func__
+    return _function_in(member.func) if isinstance(member, partial) else member
 
 
 def _names_in(code: CodeType) -> list[str]:

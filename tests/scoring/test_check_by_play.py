@@ -282,6 +282,31 @@ def test_nor_one_in_a_hook():
     assert as_policy(module, Problem(n=4)).draws_actions
 
 
+def _sign(*_):
+    return 1 - 2 * (_COINS.random() < 0.02)
+
+
+class _Flip:
+    def __call__(self, _, __, logits):
+        return logits * (1 - 2 * (_COINS.random() < 0.02))
+
+
+@pytest.mark.parametrize("kind", [staticmethod, classmethod, property, None])
+def test_nor_one_in_a_method_of_another_kind(kind):
+    torch = pytest.importorskip("torch")
+
+    class Module(torch.nn.Linear):
+        sign = kind(_sign) if kind else 1
+
+        def forward(self, seen):
+            return super().forward(seen) * (sign() if callable(sign := self.sign) else sign)
+
+    module = Module(3, 2)
+    if kind is None:
+        module.register_forward_hook(_Flip())
+    assert as_policy(module, Problem(n=4)).draws_actions
+
+
 @pytest.mark.parametrize(
     "source", long_but(["torch", "numpy", "python", "self", "global", "fresh"], "torch", "self")
 )
