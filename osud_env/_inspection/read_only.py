@@ -35,8 +35,7 @@ _UNSEEN_WRITERS = {
     "pyarrow.parquet": "pyarrow.parquet.ParquetWriter.__init__",
     "h5py": "h5py.File.__init__",
 }
-# The functions by which a thread comes to those, or to a logger's file, which is open already.
-_ON_THE_WAY = ("Thread.start", "_open_zipfile_writer", "ParquetWriter", "File.", "Logger.handle")
+_ON_THE_WAY = ("Thread.start", "_open_zipfile_writer", "ParquetWriter", "File.")  # to those
 _OPEN = io.open
 
 # What a copy has tried to write. It is None in every thread that is not inside `_watching`.
@@ -51,7 +50,9 @@ def unless_it_writes(call: Callable[[], Any]) -> Any:
     """Its result, or None if it fails or tries to write. Nothing is patched for it."""
 
     def look(frame: FrameType, *_: Any) -> None:
-        if frame.f_code.co_qualname.startswith(_ON_THE_WAY):
+        if frame.f_code.co_qualname == "Logger.callHandlers":  # whose files are open already
+            frame.f_locals["record"].levelno = -1  # so that none takes it
+        elif frame.f_code.co_qualname.startswith(_ON_THE_WAY):
             raise _AboutToWrite
 
     result, usual = None, sys.gettrace()  # this thread's debugger, if it has one

@@ -147,6 +147,13 @@ class Noting(gym.ObservationWrapper):
         return row
 
 
+def log_twice():
+    try:
+        logging.getLogger("episodes").warning("huge")
+    finally:
+        logging.getLogger("episodes").warning("done")
+
+
 def quietly():
     with contextlib.suppress(OSError):
         Path("log.txt").write_text("lost")
@@ -158,6 +165,7 @@ def quietly():
         quietly,
         lambda: np.save("episode.npy", np.ones(3)),
         lambda: logging.getLogger("episodes").warning("huge"),
+        log_twice,
     ],
 )
 def test_a_write_that_the_trial_did_not_see_is_thrown_away_too(save, folder):
