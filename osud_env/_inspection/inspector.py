@@ -84,8 +84,8 @@ class Inspector:
         return self._tried(pipeline, layer)
 
     def _tried(self, pipeline: Pipeline, layer: Any) -> Pipeline:
-        on_observations, on_actions, divisor, is_a_family = stages_of(layer, self._remote)
-        pipeline = replace(pipeline, problem=self.problem) if is_a_family else pipeline
+        on_observations, on_actions, divisor, (own, *others) = stages_of(layer, self._remote)
+        pipeline = replace(pipeline, problem=self.problem if others else own or pipeline.problem)
         observation_space, action_space = layers.spaces_of(layer)
         if on_observations:
             pipeline = pipeline.showing(on_observations, observation_space)

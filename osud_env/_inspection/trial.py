@@ -37,7 +37,7 @@ class _Played(NamedTuple):
     done: Any  # and inside
     earned: Any  # the rewards inside
     paid: Any  # and outside
-    is_new_problem: Any
+    problems: Any  # None stands for the one that it had before
 
 
 class _Tape:
@@ -49,11 +49,6 @@ class _Tape:
         self.actions: list[Any] = []
         self.rewards: Any = None
         self.over = np.zeros(1, bool)
-
-    def batch(self, given: Any) -> Any:
-        return batches.stack([given]) if self._is_scalar else batches.each_array(np.array, given)
-
-    def listen(self, layer: Any) -> None:
         is_sb3 = layers.is_sb3(layer)
 
         def after_reset(result: Any) -> None:
@@ -65,10 +60,11 @@ class _Tape:
 
         _tap(layer, "reset", after=after_reset)
         _tap(layer, "step_wait" if is_sb3 else "step", after=after_step)
-        _tap(layer, "step_async" if is_sb3 else "step", before=self._acted)
+        acting = "step_async" if is_sb3 else "step"
+        _tap(layer, acting, before=lambda action: self.actions.append(self.batch(action)))
 
-    def _acted(self, action: Any) -> None:
-        self.actions.append(self.batch(action))
+    def batch(self, given: Any) -> Any:
+        return batches.stack([given]) if self._is_scalar else batches.each_array(np.array, given)
 
 
 def _tap(layer: Any, name: str, before: _Hook = None, after: _Hook = None) -> None:
@@ -85,8 +81,8 @@ def _tap(layer: Any, name: str, before: _Hook = None, after: _Hook = None) -> No
     setattr(layer, name, tapped)
 
 
-def stages_of(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None, float | None, bool]:
-    """Its maps of observations and actions, reward divisor, and whether it changes the problem."""
+def stages_of(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None, float | None, set[Any]]:
+    """Its maps of observations and actions, its reward divisor, and the problems that it plays."""
     if layers.is_stock(layer, "StickyAction", "AddRenderObservation"):
         raise refusal(layer, "what it does depends on the steps before")
     with _trying(layer) as writes:
@@ -96,7 +92,7 @@ def stages_of(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None, floa
         on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")
-        return on_observations, on_actions, _divisor(played), any(played.is_new_problem)
+        return on_observations, on_actions, _divisor(played), set(played.problems)
 
 
 def reward_divisor_of(layer: Any, remote: Any) -> float | None:
@@ -151,10 +147,9 @@ def _play_a_clone(layer: Any, remote: Any) -> tuple[_Played, bool]:
 
 
 def _stage(idle: Any, what: str, given: Any, result: Any, writes: list[str]) -> Stage | None:
-    is_vector = isinstance(idle, VectorEnv)
-    name = f"{what}s" if is_vector else what
+    name, copies = (f"{what}s", idle.num_envs) if isinstance(idle, VectorEnv) else (what, None)
     if callable(getattr(type(idle), name, None)):
-        stage = batches.Batched(getattr(idle, name), idle.num_envs if is_vector else None)
+        stage = batches.Batched(getattr(idle, name), copies)
         order = np.random.default_rng(0).permutation(batches.length(given))[: 2 * _DECISIONS]
         writes.clear()
         if batches.agree(stage(batches.take(given, order)), batches.take(result, order), 1e-6):
@@ -168,8 +163,6 @@ def _stage(idle: Any, what: str, given: Any, result: Any, writes: list[str]) -> 
 
 def _play(outer: Any, inner: Any) -> Iterator[_Played]:
     inside, outside = _Tape(inner), _Tape(outer)
-    inside.listen(inner)
-    outside.listen(outer)
     copies, generator = getattr(outer, "num_envs", None), np.random.default_rng(0)
     space = layers.spaces_of(outer)[1]
     space.seed(0)
@@ -194,7 +187,8 @@ def _play(outer: Any, inner: Any) -> Iterator[_Played]:
         if (inside.over != outside.over).any():
             raise _DisturbsError("it changes when an episode ends")
         actions = outside.actions.pop(), inside.actions.pop()
-        yield _Played(*before, *actions, inside.rewards, outside.rewards, [base.problem != first])
+        problem = None if base.problem == first else base.problem
+        yield _Played(*before, *actions, inside.rewards, outside.rewards, [problem])
         episodes += outside.over
         if must_reset and outside.over.any():
             _reset(outer, inside)

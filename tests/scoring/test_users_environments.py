@@ -87,6 +87,30 @@ def test_so_is_one_whose_problem_changes_at_each_reset(build):
     env.close()
 
 
+class Switching(gym.Wrapper):
+    def __init__(self, env, after):
+        super().__init__(env)
+        self.left = after
+
+    def reset(self, **keywords):
+        self.left -= 1
+        if self.left < 0:
+            self.unwrapped.problem = OTHER
+        return self.env.reset(**keywords)
+
+
+def test_one_problem_that_is_set_at_each_reset_is_no_family():
+    unseen, other = Problem(n=4, dist="uniform:scale=9"), gym.make("OSUD-v0", problem=OTHER)
+    fixed, curriculum, own, told = (
+        score(first_column, unseen, view=view)
+        for view in (
+            *(Switching(wrappers.ValueOnly(plain()), after) for after in (0, 10)),
+            *(wrappers.ValueOnly(other), "value"),
+        )
+    )
+    assert fixed == own != told == curriculum
+
+
 def test_a_view_of_a_variant_with_other_columns_is_refused():
     env = gym.make("OSUD-Wear-v0", view="features")
     with pytest.raises(ValueError, match="'wear' variant, whose observation differs"):
