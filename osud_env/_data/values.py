@@ -75,7 +75,7 @@ def read_values(
             Equal times keep the file's order, and rows without one are skipped.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
         where: Keep only the rows with these labels, as {"currency": "USD"}, in any letter case.
-            Of a list of labels, any one will do. "=GBp" matches letter case too.
+            Of a list of labels, any one will do. "=GBp" matches that spelling alone.
         negatives: "zero" reads a negative value as an arrival that is worth nothing.
         last: Keep only this many values, from the end.
 

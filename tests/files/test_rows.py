@@ -198,7 +198,14 @@ def test_spellings_of_one_label_are_no_mixture(read, osud, tmp_path):
 
 @pytest.mark.parametrize(
     ("label", "kept"),
-    [(0.5, [1, 2, 3, 4, 5]), ("=0.500", [1, 2, 3, 4, 5]), (7, [6, 7]), ("007", [8]), (70, [9])],
+    [
+        (0.5, [1, 2, 3, 4, 5]),
+        ("0.500", [1, 2, 3, 4, 5]),
+        ("=0.50", [2]),
+        (7, [6, 7]),
+        ("007", [8]),
+        (70, [9]),
+    ],
 )
 def test_a_number_matches_however_it_is_written(label, kept, values):
     cells = ["0.5", "0.50", ".5", "5e-1", "0,5", "7", "7.0000", "007", "70"]
@@ -206,8 +213,21 @@ def test_a_number_matches_however_it_is_written(label, kept, values):
     assert values(text, "price", where={"r": label}) == kept
 
 
+@pytest.mark.parametrize("cells", [("100000", "1.0E5"), ("0.001", "1.0E-003"), ("0", "-0.0")])
+def test_also_as_programs_write_it(cells, values):
+    text = "r\tprice\n{}\t1\n{}\t2\n".format(*cells)
+    assert values(text, "price", where={"r": cells[0]}) == [1, 2]
+
+
 @pytest.mark.parametrize(
-    "cells", [("12E3", "12000"), ("1" * 30 + "2", "1" * 30 + "3"), ("=", ""), ("1,500", "1.5")]
+    "cells",
+    [
+        ("1.0.0", "1.0"),
+        ("12E3", "12000"),
+        ("1" * 30 + "2", "1" * 30 + "3"),
+        ("=", ""),
+        ("1,500", "1.5"),
+    ],
 )
 def test_codes_that_look_alike_stay_apart(cells, values):
     text = "code\tprice\n{}\t1\n{}\t2\n".format(*cells)

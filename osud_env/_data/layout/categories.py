@@ -20,7 +20,8 @@ from osud_env._types import Array, Floats
 _MAX_LABELS = 250
 _MINOR_UNIT = re.compile(r"[A-Z]{2}[a-z]")  # GBp is pence, and ZAc cents
 # 1,500 and 1.000 may be thousands, and 007 and 12E3 are codes.
-_NUMBER = re.compile(r"[-+]?(?![1-9]\d?\d?(,\d{3}|\.000)$|0\d)(\d+[.,]?|\d*[.,]\d+)(e[-+]\d\d?)?")
+_TEXT = r"[1-9]\d?\d?(,\d{3}|\.000)$|0\d|\d+e\d"
+_NUMBER = re.compile(rf"[-+]?(?!{_TEXT})(\d+[.,]?|\d*[.,]\d+)(e[-+]?\d{{1,3}})?", re.I)
 
 
 class Filter:
@@ -86,7 +87,7 @@ class Mixtures:
                 kinds[_keys(texts[at])[0]][texts[at]] = values[code == at]
             for spelt in (spelt for spelt in kinds.values() if len(spelt) > 1):
                 if any(map(_MINOR_UNIT.fullmatch, spelt)) or _lie_apart([*spelt.values()]):
-                    way = f"--where {name}=={next(iter(spelt))}, in which == matches letter case"
+                    way = f"--where {name}=={next(iter(spelt))}, in which == matches the spelling"
                     yield f"column {brief(name)} mixes {some(spelt, 3)}: choose with {way}"
             groups = {next(iter(it)): np.concatenate([*it.values()]) for it in kinds.values()}
             currencies = [label for label in groups if re.fullmatch(CURRENCY, label, re.I)]
@@ -99,14 +100,14 @@ class Mixtures:
 
 @functools.lru_cache(maxsize=2**12)
 def _keys(cell: Cell) -> tuple[str, str]:
-    """A label less a full stop, needless zeros or midnight: in any letter case, and as =label."""
+    """A label less its letter case, full stop, needless zeros or midnight; and as =label, whole."""
     text = re.sub(r"[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", as_text(cell)))
     if text.startswith("=") and text.strip("="):
         return (_keys(text.lstrip("="))[1],) * 2
-    text = re.sub(r"(?i)(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
-    if _NUMBER.fullmatch(text.lower()):
-        text = f"{Decimal(text.replace(',', '.')).normalize(Context(len(text))):f}"
-    return text.casefold(), text and f"={text}"
+    key = re.sub(r"(?i)(?<=\w)\.$|(?<=\d)(\.00?|[t ]00:00:00[.0z]*)$", "", text)
+    if _NUMBER.fullmatch(text):
+        key = f"{Decimal(text.replace(',', '.')).normalize(Context(len(text))) or Decimal():f}"
+    return key.casefold(), text and f"={text}"
 
 
 def _lie_apart(groups: list[Floats]) -> bool:
