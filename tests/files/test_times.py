@@ -240,3 +240,15 @@ def test_one_slip_does_not_put_the_years_first(slip, read):
         read([*texts, slip], drop_invalid=True)
     found = read([*texts, slip], drop_invalid=True, date_order="dmy")
     assert (str(found.times[0])[:10], found.dropped) == ("2016-01-13", 1)
+
+
+def test_a_column_that_is_in_order_only_year_first_is_asked_about(tmp_path):
+    rows = [f"{year}-{month}-01,1" for year in (16, 17) for month in ("Jan", "Apr", "Jul", "Oct")]
+    (path := tmp_path / "dated.csv").write_text("\n".join(["when,price", *rows]))
+    with pytest.raises(ValueError, match=r"--date-order dmy .* or --date-order ymd"):
+        read_values(path, order_by="when")
+
+
+def test_the_year_2000_is_no_slip(read):
+    found = read([f"{year:02}-12-15" for year in range(5)])
+    assert [str(found.times[at])[:10] for at in (0, -1)] == ["2000-12-15", "2004-12-15"]

@@ -109,12 +109,15 @@ def _only_order(readings: dict[str, _Readings]) -> str:
             )
         possible, proof = left, proof if left == possible else text
     every = {it: [found[it] for found in readings.values() if it in found] for it in ORDERS}
-    years = {order: len({int(at["y"]) for at in dates}) for order, dates in every.items()}
+    dmy, ymd = ({int(at["y"]) for at in every[order]} for order in ("dmy", "ymd"))  # their years
+    days = {order: [_day(at, 1969) or 0 for at in dates] for order, dates in every.items()}
+    in_order = [it for it, run in days.items() if sorted(run) in (run, run[::-1]) and len(run) > 6]
     # 02-Jul-16 is nearly always day first, so only a sign of the other order is worth a question.
-    if len(possible) > 1 and "name" in every[possible[0]][0] and years["dmy"] <= years["ymd"]:
+    is_a_sign = len(dmy) > len(ymd) or in_order == ["ymd"]
+    if len(possible) > 1 and "name" in every[possible[0]][0] and not is_a_sign:
         possible = ["dmy"]
     elif possible == ["ymd"] and len(every["dmy"]) == len(readings) - 1 > 1:  # as by 32-Jan-16
-        possible = ["dmy", "ymd"] if years["dmy"] < years["ymd"] else possible
+        possible = ["dmy", "ymd"] if len(dmy) < len(ymd) and not ymd >= {0, 1} else possible
     for text, found in readings.items():
         if len({_day(found[order], 1969) for order in possible if order in found}) > 1:
             flags = " or ".join(f"--date-order {order} ({_NAMES[order]})" for order in possible)
