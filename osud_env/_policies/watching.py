@@ -47,10 +47,10 @@ def traces_of(caller: Function) -> bytes | None:
     That is the global generators, the model, and the variables that its methods and hooks use.
     """
     parts = caller.source, *caller.network.modules()
-    members = list(parts)
+    members: list[Any] = []
     for held in (it for part in parts for it in getattr(part, "__dict__", {}).values()):
         members += held.values() if isinstance(held, dict) else [held]  # hooks are in dicts
-    every_kind = {kind for member in members for kind in type(member).__mro__}
+    every_kind = {kind for it in [*parts, *filter(callable, members)] for kind in type(it).__mro__}
     kinds = [kind for kind in every_kind if not is_of_a_library(kind)]
     members += [it for kind in kinds for name, it in vars(kind).items() if name != "__init__"]
     used = []

@@ -4,6 +4,7 @@ import random
 import sys
 import threading
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from cases import UNKNOWN, VARIANTS, assert_covers, long_but, variant
@@ -339,6 +340,15 @@ def test_a_module_without_coins_is_spared_those_calls(monkeypatch):
     monkeypatch.setattr(torch.nn.functional, "linear", lambda *it: calls.append(1) or linear(*it))
     assert not as_policy(module, PROBLEM).draws_actions
     assert 0 < len(calls) < 30
+
+
+def test_so_is_an_sb3_model_whose_spaces_and_buffer_could_draw(monkeypatch):
+    sb3, torch = pytest.importorskip("stable_baselines3"), pytest.importorskip("torch")
+    model, calls = sb3.DQN("MlpPolicy", gym.make("OSUD-v0", problem=PROBLEM), buffer_size=9), []
+    linear = torch.nn.functional.linear
+    monkeypatch.setattr(torch.nn.functional, "linear", lambda *it: calls.append(1) or linear(*it))
+    assert not as_policy(model, PROBLEM).draws_actions
+    assert 0 < len(calls) < 3 * 30  # it has three layers
 
 
 class OneAtATime:
