@@ -342,13 +342,14 @@ def test_a_module_without_coins_is_spared_those_calls(monkeypatch):
     assert 0 < len(calls) < 30
 
 
-def test_so_is_an_sb3_model_whose_spaces_and_buffer_could_draw(monkeypatch):
+def test_so_is_an_sb3_model_from_a_file(monkeypatch, tmp_path):
     sb3, torch = pytest.importorskip("stable_baselines3"), pytest.importorskip("torch")
-    model, calls = sb3.DQN("MlpPolicy", gym.make("OSUD-v0", problem=PROBLEM), buffer_size=9), []
+    sb3.PPO("MlpPolicy", gym.make("OSUD-v0", problem=PROBLEM)).save(tmp_path / "model.zip")
+    model, calls = sb3.PPO.load(tmp_path / "model.zip"), []
     linear = torch.nn.functional.linear
     monkeypatch.setattr(torch.nn.functional, "linear", lambda *it: calls.append(1) or linear(*it))
     assert not as_policy(model, PROBLEM).draws_actions
-    assert 0 < len(calls) < 3 * 30  # it has three layers
+    assert 0 < len(calls) < 6 * 30  # it has six layers
 
 
 class OneAtATime:
