@@ -35,7 +35,8 @@ _UNSEEN_WRITERS = {
     "pyarrow.parquet": "pyarrow.parquet.ParquetWriter.__init__",
     "h5py": "h5py.File.__init__",
 }
-_ON_THE_WAY = ("Thread.start", "_open_zipfile_writer", "ParquetWriter", "File.")  # to those
+# The functions by which a thread comes to those, or to a logger's file, which is open already.
+_ON_THE_WAY = ("Thread.start", "_open_zipfile_writer", "ParquetWriter", "File.", "Logger.handle")
 _OPEN = io.open
 
 # What a copy has tried to write. It is None in every thread that is not inside `_watching`.
@@ -43,20 +44,20 @@ _writes: ContextVar[list[str] | None] = ContextVar("writes", default=None)
 
 
 class _AboutToWrite(BaseException):
-    """No wrapper should catch it, since a trace function that has raised is called no more."""
+    """Ends a call, which is then made again under `read_only`."""
 
 
 def unless_it_writes(call: Callable[[], Any]) -> Any:
-    """Its result, or None if it fails or tries to write. Nothing is patched for it."""
+    """Its result, or None if it fails or tries to write. Only then is anything patched."""
 
     def look(frame: FrameType, *_: Any) -> None:
-        if frame.f_code.co_qualname == "Logger.callHandlers":  # whose files are open already
-            frame.f_locals["record"].levelno = -1  # so that none takes it
-        elif frame.f_code.co_qualname.startswith(_ON_THE_WAY):
+        if frame.f_code.co_qualname.startswith(_ON_THE_WAY):
+            _note(frame.f_code.co_qualname)
+            guard.enter_context(read_only())  # a trace function that has raised is called no more
             raise _AboutToWrite
 
     result, usual = None, sys.gettrace()  # this thread's debugger, if it has one
-    with suppress(Exception, _AboutToWrite), _watching() as writes:
+    with suppress(Exception, _AboutToWrite), _watching() as writes, ExitStack() as guard:
         sys.settrace(look)
         try:
             result = call()

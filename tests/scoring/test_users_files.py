@@ -186,16 +186,24 @@ def save_a_tensor():
     sys.modules["torch"].save([2], "log.txt")
 
 
+def save_whatever_happens():
+    try:
+        sys.modules["torch"].save([1], "log.txt")
+    finally:
+        sys.modules["torch"].save([2], "log.txt")
+
+
 @pytest.mark.parametrize(
     "save",
     [
         save_a_tensor,
+        save_whatever_happens,
         lambda: write_parquet("log.txt"),
         lambda: threading.Thread(target=np.save, args=("episode.npy", 1)).start(),
     ],
 )
 def test_nor_does_a_writer_that_the_hook_cannot_see_get_through(save, folder):
-    if save is save_a_tensor:
+    if save in (save_a_tensor, save_whatever_happens):
         pytest.importorskip("torch")
     before, tracer = contents(folder), sys.gettrace()
     with pytest.raises(ValueError, match=r"Cannot score through Noting.*tried to write"):
