@@ -15,7 +15,7 @@ from osud_env._checks import brief, choice
 from osud_env._data import READING_OPTIONS, read_settings
 from osud_env._distributions import as_distribution, parse_number
 from osud_env._envs import PRESET_VIEWS, PRESETS
-from osud_env._problem import FIELDS, RIVALS, problem_in
+from osud_env._problem import FIELDS, overlaid, problem_in, with_fields
 from osud_env._types import Json
 
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
@@ -128,23 +128,17 @@ class ProblemFlags:
                 raise ValueError(f"--hard sets {name} itself. It takes --n, --p and --zeta.")
             return hard_instance(self.hard, **fields, **shaping)
         if self.problem:
-            return problem_in(self.problem.parent, _overlaid(read_settings(self.problem), fields))
+            return problem_in(self.problem.parent, overlaid(read_settings(self.problem), fields))
         if base and self.env is None:
-            return Problem(**_overlaid({name: getattr(base, name) for name in FIELDS}, fields))
+            return with_fields(base, fields)
         env_id = "OSUD-v0" if self.env is None else self.env.removeprefix("osud_env:")
-        return Problem(**_overlaid(PRESETS[choice("environment id", env_id, PRESETS)], fields))
+        return Problem(**overlaid(PRESETS[choice("environment id", env_id, PRESETS)], fields))
 
     def _belonging_to(self, owner: str, *names: str) -> Json:
         chosen = {name: value for name, value in self.given.items() if name in names}
         if chosen and owner not in self.given:
             raise ValueError(f"{_flag(next(iter(chosen)))} has no effect without {_flag(owner)}.")
         return chosen
-
-
-def _overlaid(base: Json, fields: Json) -> Json:
-    """A flag also clears the fields whose place it takes, as --p-by-accepts does p."""
-    cleared = {name for rivals in RIVALS if fields.keys() & rivals for name in rivals}
-    return {name: value for name, value in base.items() if name not in cleared} | fields
 
 
 def takes_problem(command: Callable[..., None]) -> Callable[..., None]:

@@ -24,7 +24,7 @@ MAX_N = 1_000_000  # the float32 share of the horizon still tells steps apart
 MAX_DISTINCT = 2000
 
 # Fields that take one another's place.
-RIVALS = (("p", "p_by_accepts", "p_by_step"), ("dist", "dists"))
+_RIVALS = (("p", "p_by_accepts", "p_by_step"), ("dist", "dists"))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -263,6 +263,18 @@ def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
     if dists := _sequence("dists", fields.get("dists")):
         fields["dists"] = _distributions(dists, folder)
     return Problem(**fields)
+
+
+def overlaid(base: Mapping[str, Any], fields: Mapping[str, Any]) -> Json:
+    """`fields` over `base`. A field also clears those whose place it takes, as `dists` does."""
+    given = {name for name, value in fields.items() if value is not None}
+    cleared = {name for rivals in _RIVALS if given.intersection(rivals) for name in rivals}
+    return {name: value for name, value in base.items() if name not in cleared} | dict(fields)
+
+
+def with_fields(problem: Problem, fields: Mapping[str, Any]) -> Problem:
+    """`problem`, with these fields in place of its own."""
+    return Problem.from_dict(overlaid(problem.__getstate__(), fields))
 
 
 def check_problem(problem: Any) -> Problem:
