@@ -142,7 +142,7 @@ class ThresholdAction(_Viewing):
             before = core.state
             with recording(core) as journal:
                 observation, reward, terminated, truncated, info = self.env.step(
-                    int(block.accepts(before))
+                    int(block.accepts(self._model, before))
                 )
             summed["disruptions"] += int(_shared.disruptions_in(journal))
             total += float(reward)
@@ -268,5 +268,5 @@ class RecordRegret(_Wrapper):
         return observation, reward, terminated, truncated, info
 
     def _follow_the_problem(self) -> None:
-        if self._ledger.model is not self._model:
+        if self._ledger.model.arrivals is not self._model.arrivals:
             self._ledger = Ledger(self._core.problem, 1)

@@ -88,7 +88,8 @@ def placeholder(key: str, every_step: bool) -> Json:
 
 
 def reward_scale(scale: float | None, model: Model) -> float:
-    return model.total_scale if scale is None else number("scale", scale, 1e-300)
+    usual = (model.believed or model).total_scale
+    return usual if scale is None else number("scale", scale, 1e-300)
 
 
 class Hindsight:

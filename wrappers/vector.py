@@ -130,6 +130,7 @@ class ThresholdAction(_Viewing):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Runs of rejections can be jumped over, unless something inside watches each arrival.
         is_watched = self.render_mode is not None or self._model.has_belief
+        is_watched |= not self._model.shows_true_quantiles
         self._may_skip = not is_watched and all(
             isinstance(inner, ExpectedReward | ScaledReward | RecordRegret)
             for inner in _shared.inner_wrappers(env)
@@ -153,14 +154,14 @@ class ThresholdAction(_Viewing):
         share = self.view.shares(self._model, actions, self.num_envs)
         block = Block.around(self._model, core.state, share, self.view.hold)
         if self.view.hold == 1:
-            return self.env.step(block.accepts(core.state))
+            return self.env.step(block.accepts(self._model, core.state))
         total, info, summed = np.zeros(self.num_envs), dict[str, Any](), dict[str, Any]()
         terminated, truncated = np.zeros((2, self.num_envs), bool)
         while block.is_open.any():
             before = core.state
             with core.holding(block, may_skip=self._may_skip):
                 observations, rewards, terminates, truncates, latest = self.env.step(
-                    block.accepts(before)
+                    block.accepts(self._model, before)
                 )
             total, terminated, truncated = (
                 total + rewards * block.is_open,

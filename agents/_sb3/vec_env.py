@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from osud_env._believed import Believed
 from osud_env._envs import OSUDVectorEnv, refuse_field
 from osud_env._inspection import as_view
 from osud_env._problem import Problem
@@ -29,6 +30,7 @@ class OSUDVecEnv(VecEnv):
         expected_reward: Apply `wrappers.ExpectedReward`.
         scaled_reward: Apply `wrappers.ScaledReward`.
         render_mode: As for the environment.
+        believed: As for the environment.
         **fields: The fields of `Problem`, in place of `problem`.
     """
 
@@ -41,11 +43,17 @@ class OSUDVecEnv(VecEnv):
         expected_reward: bool = False,
         scaled_reward: bool = False,
         render_mode: str | None = None,
+        believed: Believed = None,
         **fields: Any,
     ) -> None:
         mode = AutoresetMode.SAME_STEP
         core = OSUDVectorEnv(
-            num_envs, problem, autoreset_mode=mode, render_mode=render_mode, **fields
+            num_envs,
+            problem,
+            autoreset_mode=mode,
+            render_mode=render_mode,
+            believed=believed,
+            **fields,
         )
         self._view, self.render_mode = as_view(view), render_mode
         envs = ready_to_train(core, self._view, expected_reward, scaled_reward)

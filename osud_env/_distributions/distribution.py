@@ -1,5 +1,6 @@
 """The one representation of a value distribution."""
 
+import copy
 import hashlib
 import math
 from bisect import bisect_left
@@ -24,6 +25,8 @@ class Distribution:
     (0, 1]. An atom is a constant piece, so ties are exact. `Problem` builds these; the
     constructor is not public. Its public members are `mean`, `quantile`, `survival` and `top_sum`.
     """
+
+    is_witness = False  # whether it is a certificate's worst case
 
     def __init__(self, edges: Floats, coefficients: Floats, spec: str | Json, label: str) -> None:
         self.edges = edges  # (pieces + 1,), rising from 0 to 1
@@ -129,10 +132,15 @@ class Distribution:
 
     def excess(self, x: float) -> float:
         """E[(X − x)⁺] = max over q of G(q) − q·x, for one number: the DP's inner loop."""
+        q, collected = self.top_part(x)
+        return max(collected - q * x, 0.0)
+
+    def top_part(self, x: float) -> tuple[float, float]:
+        """S(x) and G(S(x)) for one number, without NumPy's overhead."""
         edges, rising_bottoms, tops, totals, coefficients, areas = self._scalar
         piece = bisect_left(rising_bottoms, -x)
         if piece == len(tops) or tops[piece] <= x:
-            return float(totals[piece] - edges[piece] * x)
+            return edges[piece], totals[piece]
         position = 2 * (tops[piece] - x) / (tops[piece] + rising_bottoms[piece]) - 1
         for _ in range(40):
             value = slope = 0.0
@@ -141,13 +149,13 @@ class Distribution:
                 value = value * position + row[piece]
             move = (x - value) / slope if slope < 0 else 0.0
             position = min(1.0, max(-1.0, position + move))
-            if abs(move) < 1e-4:  # Newton squares this error, and the maximum squares it again
+            if abs(move) < 1e-4:  # Newton squares this error, and `excess` squares it again
                 break
         area = 0.0
         for row in areas:
             area = area * position + row[piece]
         q = edges[piece] + (edges[piece + 1] - edges[piece]) * (position + 1) / 2
-        return max(float(totals[piece] + area - q * x), 0.0)
+        return q, totals[piece] + area
 
     def excesses(self, x: Floats) -> Floats:
         """`excess` for an array."""
@@ -165,6 +173,11 @@ class Distribution:
         """The value of each constant piece, largest first."""
         atoms: Floats = self.tops[self.tops == self.bottoms]
         return atoms
+
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether values can be equal. The table of a continuous one ends in a tiny atom too."""
+        return self.is_discrete or bool(self.atom_mass(np.append(self.atoms, 0)).max() > 1e-8)
 
     def atom_mass(self, x: Floats) -> Floats:
         """P(X = x)."""
@@ -223,6 +236,12 @@ class Distribution:
     @cached_property
     def _digest(self) -> bytes:
         return hashlib.sha256(self.edges.tobytes() + self.coefficients.tobytes()).digest()
+
+    def as_witness(self) -> Self:
+        """A copy that is marked as a worst case, on which a policy is meant to be told it."""
+        marked = copy.copy(self)
+        marked.is_witness = True
+        return marked
 
     def to_spec(self) -> str | Json:
         """Text or JSON from which `as_distribution` rebuilds this, with no file."""

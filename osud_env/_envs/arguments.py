@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from osud_env._checks import unknown
 from osud_env._problem import FIELDS, Problem, check_problem
+from osud_env._switches import SWITCHES
 from osud_env._types import Json
 
 _OF_GYM_MAKE = ("view", "expected_reward", "scaled_reward")
@@ -30,7 +31,7 @@ def resolve_problem(owner: object, problem: Any, fields: Mapping[str, Any]) -> P
             raise UnknownArgumentError(f"{name} is an argument of gym.make and gym.make_vec alone.")
         raise UnknownArgumentError(
             f"{type(owner).__name__}.__init__() got an unexpected keyword argument {name!r}. "
-            f"{unknown('argument', name, [*FIELDS, *_OF_GYM_MAKE])}"
+            f"{unknown('argument', name, [*FIELDS, 'believed', *_OF_GYM_MAKE])}"
         )
     if problem is None:
         return Problem.from_dict(fields)
@@ -41,6 +42,8 @@ def resolve_problem(owner: object, problem: Any, fields: Mapping[str, Any]) -> P
 
 def refuse_field(name: str) -> None:
     """An attribute of this name would be accepted, and mean nothing."""
+    if name == "believed":
+        raise ValueError("The believed problem is fixed. Make a new environment for another.")
     if name in FIELDS:
         raise ValueError(
             f"{name} belongs to the problem, which is frozen. Give a scalar environment another "
@@ -72,8 +75,10 @@ def refusing_fields(kind: type[Env]) -> type[Env]:
     return kind
 
 
-def portable_spec(spec: EnvSpec | None, problem: Problem) -> EnvSpec | None:
-    """`spec` with arguments that JSON can hold, and that rebuild `problem` with no file."""
+def portable_spec(
+    spec: EnvSpec | None, problem: Problem, believed: Problem | None = None
+) -> EnvSpec | None:
+    """`spec` with arguments that JSON can hold, and that rebuild both problems with no file."""
     if spec is None:
         return None
     kwargs = {}
@@ -82,6 +87,8 @@ def portable_spec(spec: EnvSpec | None, problem: Problem) -> EnvSpec | None:
             value = value.value
         elif isinstance(value, np.generic):
             value = value.item()
+        elif name == "believed" and believed:  # every field, so that none is taken from `problem`
+            value = _shared(SWITCHES | believed.to_dict())
         elif name in ("problem", *FIELDS) and not _stands_alone(value):
             value = _shared(problem.to_dict() if name == "problem" else problem.to_dict()[name])
         kwargs[name] = value

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from osud_env import _observations
+from osud_env._believed import Believed, believed_problem, model_under
 from osud_env._checks import brief, choice
 from osud_env._envs.arguments import (
     portable_spec,
@@ -18,7 +19,7 @@ from osud_env._envs.arguments import (
 )
 from osud_env._envs.randomness import uniform_pairs
 from osud_env._envs.rendering import METADATA, NOTHING_YET, RENDER_MODES, Viewer, fitting_viewer
-from osud_env._model import Transition
+from osud_env._model import Model, Transition
 from osud_env._problem import Problem
 from osud_env._types import Json, Observation
 
@@ -41,6 +42,8 @@ class OSUDEnv(gym.Env[Observation, Any]):
     | 3 | the best so far (largest value), or the number accepted (wear, `p_prior`), if any |
     | last | what the value was expected to be, if the scale is unknown |
 
+    The step, counted from 0, is `rint(n * (1 - observation[2]))`. Truncating it can be one short.
+
     ## Rewards
     0 for a rejection. An acceptance pays the value, or ζ times it when disrupted. With penalties,
     a disruption pays (ζ − `penalty_rate`)·value − `penalty`. Under `objective="max"`, the reward is
@@ -59,10 +62,14 @@ class OSUDEnv(gym.Env[Observation, Any]):
     Args:
         problem: The problem, or a dict of its fields.
         render_mode: "ansi", "human" or "rgb_array".
+        believed: The problem that the agent believes in, or a dict of the fields that it gets
+            wrong. The quantiles and the wrappers' constants then come from that problem. The
+            values, risks and rewards stay the true ones.
         **fields: The fields of `Problem`, in place of `problem`.
 
     Raises:
-        ValueError: If a field or the render mode is invalid.
+        ValueError: If a field or the render mode is invalid, or the believed problem has another
+            horizon or other columns, or the scale is unknown.
 
     Examples:
         >>> env = OSUDEnv(n=3, p=0, dist="discrete:5=1")
@@ -76,19 +83,25 @@ class OSUDEnv(gym.Env[Observation, Any]):
     # For wrappers: what the latest step really did, and how many steps there have been.
     last_transition: Transition | None = None
     transition_count = 0
+    _believed: Problem | None = None  # see `_compat.py`
+    _next_model: Model | None = None  # the same
 
     def __init__(
         self,
         problem: Problem | Mapping[str, Any] | None = None,
         *,
         render_mode: str | None = None,
+        believed: Believed = None,
         **fields: Any,
     ) -> None:
-        if isinstance(problem, Mapping) and "render_mode" in problem:  # RLlib has only the dict
+        if isinstance(problem, Mapping):  # RLlib has only the dict
             problem = dict(problem)
-            render_mode = problem.pop("render_mode")
+            render_mode = problem.pop("render_mode", render_mode)
+            believed = problem.pop("believed", believed)
         self._problem = resolve_problem(self, problem, fields)
-        self.model = self._problem.model  # that of the episode in play
+        self._believed = believed_problem(self._problem, believed)
+        self._next_model = model_under(self._problem, self._believed)
+        self.model = self._next_model  # that of the episode in play
         self.metadata = dict(self.metadata)  # Gymnasium 1.2 and 1.3 write their autoreset mode here
         self._spec: EnvSpec | None = None
         self._viewer: Viewer | None = None
@@ -115,7 +128,17 @@ class OSUDEnv(gym.Env[Observation, Any]):
                 f"An environment of the {self._problem.variant!r} variant cannot change to "
                 f"{problem.variant!r}, which agents see differently. Make a new environment."
             )
+        self._next_model = model_under(problem, believed_problem(problem, self._believed))
         self._problem, self._spec = problem, spec_for(self._spec, problem)
+
+    @property
+    def believed(self) -> Problem | None:
+        """The problem that the agent believes in, if one was given. It outlasts a new `problem`."""
+        return self._believed
+
+    @believed.setter
+    def believed(self, believed: Believed) -> None:
+        refuse_field("believed")
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -124,7 +147,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = portable_spec(spec, self._problem)
+        self._spec = portable_spec(spec, self._problem, self._believed)
 
     @property
     def render_mode(self) -> str | None:
@@ -148,7 +171,7 @@ class OSUDEnv(gym.Env[Observation, Any]):
             raise ValueError(f"reset takes no options, but got {brief(options)}.")
         if self._drawn_from is not self.np_random:
             self._draws, self._drawn_from = [], self.np_random
-        self.model, self._running = self._problem.model, True
+        self.model, self._running = self._next_model or self._problem.model, True
         quantile, _ = (self._draws or self._refill()).pop()
         self.state = self.model.start(quantile)
         if self._render_mode or self._viewer:

@@ -11,8 +11,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from osud_env import _observations
+from osud_env._believed import Believed, believed_problem, model_under
 from osud_env._checks import brief, integer, known_keys, unknown
-from osud_env._envs.arguments import portable_spec, refusing_fields, resolve_problem
+from osud_env._envs.arguments import portable_spec, refuse_field, refusing_fields, resolve_problem
 from osud_env._envs.randomness import Unseeded, uniform_pairs
 from osud_env._envs.rendering import METADATA, Viewer
 from osud_env._envs.scalar import NoEpisodeError
@@ -39,6 +40,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         autoreset_mode: One of Gymnasium's `AutoresetMode`s, or its value.
         render_mode: As for `OSUDEnv`.
         max_episode_steps: The steps after which an episode is truncated. Default: no limit.
+        believed: As for `OSUDEnv`.
         **fields: The fields of `Problem`, in place of `problem`.
 
     Raises:
@@ -49,6 +51,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
     # For wrappers: what the latest step really did, and how many steps there have been.
     last_transition: Transition | None = None
     transition_count = 0
+    _believed: Problem | None = None  # see `_compat.py`
 
     def __init__(
         self,
@@ -58,10 +61,12 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        believed: Believed = None,
         **fields: Any,
     ) -> None:
         self.num_envs = integer("num_envs", num_envs, 1, MAX_ENVS)
         self._problem = resolve_problem(self, problem, fields)
+        self._believed = believed_problem(self._problem, believed)
         self._spec: EnvSpec | None = None
         self.time_limit = None
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to write no limit
@@ -74,7 +79,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self.model = self.problem.model
+        self.model = model_under(self._problem, self._believed)
         self.single_observation_space = _observations.observation_space(self.model)
         self.single_action_space = spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -102,13 +107,22 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         )
 
     @property
+    def believed(self) -> Problem | None:
+        """The problem that the agent believes in, if one was given."""
+        return self._believed
+
+    @believed.setter
+    def believed(self, believed: Believed) -> None:
+        refuse_field("believed")
+
+    @property
     def spec(self) -> EnvSpec | None:
         """Gymnasium's record of how to make this environment again. It converts to JSON."""
         return self._spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = portable_spec(spec, self._problem)
+        self._spec = portable_spec(spec, self._problem, self._believed)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Json | None = None
@@ -130,7 +144,7 @@ class OSUDVectorEnv(VectorEnv[Observation, Array, Array]):
         state = limit.enforced(self.model, self.state, block) if limit else self.state
         if block is not None and self._may_skip:
             state = self._skipped(state, block)
-            accept = block.accepts(state)
+            accept = block.accepts(self.model, state)
         quantile, coin = self._draw()
         transition = self.model.step(state, accept, quantile, coin)
         self.last_transition = transition = (

@@ -220,7 +220,7 @@ class _Extreme(Model):
 
 @functools.lru_cache(maxsize=2)
 def _rigged(kind: type[Model], model: Model) -> Model:
-    return kind(model.n, model.arrivals, model.risk, model.payoff, model.recovery)
+    return kind(model.n, model.arrivals, model.risk, model.payoff, model.recovery, model.believed)
 
 
 def _bases(layer: Any) -> Iterator[Any]:

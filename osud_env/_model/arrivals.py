@@ -1,5 +1,6 @@
 """Arrivals: which value comes at a step and a quantile."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar
@@ -18,6 +19,7 @@ class Arrivals(Part):
 
     has_belief: ClassVar[bool] = False  # whether the values seen change the law of the next
     first_belief = 0.0  # the belief at an episode's start
+    weight = math.inf  # how many observations that belief is worth
 
     def __init__(self, dists: Sequence[Distribution], n: int) -> None:
         self.dists = list(dict.fromkeys(dists))  # the different ones
@@ -37,6 +39,11 @@ class Arrivals(Part):
     def dist_at(self, step: int) -> Distribution:
         """The distribution of one step."""
         return self.dists[0]
+
+    def matches(self, other: "Arrivals") -> bool:
+        """Whether a value has the same quantile in both, at every step."""
+        is_in_order = len(self.dists) == 1 or np.array_equal(self.which, other.which)
+        return self.dists == other.dists and self.weight == other.weight and is_in_order
 
     def values(self, step: Batch, quantile: Batch, belief: Batch = None) -> Batch:
         """The values that arrive at these steps and quantiles, as a fresh array to write into."""

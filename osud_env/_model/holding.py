@@ -33,9 +33,9 @@ class Block(NamedTuple):
         end = (state.step // hold + 1) * hold
         return cls(share, end - 1 - (end > model.n) * (end - model.n), state.step >= 0)
 
-    def accepts(self, state: State) -> Batch:
+    def accepts(self, model: Model, state: State) -> Batch:
         """The threshold's decision."""
-        return state.quantile <= self.share
+        return model.shown_quantile(state) <= self.share
 
     def after(self, before: State, after: State) -> "Block":
         """The block once a step has led from `before` to `after`. A new episode closes it too."""
@@ -64,8 +64,8 @@ class Block(NamedTuple):
     def skip(self, model: Model, state: State, uniform: Batch, spacing: Batch) -> State:
         """Return the state at the next arrival in the top share, or at the last, in one draw.
 
-        It is for states that `can_skip`, in a model without a belief, which every value would move.
-        Both random numbers are uniform on [0, 1).
+        It is for states that `can_skip`, in a model that shows the true quantiles. It must have
+        no belief, which every value would move. Both random numbers are uniform on [0, 1).
         """
         xp, share = namespace(uniform), self.share
         step = state.step + 1 + xp.floor(xp.log1p(-spacing) / xp.log1p(-share))

@@ -8,6 +8,7 @@ import numpy as np
 from osud_env import _compat
 from osud_env._model.arrays import as_rows, fill_where, namespace, select
 from osud_env._model.arrivals import Arrivals
+from osud_env._model.believed import BelievedQuantiles
 from osud_env._model.part import Part, RankWeights, Statistic
 from osud_env._model.payoff import Payoff
 from osud_env._model.recovery import Recovery
@@ -28,6 +29,8 @@ class Model:
     risk: Risk
     payoff: Payoff
     recovery: Recovery
+    # The model that the agent takes this for. It changes what is shown, and nothing that is played.
+    believed: "Model | None" = None
 
     def __setstate__(self, state: Json) -> None:
         vars(self).update(_compat.with_new_names(state))
@@ -84,6 +87,8 @@ class Model:
     def observe(self, state: State) -> Batch:
         """The value, its quantile, the share of the horizon left, and any `history_columns`."""
         step, statistic, value, quantile, belief = state
+        if self.believed:
+            quantile = self.shown_quantile(state)
         steps_left = self.n - step
         is_scalar = type(steps_left) is int
         remaining = (steps_left if is_scalar else steps_left.astype(np.float32)) / self.n
@@ -93,6 +98,21 @@ class Model:
         if self.has_belief:
             columns += (belief,)
         return np.array(columns, np.float32) if is_scalar else as_rows(columns)
+
+    def shown_quantile(self, state: State) -> Batch:
+        """The value's quantile as the agent is told it."""
+        if self.believed is None:
+            return state.quantile
+        return self._believed_quantiles(state.step, state.value, state.quantile)
+
+    @property
+    def shows_true_quantiles(self) -> bool:
+        """Whether the agent is right about the distribution of every step."""
+        return self.believed is None or self.arrivals.matches(self.believed.arrivals)
+
+    @cached_property
+    def _believed_quantiles(self) -> BelievedQuantiles:
+        return BelievedQuantiles(self.arrivals, (self.believed or self).arrivals)
 
     # The outcomes of an acceptance, for code that averages over the coin instead of tossing it.
 

@@ -66,6 +66,7 @@ class View:
         """What the agent sees, for a batch of base observations."""
         if self.kind == "raw":
             return observations
+        model = model.believed or model
         with np.errstate(over="ignore"):  # what float32 cannot hold is clipped at the end
             if self.is_threshold:
                 found = columns.before_arrival(model, observations, self.hold)
@@ -88,10 +89,11 @@ class View:
         """The top share that a threshold action accepts."""
         xp = namespace(action)
         factor = xp.exp(self.span * xp.clip(action, -1, 1))
-        return xp.minimum(factor * model.capacity_share, 1.0)
+        return xp.minimum(factor * (model.believed or model).capacity_share, 1.0)
 
     def action_for(self, model: Model, share: Floats) -> Floats:
         """The smallest threshold action that accepts this top share, before any clipping."""
+        model = model.believed or model
         action: Floats = np.log(np.maximum(share, 1e-300) * (model.n / model.capacity)) / self.span
         return action
 

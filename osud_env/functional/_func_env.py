@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from gymnasium.experimental.functional import FuncEnv
 
+from osud_env._believed import Believed, believed_problem, model_under
 from osud_env._checks import boolean, brief
 from osud_env._envs import resolve_problem
 from osud_env._inspection import as_view
@@ -44,6 +45,7 @@ class OSUDFunctional(FuncEnv[Played, Batch, Batch, Batch, Batch, None, None]):
         view: What the agent sees and does: a `View`, or its kind, such as "features".
         expected_reward: Pay as `wrappers.ExpectedReward` does.
         scaled_reward: Pay as `wrappers.ScaledReward` does.
+        believed: As for `OSUDEnv`.
         **fields: The fields of `Problem`, in place of `problem`.
     """
 
@@ -54,12 +56,14 @@ class OSUDFunctional(FuncEnv[Played, Batch, Batch, Batch, Batch, None, None]):
         view: View | str = "raw",
         expected_reward: bool = False,
         scaled_reward: bool = False,
+        believed: Believed = None,
         **fields: Any,
     ) -> None:
         self._problem, self._view = resolve_problem(self, problem, fields), as_view(view)
-        self._model = self._problem.model
+        self._model = model_under(self._problem, believed_problem(self._problem, believed))
         self._is_expected = boolean("expected_reward", expected_reward)
-        self._unit = self._model.total_scale if boolean("scaled_reward", scaled_reward) else 1.0
+        scale = (self._model.believed or self._model).total_scale
+        self._unit = scale if boolean("scaled_reward", scaled_reward) else 1.0
         self.observation_space = self._view.observation_space(self._model)
         self.action_space = self._view.action_space()
         super().__init__()
@@ -88,7 +92,8 @@ class OSUDFunctional(FuncEnv[Played, Batch, Batch, Batch, Batch, None, None]):
         def play_one(carry: tuple[Played, Block, Any]) -> tuple[Played, Block, Any]:
             so_far, block, rng = carry
             rng, now = jax.random.split(rng)
-            after, reward, disruptions = self._step(so_far.state, block.accepts(so_far.state), now)
+            accept = block.accepts(self._model, so_far.state)
+            after, reward, disruptions = self._step(so_far.state, accept, now)
             so_far, before = (
                 Played(after, so_far.reward + reward, so_far.disruptions + disruptions),
                 so_far,

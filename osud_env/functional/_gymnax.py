@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from osud_env._believed import Believed
 from osud_env._checks import boolean, brief, integer
 from osud_env._envs import resolve_problem
 from osud_env._problem import Problem
@@ -52,6 +53,7 @@ class OSUDGymnax:
         scaled_reward: Pay as `wrappers.ScaledReward` does.
         split_done: Make `step` return `terminated` and `truncated` in place of `done`, as
             gymnax 1.x does.
+        believed: As for `OSUDEnv`.
         **fields: The fields of `Problem`, in place of `problem`.
     """
 
@@ -65,6 +67,7 @@ class OSUDGymnax:
         expected_reward: bool = False,
         scaled_reward: bool = False,
         split_done: bool = False,
+        believed: Believed = None,
         **fields: Any,
     ) -> None:
         self._splits_done = boolean("split_done", split_done)
@@ -73,6 +76,7 @@ class OSUDGymnax:
             view=view,
             expected_reward=expected_reward,
             scaled_reward=scaled_reward,
+            believed=believed,
         )
 
     @property
