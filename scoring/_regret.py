@@ -8,6 +8,7 @@ import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
 from scipy import special
 
+from osud_env._believed import model_under
 from osud_env._model import Block, Model, State
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
@@ -105,8 +106,8 @@ class _Episodes:
         env_rng: np.random.Generator,
         policy_rng: np.random.Generator,
     ) -> None:
-        self._model, self._solution = problem.model, solve(problem)
         self._actor = Actor(policy, problem, policy_rng)
+        self._model, self._solution = model_under(problem, self._actor.believed), solve(problem)
         self._has_memory = bool(policy.why_not_markov)
         self._env_rng = env_rng
         self._policy_rng = policy_rng
@@ -146,7 +147,7 @@ class _Episodes:
         block = Block.around(self._model, self._state_of(rows), shares, hold)
         while len(rows):
             before = self._state_of(rows)
-            self._decide(rows, block.accepts(before).astype(np.float64))
+            self._decide(rows, block.accepts(self._model, before).astype(np.float64))
             block = block.after(before, self._state_of(rows))
             rows, block = rows[block.is_open], Block(*(field[block.is_open] for field in block))
 
@@ -166,7 +167,7 @@ class _Episodes:
 
         accept = self._policy_rng.random(len(rows)) < chance
         coin = 1 - self._env_rng.random(len(rows))
-        no_arrival = np.ones(len(rows))  # the sampler env_rng the next value, and not the model
+        no_arrival = np.ones(len(rows))  # the sampler draws the next value, and not the model
         self._arrive(rows, self._model.step(state, accept, no_arrival, coin).next_state)
 
     def _arrive(self, rows: Array, state: State) -> None:

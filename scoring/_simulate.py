@@ -61,9 +61,10 @@ def _episodes(
     The disruptions and acceptances of those episodes are added to `tally`.
     """
     size = min(episodes, _ENVS)
-    envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=AutoresetMode.SAME_STEP)
-    envs.np_random, coins = np.random.default_rng(seed).spawn(2)
-    actor = Actor(policy, problem, coins)
+    generator, coins = np.random.default_rng(seed).spawn(2)
+    actor, mode = Actor(policy, problem, coins), AutoresetMode.SAME_STEP
+    envs: Any = OSUDVectorEnv(size, problem, autoreset_mode=mode, believed=actor.believed)
+    envs.np_random = generator
     journal: list[Transition | SkippedRun] = []
     envs.journals.append(journal)
     envs = wrap(envs, actor.view)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from osud_env import _observations
 from osud_env._checks import number
 from osud_env._model import Model
+from osud_env._policies import NO_VALUES_UNDER_A_BELIEF, unwrapped
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import Policy, StateValues, as_policy
@@ -125,6 +126,8 @@ def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None)
             "True values need a known scale: under scale_prior they depend on the belief, which "
             "has no table. The DP's are in make_policy('dp', problem, gamma=...).action_values."
         )
+    if unwrapped(policy)[1]:
+        raise ValueError(NO_VALUES_UNDER_A_BELIEF)
     if reason := policy.why_not_markov:
         raise ValueError(
             f"This policy has memory ({reason}), so its values are no function of the observation. "

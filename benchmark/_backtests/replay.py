@@ -63,6 +63,11 @@ class _Decisions:
         self._policy, self._problem, self._model = policy, problem, problem.model
         self._windows, self._coins = windows, np.random.default_rng(0)
         self._actor = Actor(policy, problem, self._coins)
+        if self._actor.believed:
+            raise ValueError(
+                "A backtest shows a policy the quantiles of the fitted values, and this one has a "
+                "believed problem of its own. Give it without that."
+            )
         if policy.why_not_markov and (self._model.statistic or self._actor.view.is_threshold):
             raise ValueError(
                 f"A backtest cannot average over what this policy does ({policy.why_not_markov}), "

@@ -50,8 +50,8 @@ class _Camera(gym.Wrapper[Any, Any, Any, Any]):
 
 def write_gif(policy: Policy, problem: Problem, path: Path, seed: int) -> Episode:
     make_folder(path.parent)
-    camera = _Camera(OSUDEnv(problem, render_mode="rgb_array"))
     actor = Actor(policy, problem, np.random.default_rng(integer("seed", seed, 0)).spawn(1)[0])
+    camera = _Camera(OSUDEnv(problem, render_mode="rgb_array", believed=actor.believed))
     env = wrap(camera, actor.view)
     observation, ended, total = env.reset(seed=seed)[0], False, 0.0
     camera.shoot()

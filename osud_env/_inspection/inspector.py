@@ -67,7 +67,7 @@ class Inspector:
             if not pipeline.is_plain:
                 reason = "an inner wrapper changes the observations or actions that it relies on"
                 raise refusal(layer, reason, "Put that wrapper around it instead.")
-            own = layer.unwrapped.problem
+            own = layer.unwrapped.believed or layer.unwrapped.problem
             if self.problem and own.model.history_columns != self.problem.model.history_columns:
                 reason = f"it shows the {own.variant!r} variant, whose observation differs"
                 raise refusal(layer, reason, "Pass view= an environment of this variant.")
@@ -85,7 +85,8 @@ class Inspector:
 
     def _tried(self, pipeline: Pipeline, layer: Any) -> Pipeline:
         on_observations, on_actions, divisor, (own, *others) = stages_of(layer, self._remote)
-        pipeline = replace(pipeline, problem=self.problem if others else own or pipeline.problem)
+        if own or others:
+            pipeline = _playing(pipeline, self.problem if others else own)
         observation_space, action_space = layers.spaces_of(layer)
         if on_observations:
             pipeline = pipeline.showing(on_observations, observation_space)
@@ -118,13 +119,14 @@ class Inspector:
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())
             is_ours = type(layer).__module__.startswith("osud_env.") and layers.is_understood(layer)
-            return Pipeline(View()) if is_ours else self._tried(Pipeline(View()), layer)
+            pipeline = Pipeline(View(), played=layer.problem, believed=layer.believed)
+            return pipeline if is_ours else self._tried(pipeline, layer)
         if layers.is_understood(layer) and layers.copies_of(layer):
             return self._common(layer, list(map(self.inspect, layers.unlike_copies(layer, 3))))
         if layers.has_our_workers(layer):
             answers = layers.ask_processes(layer, Inspector(self.problem)._inspect_in_worker)
             pipelines, problems = zip(*answers, strict=True)
-            self._remote = _bare(OSUDEnv(problems[0]), pipelines[0].view)
+            self._remote = _bare(OSUDEnv(pipelines[0].believed or problems[0]), pipelines[0].view)
             return self._common(layer, list(pipelines))
         return self._unreadable(layer)
 
@@ -158,9 +160,14 @@ class Inspector:
             raise refusal(layer, "its copies do not all see and act alike", advice)
         own, *others = {pipeline.problem for pipeline in pipelines}
         names = tuple(dict.fromkeys(name for it in pipelines for name in it.reward_changers))
-        return replace(pipelines[0], problem=self.problem if others else own, reward_changers=names)
+        first = replace(
+            pipelines[0], problem=self.problem if others else own, reward_changers=names
+        )
+        return first if len({it.played for it in pipelines}) == 1 else replace(first, played=None)
 
     def _alike(self, first: Pipeline, second: Pipeline, layer: Any) -> bool:
+        if first.believed != second.believed:
+            return False
         if first.view != second.view or (first.is_plain and second.is_plain) or not self.problem:
             return (first.view, first.is_plain) == (second.view, second.is_plain)
         model, generator = self.problem.model, np.random.default_rng(0)
@@ -180,6 +187,11 @@ class Inspector:
         if limit < math.ceil(self.problem.n / hold):
             reason = f"it cuts episodes off after {limit} steps, and a score is of whole episodes"
             raise refusal(layer, reason, "Pass view= an environment without max_episode_steps.")
+
+
+def _playing(pipeline: Pipeline, problem: Problem | None) -> Pipeline:
+    """A believed problem's constants stay when a wrapper changes the true one."""
+    return replace(pipeline, problem=pipeline.believed or problem, played=problem)
 
 
 def _noting(pipeline: Pipeline, layer: Any, divisor: float | None) -> Pipeline:

@@ -105,7 +105,9 @@ def unlike_copies(layer: Any, most: int) -> list[Any]:
             view = vars(part).get("view")
             chain.append((type(part), isinstance(view, View) and (view, part.unwrapped.problem)))
             part = inner_of(part)
-        groups.setdefault(tuple(chain), []).append(env)
+        groups.setdefault((*chain, is_base(env.unwrapped) and env.unwrapped.believed), []).append(
+            env
+        )
     return [
         group[index]
         for group in groups.values()

@@ -125,6 +125,7 @@ def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
         )
     warnings.warn(
         f"The model last saw {last[0]}, which this problem never shows, so a wrapper is missing or "
-        f"it was trained on another problem, whose constants a view needs. {_PASS_THE_ENV}",
+        f"it was trained on another problem, whose constants a view needs. {_PASS_THE_ENV} To test "
+        "transfer, pass believed= that other problem.",
         stacklevel=6,
     )

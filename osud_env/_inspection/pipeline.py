@@ -49,6 +49,8 @@ class Pipeline:
     normalised: bool = False  # whether a VecNormalize is on the way, even one that is switched off
     assumed: bool = False  # whether the view is the user's word, with no environment to check it
     reward_changers: tuple[str, ...] = ()  # the wrappers that may make it another problem
+    played: Problem | None = None  # what its environment plays; in a family, the scored one
+    believed: Problem | None = None  # what that environment shows in its place
 
     @property
     def is_plain(self) -> bool:

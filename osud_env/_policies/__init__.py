@@ -1,12 +1,14 @@
 """The one policy interface, and the adapters that give it to other people's models."""
 
 from osud_env._policies.adapters import Actor, ExternalPolicy, ViewPolicy, as_policy
-from osud_env._policies.critics import Critic, sb3_owner_of
+from osud_env._policies.believing import unwrapped
+from osud_env._policies.critics import NO_VALUES_UNDER_A_BELIEF, Critic, sb3_owner_of
 from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.torch_support import seeding_torch
 
 __all__ = [
+    "NO_VALUES_UNDER_A_BELIEF",
     "TWO_ANSWERS",
     "Actor",
     "Critic",
@@ -19,4 +21,5 @@ __all__ = [
     "require_repeatable",
     "sb3_owner_of",
     "seeding_torch",
+    "unwrapped",
 ]

@@ -8,8 +8,11 @@ import numpy as np
 from gymnasium import spaces
 
 from osud_env import _observations
+from osud_env._believed import Believed, believed_problem, model_under
 from osud_env._checks import boolean, brief
 from osud_env._inspection import Pipeline, pipeline_of, require_no_masks
+from osud_env._model import Model
+from osud_env._policies.believing import Believing, unwrapped
 from osud_env._policies.check import Verdict, check_by_play
 from osud_env._policies.isolation import RowByRow
 from osud_env._policies.outputs import (
@@ -74,10 +77,11 @@ class ExternalPolicy(ViewPolicy):
     _takes_the_likelier = False
 
     def __init__(
-        self, caller: Function, problem: Problem, pipeline: Pipeline, *, greedy: bool
+        self, caller: Function, problem: Problem, played: Model, pipeline: Pipeline, *, greedy: bool
     ) -> None:
         super().__init__(pipeline.problem or problem, pipeline.view)
-        self._played = problem.model  # its own problem is the one whose constants its view has
+        self._played = played  # its own problem is the one whose constants its view has
+        self.made_for = pipeline.played or self.problem
         self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
         # Not a cached_property: before Python 3.12, its lock and the check's could deadlock.
         self._checked: Verdict | None = None
@@ -173,12 +177,16 @@ class ExternalPolicy(ViewPolicy):
 
 
 class Actor:
-    """Plays episodes through `view`, and carries the state of a policy that has memory."""
+    """Plays episodes through `view`, and carries the state of a policy that has memory.
+
+    The environment that it plays in must have its `believed` problem.
+    """
 
     def __init__(self, policy: Policy, problem: Problem, coins: np.random.Generator) -> None:
+        policy, self.believed = unwrapped(policy)
         self._advance, self._coins, self._state = policy.advance, coins, None
         self.view = View()
-        if isinstance(policy, ExternalPolicy) and policy.problem == problem:
+        if isinstance(policy, ExternalPolicy) and policy.problem == (self.believed or problem):
             self.view = policy.view
         elif isinstance(policy, ExternalPolicy):
             self._advance = policy.advance_elsewhere
@@ -196,7 +204,14 @@ class Actor:
         return intended if self.view.is_threshold else self._coins.random(len(seen)) < intended
 
 
-def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool = True) -> Policy:
+def as_policy(
+    source: Any,
+    problem: Problem,
+    view: Any = None,
+    *,
+    greedy: bool = True,
+    believed: Believed = None,
+) -> Policy:
     """Turn a function of a batch, a torch module, or a model with `predict` into a `Policy`.
 
     Args:
@@ -208,31 +223,42 @@ def as_policy(source: Any, problem: Problem, view: Any = None, *, greedy: bool =
             An environment keeps its own constants. Without one, they are those of `problem`.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
             model's own distribution. One output is the chance of accepting, either way.
+        believed: The problem that it believes in; see `scoring.score`. Default: the one that its
+            environment was given as `believed`, if any.
 
     Returns:
-        A policy that takes base observations, and applies the view itself.
+        A policy that takes the true problem's base observations, and applies any view and any
+        believed problem itself.
 
     Raises:
         ValueError: If it cannot be told for sure how `source` plays. The message says how to go on.
     """
     check_problem(problem)
-    greedy = boolean("greedy", greedy)
+    greedy, believed = boolean("greedy", greedy), believed_problem(problem, believed)
     if isinstance(source, Policy):
         if view is not None:
             raise ValueError("This policy carries its own view. Leave the view argument out.")
-        return _checked(source if greedy else source.stochastic(), problem)
-    caller = caller_of(source, greedy=greedy)
-    if isinstance(caller, Predictor) and caller.takes_masks:
-        require_no_masks(source, view)
-    return ExternalPolicy(caller, problem, pipeline_of(source, problem, view), greedy=greedy)
+        policy, its_own = unwrapped(source)
+        believed = believed or believed_problem(problem, its_own)
+        policy = _checked(policy if greedy else policy.stochastic(), problem, believed)
+    else:
+        caller = caller_of(source, greedy=greedy)
+        if isinstance(caller, Predictor) and caller.takes_masks:
+            require_no_masks(source, view)
+        pipeline = pipeline_of(source, believed or problem, view)
+        believed = believed or believed_problem(problem, pipeline.believed)
+        played = model_under(problem, believed)
+        policy = ExternalPolicy(caller, believed or problem, played, pipeline, greedy=greedy)
+    return Believing(policy, problem, believed) if believed and believed != problem else policy
 
 
-def _checked(policy: Policy, problem: Problem) -> Policy:
+def _checked(policy: Policy, problem: Problem, believed: Problem | None) -> Policy:
     """A user's subclass is tried like any other model: what it inherits may be untrue of it."""
     if type(policy).__module__.startswith("osud_env.") or policy.why_not_markov:
         return policy
     has_own_predict = not type(policy).predict.__module__.startswith("osud_env.")
     caller = (Predictor if has_own_predict else Function)(policy, True)
-    external = ExternalPolicy(caller, problem, Pipeline(View()), greedy=True)
+    played, pipeline = model_under(problem, believed), Pipeline(View(), played=policy.problem)
+    external = ExternalPolicy(caller, believed or problem, played, pipeline, greedy=True)
     external.reads_value = vars(type(policy)).get("reads_value")
     return external

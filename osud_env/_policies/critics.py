@@ -16,6 +16,10 @@ from osud_env._policies.sources import Function, Module
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 
+NO_VALUES_UNDER_A_BELIEF = (
+    "True values are functions of the true problem's observations, so there are none under a "
+    "believed problem. Pass view= an environment that was made without one, or use diagnose."
+)
 _WHAT_IT_TAKES = (
     "Give SB3's PPO, A2C or DQN, or else a function or a torch module that returns V, or both "
     "Q-values, for a batch of observations."
@@ -43,6 +47,8 @@ class Critic:
         caller = _caller_of(source, owner)
         self._pipeline = pipeline_of(source if owner is None else owner, problem, view)
         self.view, self._model = self._pipeline.view, (self._pipeline.problem or problem).model
+        if self._pipeline.believed not in (None, problem):
+            raise ValueError(NO_VALUES_UNDER_A_BELIEF)
         if self.view.hold > 1:
             raise ValueError(
                 f"This critic values blocks of {self.view.hold} arrivals, and true values are for "
