@@ -80,7 +80,7 @@ def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
     found = _search(Problem(n, p, 1.0), grid)
     if found.at_most - found.certified > 1e-4 + 2 * _gap(grid):
         raise ValueError("The linear programme did not converge.")
-    return WorstCase(found.at_most, Problem(n, p, 1.0, found.hardest))
+    return WorstCase(found.at_most, Problem(n, p, 1.0, found.hardest.as_witness()))
 
 
 def why_too_large(problem: Problem) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from osud_env._problem import Problem
+from osud_env._believed import Believed, believed_problem
+from osud_env._problem import Problem, check_problem
 from osud_env.baselines import (
     Policy,
     as_policy,
@@ -16,19 +17,26 @@ from osud_env.baselines import (
 )
 from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._score import Score, score, usual_method
+from osud_env.scoring._told import believed_by, warn_if_told, what_is_told
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 
 _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it
 
 
 def compare(
-    problem: Problem, policies: Mapping[str, Any] | None = None, **options: Any
+    problem: Problem,
+    policies: Mapping[str, Any] | None = None,
+    *,
+    believed: Believed = None,
+    **options: Any,
 ) -> Comparison:
     """Score your policies beside every baseline that applies.
 
     Args:
         problem: The problem to play.
         policies: Your own, by name. Each is anything that `score` takes.
+        believed: As for `score`. The baselines are then built for that problem too, so the row
+            "dp" is the best policy under the belief, and their bounds no longer hold.
         **options: Further arguments of `score`. `view` and `greedy` are for your policies alone.
 
     Returns:
@@ -46,14 +54,16 @@ def compare(
     if view is not None and not policies:
         raise ValueError("view has no effect without policies of your own.")
     greedy = options.pop("greedy", True)
-    everyone = {
-        name: as_policy(policy, problem, view, greedy=greedy)
-        for name, policy in (policies or {}).items()
-    }
-    for name in policy_names(problem):
+    assumed = believed_problem(check_problem(problem), believed) or problem
+    everyone = {}
+    for name, policy in (policies or {}).items():
+        everyone[name] = as_policy(policy, problem, view, greedy=greedy, believed=believed)
+        if believed is None:
+            warn_if_told(everyone[name], problem, f"The policy {name!r}")
+    for name in policy_names(assumed):
         if name in everyone:
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")
-        everyone[name] = make_policy(name, problem)
+        everyone[name] = as_policy(make_policy(name, assumed), problem, believed=assumed)
 
     given = {key: value for key, value in options.items() if value is not None}
     usual = {} if "method" in given else {k: usual_method(v, problem) for k, v in everyone.items()}
@@ -66,13 +76,13 @@ def compare(
             own = {key: value for key, value in given.items() if key not in unused}
         if usual.get(name) == "regret":
             own = {"episodes": _TABLE_EPISODES, "seed": 0} | own
-        return score(policy, problem, **own)
+        return score(policy, problem, believed=believed_by(policy, problem), **own)
 
     return Comparison(
         problem=problem,
         clairvoyant=clairvoyant_value(problem),
         offline=offline_value(problem),
-        bounds=bounds(problem),
+        bounds=bounds(problem) if assumed == problem else {},
         scores={name: scored(name, policy) for name, policy in everyone.items()},
         worst_cases={
             name: None
@@ -81,4 +91,6 @@ def compare(
             for name, policy in everyone.items()
         },
         informed=informed_value(problem),
+        believed=None if assumed == problem else assumed,
+        told={name: told for name, it in everyone.items() if (told := what_is_told(it, problem))},
     )

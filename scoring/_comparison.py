@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from osud_env._digits import money
 from osud_env._problem import Problem
@@ -28,10 +28,13 @@ class Comparison(PrintsAsTables):
         problem: The problem.
         clairvoyant: The clairvoyant's value, or None where there is no formula.
         offline: The value of one who knows the disruptions too, or None.
-        bounds: The proved guarantees, as `baselines.bounds` gives them.
+        bounds: The proved guarantees, as `baselines.bounds` gives them. A wrong belief has none.
         scores: Each policy's `Score`, by name.
         worst_cases: Each policy's lowest ratio on any distribution, or None.
         informed: The DP's value if it were told the hidden scale and risk, or None.
+        believed: The problem that the policies believe in, or None if that is the true one.
+        told: What a policy is told, in words, where that is a believed problem, or the true
+            quantiles of a distribution that it was not made for.
     """
 
     problem: Problem
@@ -41,6 +44,8 @@ class Comparison(PrintsAsTables):
     scores: dict[str, Score]
     worst_cases: dict[str, float | None]
     informed: float | None = None
+    believed: Problem | None = None
+    told: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> Json:
         """Convert every figure to JSON data.
@@ -50,12 +55,14 @@ class Comparison(PrintsAsTables):
         """
         return {
             "problem": self.problem.to_dict(),
+            "believed": self.believed and self.believed.to_dict(),
             "clairvoyant": self.clairvoyant,
             "offline": self.offline,
             "informed": self.informed,
             "bounds": self.bounds,
             "policies": {
-                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
+                name: dataclasses.asdict(found)
+                | {"worst_case": self.worst_cases[name], "told": self.told.get(name)}
                 for name, found in self.scores.items()
             },
         }
@@ -108,7 +115,9 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
     if set(methods.values()) != {"exact"}:
         counts += " Beside an estimated value, they are rougher estimates."
 
-    notes = [" ".join(values), counts, *cost_of_not_knowing(comparison.problem)]
+    notes = [*_on_beliefs(comparison), " ".join(values), counts]
+    if not comparison.believed:
+        notes += cost_of_not_knowing(comparison.problem)
     if method == "exact" and not comparison.problem.model.payoff.is_additive:
         notes.append("Past 256 atoms, the DP and learned policies are accurate to 1e-4 here.")
     if "bound" in columns:
@@ -116,14 +125,27 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
             "bound: the ratio that the method is proved to reach, whatever the distribution."
         )
     if "worst case" in columns:
-        notes.append("worst case: the lowest ratio of this policy, unchanged, on any distribution.")
+        notes.append(
+            "worst case: this policy's lowest ratio on any distribution whose quantiles it is told."
+        )
     if "theta_star" in (bounds := comparison.bounds):
         notes.append(
             f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
             f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
             f"n theta* = {bounds['theta_star']:.4f}."
         )
-    return notes + left_out_of_tables(comparison.problem)
+    return notes + left_out_of_tables(comparison.believed or comparison.problem)
+
+
+def _on_beliefs(comparison: Comparison) -> list[str]:
+    if not comparison.believed:
+        return [f"{name} is told {what}." for name, what in comparison.told.items()]
+    return [
+        f"Believed: {comparison.believed}. The baselines are built for that problem, and every "
+        "policy is told its quantiles, not the true ones.",
+        "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
+        f"{money(solve(comparison.problem).value, 7)}.",
+    ]
 
 
 def cost_of_not_knowing(problem: Problem) -> list[str]:

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from osud_env import _observations
+from osud_env._believed import Believed
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, Policy, as_policy
 from osud_env.scoring._exact import forward_pass
 from osud_env.scoring._occupancy import StepMeans
 from osud_env.scoring._scan import Scanner
+from osud_env.scoring._told import warn_if_told
 
 _MAP_STEPS = 100
 _MAP_QUANTILES = 500
@@ -46,7 +48,14 @@ class Diagnosis:
         return float(self.step_costs.sum())
 
 
-def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = True) -> Diagnosis:
+def diagnose(
+    policy: Any,
+    problem: Problem,
+    *,
+    view: Any = None,
+    greedy: bool = True,
+    believed: Believed = None,
+) -> Diagnosis:
     """Split a policy's gap to the DP by step and by quantile.
 
     A step's cost is the DP's value of the states before it, less its reward and the DP's value of
@@ -57,6 +66,7 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
         problem: The problem to play.
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
         greedy: Take the larger of two outputs. If false, act by their softmax.
+        believed: As for `score`. The DP and the maps' quantiles are still the true problem's.
 
     Returns:
         The costs, the thresholds and the maps.
@@ -64,12 +74,14 @@ def diagnose(policy: Any, problem: Problem, *, view: Any = None, greedy: bool = 
     Raises:
         ValueError: If the policy has memory, or the problem's scale is unknown.
     """
-    policy = as_policy(policy, problem, view, greedy=greedy)
+    policy = as_policy(policy, problem, view, greedy=greedy, believed=believed)
     if problem.model.has_belief:
         raise ValueError(
             "A diagnosis maps steps and quantiles, which leaves out the belief of an unknown "
             "scale. Use wrappers.RecordRegret to see what each decision costs."
         )
+    if believed is None:
+        warn_if_told(policy, problem)
     optimum, n = DPPolicy(problem), problem.n
     steps = np.unique(np.linspace(0, n - 1, _MAP_STEPS).round().astype(np.intp))
     quantiles = np.geomspace(problem.model.capacity_share / 100, 1, _MAP_QUANTILES)

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+from osud_env._believed import Believed
 from osud_env._checks import choice, integer
-from osud_env._policies import ExternalPolicy, Policy
+from osud_env._policies import ExternalPolicy, Policy, unwrapped
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
+from osud_env.scoring._told import warn_if_told
 
 _SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
 
@@ -50,6 +52,7 @@ def score(
     view: Any = None,
     resolution: int | None = None,
     greedy: bool = True,
+    believed: Believed = None,
 ) -> Score:
     """Score a baseline, a trained agent, an SB3 model, a torch module, or a function of a batch.
 
@@ -76,6 +79,10 @@ def score(
         resolution: For "exact". Default 1024, or 128 where n > 2000 or the state has a statistic.
         greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
             model's own distribution. One output is the chance of accepting, either way.
+        believed: The problem that the policy believes in, or a dict of the fields that it gets
+            wrong. Its quantiles come from that problem, as do the constants of a view that has
+            none of its own. The yardsticks stay those of `problem`. Without this argument it is
+            told the true quantiles, and if it was made for another distribution, you are warned.
 
     Returns:
         The value, and its shares of the clairvoyant's and the DP's.
@@ -88,7 +95,9 @@ def score(
         >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
         0.7551
     """
-    policy = as_policy(policy, problem, view, greedy=greedy)
+    policy = as_policy(policy, problem, view, greedy=greedy, believed=believed)
+    if believed is None:
+        warn_if_told(policy, problem)
     if method is None:
         method = usual_method(policy, problem)
     is_exact = choice("method", method, ["exact", *_SAMPLERS]) == "exact"
@@ -100,7 +109,8 @@ def score(
         value, counts = exact_figures(Scanner(policy, problem, checked_resolution(resolution)))
     else:
         sampler, usual = _SAMPLERS[method]
-        if method == "simulate" and isinstance(policy, ExternalPolicy) and policy.plays_row_by_row:
+        player, _ = unwrapped(policy)
+        if method == "simulate" and isinstance(player, ExternalPolicy) and player.plays_row_by_row:
             usual //= 10
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
@@ -121,8 +131,5 @@ def usual_method(policy: Policy, problem: Problem) -> str:
     """The method that `score` picks."""
     if not why_not_exact(policy, problem) or known_value(policy, problem) is not None:
         return "exact"
-    return (
-        "simulate"
-        if isinstance(policy, ExternalPolicy) and not problem.model.has_belief
-        else "regret"
-    )
+    is_external = isinstance(unwrapped(policy)[0], ExternalPolicy)
+    return "simulate" if is_external and not problem.model.has_belief else "regret"

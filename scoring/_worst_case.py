@@ -21,6 +21,7 @@ from osud_env.baselines import (
 )
 from osud_env.scoring._occupancy import visited_states
 from osud_env.scoring._scan import Scanner
+from osud_env.scoring._told import spread_observations
 
 
 def worst_case_ratio(
@@ -55,7 +56,7 @@ def worst_case_ratio(
         raise ValueError(f"There is no worst-case certificate: {reason}.")
     chances, ratios = worst_case_curve(policy, problem)
     chance = float(chances[ratios <= ratios.min() + 1e-7][-1])  # the likeliest of equals
-    dist = as_distribution(f"discrete:0={1 - chance!r},1={chance!r}")
+    dist = as_distribution(f"discrete:0={1 - chance!r},1={chance!r}").as_witness()
     return WorstCase(float(ratios.min()), dataclasses.replace(problem, dist=dist))
 
 
@@ -91,12 +92,7 @@ def _uptake(policy: Policy, problem: Problem) -> Uptake:
 
 def _depends_on_value(policy: Policy, problem: Problem) -> bool:
     model, generator, size = problem.model, np.random.default_rng(0), 2**15
-    step = generator.integers(0, model.n, size)
-    quantile = (1 - generator.random(size)) * (1e-3 / model.n) ** (generator.random(size) ** 3)
-    count = np.zeros(size)
-    if model.statistic:  # small counts are the likeliest
-        count = np.floor((step + 2.0) ** generator.random(size)) - 1
-    observations = _observations.observe_at(model, step, count, quantile)
+    observations = spread_observations(model, generator, size)
     usual = policy(observations)
     nearby = model.value_scale * np.exp(generator.normal(0, 2, size))
     for values in (0.0, 1.0, nearby, 10.0 ** generator.uniform(-30, 30, size)):

@@ -185,6 +185,7 @@ def backtest_table(found: Backtest) -> Table:
     notes = [
         order,
         "promised: what the policy would earn on independent draws from the fitted values.",
+        "A policy that reads quantiles is told those of the fitted values, whatever its training.",
         "refit: the DP, solved again before each window on the three windows before it.",
         "95% +/-: how far got may lie from promised by chance, in the windows and in the fit.",
         "lead: over dp, on the same windows. Its intervals hold for all policies at once, at 95%.",

@@ -149,8 +149,8 @@ class _Replays:
 
 def _promise(policy: Policy, problem: Problem) -> float:
     if usual_method(policy, problem) == "exact":
-        return score(policy, problem).value
-    return score(policy, problem, method="regret", episodes=20_000, seed=0).value
+        return score(policy, problem, believed=problem).value
+    return score(policy, problem, believed=problem, method="regret", episodes=20_000, seed=0).value
 
 
 def _fitted_problem(history: Values, fitted: int, fields: Json) -> Problem:
