@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import IDS, assert_covers, assert_mean, long_but, variant
+from cases import IDS, WRONG_BELIEFS, assert_covers, assert_mean, long_but, misjudged, variant
 
 jax = pytest.importorskip("jax")
 
@@ -56,6 +56,20 @@ def test_the_dp_earns_its_value(env_id, tmp_path):
     problem = Problem(dist=file) if env_id == "file" else gym.make(env_id).unwrapped.problem
     act, value = optimal(problem)
     assert_mean(totals(OSUDFunctional(problem), act), value)
+
+
+@pytest.mark.parametrize("view", long_but(["quantile", "threshold"], "quantile"))
+@pytest.mark.parametrize("kind", long_but(list(WRONG_BELIEFS), "shared ties"))
+@pytest.mark.parametrize("name", long_but(["sum", "non-iid"], "non-iid"))
+def test_a_believed_problem(name, kind, view):
+    true, believed = misjudged(name, kind)
+    env = OSUDFunctional(true, view=view, believed=believed, scaled_reward=True)
+
+    def act(seen):
+        return seen[..., 0] / 4 if view == "threshold" else seen[..., 0] > 0.1
+
+    exact = score(act, true, view=view, believed=believed).value
+    assert_mean(totals(env, act) * believed.model.total_scale, exact)
 
 
 @pytest.mark.parametrize("name", long_but(["max", "non-iid+wear+penalty+repair"], "max"))

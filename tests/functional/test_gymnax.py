@@ -148,3 +148,9 @@ def test_a_single_bound_is_a_scalar():
     """gymnax's conversion to a Gymnasium space calls float() on it."""
     space = OSUDGymnax(view="threshold").action_space()
     assert (float(space.low), float(space.high), space.sample(KEY).shape) == (-1, 1, (1,))
+
+
+def test_a_believed_problem_gives_the_quantiles():
+    env = OSUDGymnax(believed={"dist": "expon:scale=3"})
+    value, quantile, _ = env.reset(jax.random.key(0))[0]
+    assert float(quantile) == pytest.approx(np.exp(-value / 3), rel=1e-5)

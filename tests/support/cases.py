@@ -1,5 +1,6 @@
 """Problems, reference values and helpers that many tests share."""
 
+import dataclasses
 import itertools
 import json
 import time
@@ -164,3 +165,19 @@ def long_but(cases, *quick):
     """Parameters of a slow test, of which only the `quick` ones are among the quick tests."""
     assert set(quick) < set(cases)
     return [it if it in quick else pytest.param(it, marks=pytest.mark.long) for it in cases]
+
+
+# A true distribution and a believed one, for each way in which the two can meet.
+WRONG_BELIEFS = {
+    "both continuous": ("gamma:a=2", "lognorm:s=0.7"),
+    "values outside the believed range": ("uniform:scale=4", "uniform:loc=1,scale=2"),
+    "shared ties": ("discrete:0=0.1,1=0.3,2=0.2,3.3=0.3,20=0.1", TIES),
+    "only true ties": ("poisson:mu=2", "expon"),
+    "only believed ties": ("expon:scale=3", TIES),
+}
+
+
+def misjudged(name, kind):
+    """A true problem of this variant, and a believed one whose ζ is wrong too."""
+    true, believed = (variant(name, dist) for dist in WRONG_BELIEFS[kind])
+    return true, dataclasses.replace(believed, zeta=0.2)
