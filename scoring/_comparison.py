@@ -16,6 +16,7 @@ from osud_env.baselines import (
     why_no_clairvoyant,
 )
 from osud_env.scoring._score import Score
+from osud_env.scoring._told import TRUE_QUANTILES
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
 
@@ -138,11 +139,13 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
 
 
 def _on_beliefs(comparison: Comparison) -> list[str]:
+    told = comparison.told
     if not comparison.believed:
-        return [f"{name} is told {what}." for name, what in comparison.told.items()]
+        return [f"{name} is told {what}." for name, what in told.items()]
     return [
         f"Believed: {comparison.believed}. The baselines are built for that problem, and every "
-        "policy is told its quantiles, not the true ones.",
+        "policy is told its quantiles.",
+        *(f"{name} is told {what}." for name, what in told.items() if what == TRUE_QUANTILES),
         "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
         f"{money(solve(comparison.problem).value, 7)}.",
     ]

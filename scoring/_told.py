@@ -11,19 +11,19 @@ from osud_env._problem import Problem
 from osud_env._types import Array
 
 TRUE_QUANTILES = (
-    "the true quantiles of a distribution that it was not made for (no test of transfer)"
+    "the true quantiles of a distribution that it was not made for, which is no test of transfer"
 )
 
 
 def what_is_told(policy: Policy, problem: Problem) -> str:
     """What a reader of its score must know that it is told; empty if nothing is unusual."""
     policy, believed = unwrapped(policy)
-    if believed:
-        return f"the quantiles of a believed problem ({believed})"
     own = policy.made_for if isinstance(policy, ExternalPolicy) else policy.problem
-    if own.model.arrivals.matches(problem.model.arrivals):
-        return ""
-    return TRUE_QUANTILES if _reads_quantiles(policy, problem.model) else ""
+    true, shown = problem.model.arrivals, (believed or problem).model.arrivals
+    is_news = shown.matches(true) and not own.model.arrivals.matches(true)
+    if is_news and _reads_quantiles(policy, problem.model):
+        return TRUE_QUANTILES
+    return f"a believed problem ({believed}) in place of the true one" if believed else ""
 
 
 def warn_if_told(policy: Policy, problem: Problem, name: str = "This policy") -> None:

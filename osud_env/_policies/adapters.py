@@ -81,7 +81,7 @@ class ExternalPolicy(ViewPolicy):
     ) -> None:
         super().__init__(pipeline.problem or problem, pipeline.view)
         self._played = played  # its own problem is the one whose constants its view has
-        self.made_for = pipeline.played or self.problem
+        self.made_for = pipeline.believed or pipeline.played or self.problem
         self._caller, self._pipeline, self._greedy = caller, pipeline, greedy
         # Not a cached_property: before Python 3.12, its lock and the check's could deadlock.
         self._checked: Verdict | None = None
