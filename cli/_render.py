@@ -7,7 +7,7 @@ from typer import Option
 
 from osud_env._digits import money
 from osud_env.cli._flags import AsJson, ProblemFlags, Seed, takes_problem
-from osud_env.cli._output import progress, show, show_json, show_problem
+from osud_env.cli._output import progress, say, show, show_json, show_problem
 
 
 @takes_problem
@@ -22,6 +22,7 @@ def render(
 ) -> None:
     """Write a GIF of one episode of a policy."""
     from osud_env.benchmark import resolve_agent, write_gif
+    from osud_env.scoring import what_is_told
 
     with progress():
         agent = resolve_agent(policy)
@@ -33,6 +34,8 @@ def render(
         if out.suffix.lower() != ".gif":
             raise ValueError(f"--out must name a .gif file, not {out}.")
         with agent.playing(problem, seed or 0) as (player, _):
+            if told := what_is_told(player, problem):
+                say(f"The policy is told {told}.")
             episode = write_gif(player, problem, out, seed or 0)
     if as_json:
         show_json({"file": str(out), **episode._asdict()})

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from osud_env._files import make_folder, user_path
+from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.cli._flags import (
     AsJson,
@@ -22,6 +23,7 @@ from osud_env.cli._output import progress, say, show, show_json, show_problem, s
 
 if TYPE_CHECKING:
     from osud_env.agents import Run
+    from osud_env.baselines import Policy
     from osud_env.scoring import Comparison
 
 RuleFile = Annotated[Path | None, Option(help="Write the thresholds to this CSV file.")]
@@ -74,10 +76,13 @@ def solve(
             show(line)
 
 
+@takes_problem
 def evaluate(
+    flags: ProblemFlags,
     run: Annotated[str, Argument(help="A run's folder, or a pretrained agent's name.")],
     out: Annotated[
-        Path | None, Option(help="Where the report goes. Default: the run's folder.")
+        Path | None,
+        Option(help="Where the report goes. Default: the run's folder, on its own problem."),
     ] = None,
     export: Annotated[Path | None, Option(help="Also write the agent as an SB3 zip.")] = None,
     rule: RuleFile = None,
@@ -86,53 +91,61 @@ def evaluate(
     seed: Seed = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score a stored run again, and write its report."""
+    """Score a stored run again. Given a problem's flags, it plays that one, believing its own."""
     from osud_env import agents
     from osud_env.agents import is_pretrained, open_run, resume_advice
+    from osud_env.baselines import as_policy
 
     with progress():
         loaded, folder = open_run(run), user_path(run)
         if not loaded.finished:
             say(f"This run stopped at step {loaded.steps:,}. {resume_advice(folder)}")
+        if flags.view not in (None, loaded.recipe.view):
+            raise ValueError(f"--env has the {flags.view!r} view, and this run has another.")
+        problem = flags.build(loaded.problem)
+        agent, is_own = (
+            as_policy(loaded.agent, problem, believed=loaded.problem),
+            problem == loaded.problem,
+        )
         if out:
             is_taken = (out / "cells").is_dir() or (out / "run.json").is_file()
-            if is_taken and out.resolve() != folder.resolve():
+            if is_taken and not (is_own and out.resolve() == folder.resolve()):
                 raise ValueError(f"{out} holds other results, whose report this would replace.")
             make_folder(out)
-        elif not is_pretrained(run) and os.access(folder, os.W_OK):
+        elif is_own and not is_pretrained(run) and os.access(folder, os.W_OK):
             out = folder
         if rule:
             from osud_env.benchmark import write_rule
 
-            write_rule(loaded.agent, loaded.problem, rule)
+            write_rule(agent, problem, rule)
             say(f"Wrote the agent's rule to {rule}")
         if export:
             agents.export_sb3(loaded, export)
             say(f"Wrote {export}")
-    comparison = present_run(loaded, scoring_options(method, episodes, seed), as_json)
+    comparison = present_run(loaded, problem, scoring_options(method, episodes, seed), as_json)
     report_run(loaded, out, comparison)
     if not as_json:
-        _show_rule(loaded)
+        _show_rule(agent, problem)
 
 
-def _show_rule(run: "Run") -> None:
+def _show_rule(agent: "Policy", problem: Problem) -> None:
     from osud_env.scoring import rule_of
 
     try:
         with progress():
-            lines = rule_of(run.agent, run.problem).lines("learned")
+            lines = rule_of(agent, problem).lines("learned")
     except ValueError as error:
         lines = [str(error)]
     for line in ["", *lines]:
         show(line)
 
 
-def present_run(run: "Run", options: Json, as_json: bool) -> "Comparison":
+def present_run(run: "Run", problem: Problem, options: Json, as_json: bool) -> "Comparison":
     """Score a run beside the baselines, and print that."""
     from osud_env.scoring import compare
 
     with progress():
-        comparison = compare(run.problem, {"learned": run.agent}, **options)
+        comparison = compare(problem, {"learned": run.agent}, believed=run.problem, **options)
     details = {"folder": str(run.folder), "recipe": run.recipe.name, "algo": run.recipe.algo}
     progress_made = {"steps": run.steps, "finished": run.finished, "seconds": run.seconds}
     _present(comparison, {"run": details | {"seed": run.seed} | progress_made}, as_json)
@@ -156,7 +169,7 @@ def _present(
     from osud_env.scoring import comparison_table
 
     if as_json:
-        for note in left_out_of_tables(comparison.problem):
+        for note in left_out_of_tables(comparison.believed or comparison.problem):
             say(note)
         show_json(comparison.to_dict() | extra)
     else:

@@ -72,7 +72,7 @@ def train(
                 say(advice)
             run = agents.train(problem, chosen, seed=seed, out=out, command=context.obj)
     assert run.folder
-    comparison = present_run(run, {}, as_json)
+    comparison = present_run(run, run.problem, {}, as_json)
     if warning := agents.shortfall(run.recipe, comparison, run.folder):
         say(f"Warning: {warning}")
     report_run(run, run.folder, comparison)
