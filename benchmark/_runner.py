@@ -1,6 +1,7 @@
 """Run a sweep: do the cells that are missing or changed, and store each at once."""
 
 import os
+import warnings
 from collections.abc import Mapping
 
 from osud_env._extras import versions
@@ -18,6 +19,7 @@ from osud_env.benchmark._sweeps import (
     digest,
     resolve_agent,
 )
+from osud_env.scoring import TRUE_QUANTILES
 
 
 def run_sweep(
@@ -64,11 +66,20 @@ def run_sweep(
         reused=runner.reused,
     )
     write_sweep_report(results, folder)
+    told = {cell.agent for cell in results.cells if cell.outcome.get("told") == TRUE_QUANTILES}
+    if told and sweep.believed is None:
+        warnings.warn(
+            f"{' and '.join(map(repr, sorted(told)))}: told {TRUE_QUANTILES}. To test that, give "
+            "the sweep a [believed] table with the fields that it was trained on, or use osud "
+            "evaluate. To keep these scores, without this warning, give an empty table.",
+            stacklevel=2,
+        )
     return results
 
 
 def _agents(sweep: Sweep) -> dict[str, Contender]:
-    applicable = {name for problem in sweep.tasks.values() for name in policy_names(problem)}
+    problems = sweep.believed_problems.values()
+    applicable = {name for problem in problems for name in policy_names(problem)}
     agents: dict[str, Contender] = {}
     for name, spec in sweep.named_agents.items():
         group = {key: key for key in policy_names() if key in applicable}
@@ -76,7 +87,7 @@ def _agents(sweep: Sweep) -> dict[str, Contender]:
             agent = resolve_agent(member, sweep.recipe, view=sweep.view, budget=sweep.budget)
             if agents.setdefault(label, agent) != agent:
                 raise ValueError(f"Two different agents are named {label!r}. Rename yours.")
-            if all(reasons := [agent.why_not(problem) for problem in sweep.tasks.values()]):
+            if all(reasons := [agent.why_not(problem) for problem in problems]):
                 raise ValueError(f"The agent {label!r} fits no task: it {reasons[0]}.")
     if sweep.recipe and not any(isinstance(agent, Trained) for agent in agents.values()):
         raise ValueError(
@@ -91,11 +102,14 @@ def _plan(
     """Each (task, agent, seed)'s key, and each key's job, with the long jobs first."""
     slots, jobs = {}, {}
     for task, problem in sweep.tasks.items():
-        problem_digest = digest(problem.to_dict())
+        made_for, problem_digest = sweep.believed_problems[task], digest(problem.to_dict())
+        believed = None if sweep.believed is None else made_for
+        if believed:
+            problem_digest = digest([problem_digest, believed.to_dict()])
         for name, agent in agents.items():
             seeds: list[int | None] = list(sweep.seed_list) if agent.uses_seed else [None]
-            for seed in [] if agent.why_not(problem) else seeds:
-                job = Job(problem, agent, seed or 0, sweep.episodes)
+            for seed in [] if agent.why_not(made_for) else seeds:
+                job = Job(problem, agent, seed or 0, sweep.episodes, believed=believed)
                 slots[task, name, seed] = key = job.key(problem_digest)
                 jobs[key] = job
     return slots, dict(sorted(jobs.items(), key=lambda item: not item[1].agent.uses_seed))

@@ -147,8 +147,9 @@ class Problem:
             recovery = _model.Repair(min(self.downtime, self.n))
         return _model.Model(self.n, arrivals, risks, payoff, recovery)
 
-    def _fields(self) -> Json:
-        """The fields that are in use."""
+    @property
+    def fields_in_use(self) -> Json:
+        """All but the fields that are switched off."""
         return {
             name: value for name in FIELDS if (value := getattr(self, name)) != SWITCHES.get(name)
         }
@@ -165,7 +166,7 @@ class Problem:
                 return [plain(item) for item in value]
             return value.to_spec() if isinstance(value, Distribution) else value
 
-        return {name: plain(value) for name, value in self._fields().items()}
+        return {name: plain(value) for name, value in self.fields_in_use.items()}
 
     def to_json(self) -> str:
         """Convert the problem to JSON text.
@@ -222,15 +223,7 @@ class Problem:
         return problem_in(file.parent, read_settings(file))
 
     def __str__(self) -> str:
-        def show(value: Any) -> str:
-            if isinstance(value, tuple):
-                rest = [f"... {len(value)} in all"] if len(value) > 6 else []
-                return f"[{', '.join([*map(show, value[: 3 if rest else 6]), *rest])}]"
-            if isinstance(value, float) and value >= 1:  # a penalty is money
-                return money(value)
-            return f"{value:g}" if isinstance(value, float) else str(value)
-
-        return ", ".join(f"{name}={show(value)}" for name, value in self._fields().items())
+        return ", ".join(f"{name}={field_text(it)}" for name, it in self.fields_in_use.items())
 
     def __repr__(self) -> str:
         return f"Problem({self})"
@@ -246,8 +239,23 @@ class Problem:
 FIELDS = tuple(field.name for field in dataclasses.fields(Problem))
 
 
+def field_text(value: Any) -> str:
+    """A field's value, as short text."""
+    if isinstance(value, tuple):
+        rest = [f"... {len(value)} in all"] if len(value) > 6 else []
+        return f"[{', '.join([*map(field_text, value[: 3 if rest else 6]), *rest])}]"
+    if isinstance(value, float) and value >= 1:  # a penalty is money
+        return money(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
     """A problem from its fields, with data files looked up in `folder`."""
+    return Problem(**fields_in(folder, fields))
+
+
+def fields_in(folder: Path, fields: Mapping[str, Any]) -> Json:
+    """Some of a problem's fields, with their distributions built from the files in `folder`."""
     if not isinstance(fields, Mapping):
         raise ValueError(f"A problem must be a table of fields, not {brief(fields)}.")
     if fields.keys() & {"data", "column"}:
@@ -262,7 +270,7 @@ def problem_in(folder: Path, fields: Mapping[str, Any]) -> Problem:
         fields["dist"] = as_distribution(fields["dist"], folder)
     if dists := _sequence("dists", fields.get("dists")):
         fields["dists"] = _distributions(dists, folder)
-    return Problem(**fields)
+    return fields
 
 
 def overlaid(base: Mapping[str, Any], fields: Mapping[str, Any]) -> Json:

@@ -1,6 +1,7 @@
 """The cell of a check-up: one learner on one probe, with one seed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,13 @@ from osud_env._checks import brief
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.agents import repeatable
+from osud_env.baselines import Policy
 from osud_env.benchmark._checkups.probes import PROBES, VERSION
 from osud_env.benchmark._sweeps import (
     Job,
     Learner,
     LocalCode,
+    Made,
     Users,
     digest,
     learn,
@@ -33,13 +36,16 @@ class ProbeJob(Job):
     def key(self, problem_digest: str) -> str:
         return digest([VERSION, self.probe, super().key(problem_digest)])
 
-    def figures(self) -> Json:
-        probe, budget = PROBES[self.probe], self.agent.budget
+    @contextmanager
+    def playing(self) -> Iterator[Made]:
+        wrap, budget = PROBES[self.probe].wrap, self.agent.budget
         assert budget
         with repeatable(self.seed), self.agent.loaded() as learner:
-            policy, _ = learn(learner, self.problem, self.seed, budget, probe.wrap, checkpoints=0)
-            value = self.scored(policy)["value"]
-            thresholds = None if policy.why_not_markov else thresholds_of(policy, self.problem)
+            yield learn(learner, self.problem, self.seed, budget, wrap, checkpoints=0)
+
+    def figures(self, policy: Policy, curve: list[Json]) -> Json:
+        probe, value = PROBES[self.probe], self.scored(policy)["value"]
+        thresholds = None if policy.why_not_markov else thresholds_of(policy, self.problem)
         found = {"value": value, "score": probe.score_of(value), "thresholds": thresholds}
         return {"probe": self.probe, "seed": self.seed} | found
 

@@ -6,7 +6,8 @@ import json
 import math
 import time
 import traceback
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,11 +17,19 @@ from osud_env._problem import Problem
 from osud_env._progress import listening
 from osud_env._types import Floats, Json
 from osud_env._version import __version__
-from osud_env.agents import ONE_RUN_AT_A_TIME
-from osud_env.baselines import Policy
-from osud_env.benchmark._sweeps.contenders import Baseline, Contender
+from osud_env.agents import ONE_RUN_AT_A_TIME, repeatable
+from osud_env.baselines import Policy, as_policy
+from osud_env.benchmark._sweeps.contenders import Baseline, Contender, Made, Users
 from osud_env.benchmark._sweeps.episode import thresholds_in_an_episode
-from osud_env.scoring import diagnose, score, usual_method, why_no_worst_case, worst_case_curve
+from osud_env.scoring import (
+    believed_by,
+    diagnose,
+    score,
+    usual_method,
+    what_is_told,
+    why_no_worst_case,
+    worst_case_curve,
+)
 
 FORMAT = 1
 
@@ -31,42 +40,69 @@ class Job:
     agent: Contender
     seed: int
     episodes: int
+    believed: Problem | None = field(default=None, kw_only=True)
+
+    @property
+    def made_for(self) -> Problem:
+        """The problem for which the agent is built or trained."""
+        return self.believed or self.problem
 
     def key(self, problem_digest: str) -> str:
-        """Changes with anything that could change the result, but not with a name."""
+        """Return a key that changes with anything that could change the result, but no name.
+
+        The digest covers the believed problem too.
+        """
         seed = self.seed if self.agent.uses_seed else None
         parts = [FORMAT, __version__, problem_digest, self.agent.kind, seed]
-        episodes = self.episodes if self.agent.may_need_episodes(self.problem) else None
-        return digest([*parts, episodes, self.agent.fingerprint(self.problem)])
+        episodes = self.episodes if self.agent.may_need_episodes(self.made_for) else None
+        return digest([*parts, episodes, self.agent.fingerprint(self.made_for)])
 
-    def figures(self) -> Json:
-        """Do the work."""
-        with self.agent.playing(self.problem, self.seed) as (policy, curve):
-            found = self.scored(policy)
-            details = describe(policy, self.problem, maps=not isinstance(self.agent, Baseline))
-        return found | details | {"curve": curve} | self.agent.facts(self.problem)
+    def playing(self) -> AbstractContextManager[Made]:
+        """Build or train the agent."""
+        return self.agent.playing(self.made_for, self.seed)
+
+    def figures(self, policy: Policy, curve: list[Json]) -> Json:
+        """Score the agent. A learning curve on another problem says nothing of this one."""
+        # A policy that serves many tasks must not depend on which were scored before this one.
+        is_shared = self.believed and isinstance(self.agent, Users)
+        with repeatable(self.seed) if is_shared else nullcontext():
+            policy = as_policy(policy, self.problem, believed=self.believed)
+            found = self.scored(policy) | {"told": what_is_told(policy, self.problem) or None}
+            found |= describe(policy, self.problem, maps=not isinstance(self.agent, Baseline))
+        found["curve"] = None if curve and self.made_for != self.problem else curve
+        return found | self.agent.facts(self.made_for)
 
     def scored(self, policy: Policy) -> Json:
         """An estimate uses another stream than the one that the agent was given to learn from."""
         options: Json = {"method": "regret", "episodes": self.episodes, "seed": self.seed + 2**40}
-        is_exact = usual_method(policy, self.problem) == "exact"
-        return dataclasses.asdict(score(policy, self.problem, **{} if is_exact else options))
+        options = {} if usual_method(policy, self.problem) == "exact" else options
+        believed = believed_by(policy, self.problem)
+        return dataclasses.asdict(score(policy, self.problem, believed=believed, **options))
 
 
 def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def run_cell(job: Job) -> Json:
-    """The cell's figures, or its error: a failure is a result too."""
-    began = time.perf_counter()
+def run_cells(jobs: list[Job]) -> list[Json]:
+    """Each cell's figures, or its error. They share one agent, and the time that it took."""
+    began, results = time.perf_counter(), []
     try:
-        with ONE_RUN_AT_A_TIME, threadpool_limits(1), listening(None):
-            result = job.figures()
+        with ONE_RUN_AT_A_TIME, threadpool_limits(1), listening(None), jobs[0].playing() as made:
+            for job in jobs:
+                try:
+                    results.append(job.figures(*made))
+                except (Exception, SystemExit) as error:
+                    results.append(_failure(error))
     except (Exception, SystemExit) as error:
-        kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
-        result = {"error": f"{kind}{error}", "traceback": traceback.format_exc()}
-    return result | {"seconds": time.perf_counter() - began, "versions": versions()}
+        results = [_failure(error)] * len(jobs)
+    facts = {"seconds": (time.perf_counter() - began) / len(jobs), "versions": versions()}
+    return [result | facts for result in results]
+
+
+def _failure(error: BaseException) -> Json:
+    kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
+    return {"error": f"{kind}{error}", "traceback": traceback.format_exc()}
 
 
 def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
@@ -80,7 +116,7 @@ def describe(policy: Policy, problem: Problem, *, maps: bool) -> Json:
     if maps and problem.model.has_belief:
         details["episode"] = thresholds_in_an_episode(policy, problem)
     elif maps and not policy.why_not_markov:
-        found = diagnose(policy, problem)
+        found = diagnose(policy, problem, believed=believed_by(policy, problem))
         details["diagnosis"] = {
             "steps": (found.steps + 1).tolist(),
             "quantiles": _short(found.quantiles),

@@ -12,6 +12,7 @@ from osud_env import agents
 from osud_env._checks import unknown
 from osud_env._extras import require
 from osud_env._files import user_path
+from osud_env._policies import unwrapped
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.agents import (
@@ -116,7 +117,7 @@ class Trained(Contender):
 
 @dataclass(frozen=True)
 class Stored(Contender):
-    """Acts as it was trained to, so on another problem it is a test of transfer."""
+    """Acts as it was trained to, with its own problem's constants."""
 
     kind = "stored run"
     run: agents.Run
@@ -173,7 +174,10 @@ class Users(Contender):
                 yield learn(function, problem, seed, self.budget)
                 return
             policy = policy_from(function(problem, seed), problem, self.view)
-            if self.view and (own := getattr(policy, "view", View()).kind) != self.view:
+            if (
+                self.view
+                and (own := getattr(unwrapped(policy)[0], "view", View()).kind) != self.view
+            ):
                 raise ValueError(
                     f"This benchmark allows only the {self.view!r} view, but the policy sees the "
                     f"{own!r} one. Return a policy of the {self.view!r} view's observations."

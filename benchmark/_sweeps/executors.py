@@ -1,4 +1,4 @@
-"""Run cells in this process, in local processes, or on Dask. A death loses only its own cell."""
+"""Run cells in this process, in local processes, or on Dask. A death loses only its own batch."""
 
 import multiprocessing
 import os
@@ -16,21 +16,23 @@ from osud_env._checks import brief
 from osud_env._extras import require
 from osud_env._progress import report
 from osud_env._types import Json
-from osud_env.benchmark._sweeps.cells import Job, run_cell
+from osud_env.benchmark._sweeps.cells import Job, run_cells
 
+Batches = Mapping[tuple[str, ...], list[Job]]  # cells that share an agent, under their keys
 Outcomes = Iterator[tuple[str, Json]]
 
 NO_WORKER_SECONDS = 1800.0  # long enough for a cluster's queue
 
 
-def run_serially(jobs: Mapping[str, Job]) -> Outcomes:
-    return ((key, run_cell(job)) for key, job in jobs.items())
+def run_serially(jobs: Batches) -> Outcomes:
+    for keys, batch in jobs.items():
+        yield from zip(keys, run_cells(batch), strict=True)
 
 
-def run_locally(jobs: Mapping[str, Job], workers: int) -> Outcomes:
+def run_locally(jobs: Batches, workers: int) -> Outcomes:
     """Each worker is a pool of its own, since a death breaks a whole pool."""
     waiting = iter(jobs.items())
-    running: dict[Future[Json], tuple[str, ProcessPoolExecutor]] = {}
+    running: dict[Future[list[Json]], tuple[tuple[str, ...], ProcessPoolExecutor]] = {}
     pools: list[ProcessPoolExecutor] = []
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
@@ -43,7 +45,7 @@ def run_locally(jobs: Mapping[str, Job], workers: int) -> Outcomes:
                 pool = ProcessPoolExecutor(1, context, _start_worker, (lifeline,))
                 pools.append(pool)
             try:
-                running[pool.submit(run_cell, item[1])] = item[0], pool
+                running[pool.submit(run_cells, item[1])] = item[0], pool
                 return
             except BrokenProcessPool:
                 pool = None
@@ -53,9 +55,9 @@ def run_locally(jobs: Mapping[str, Job], workers: int) -> Outcomes:
             start(None)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                key, pool = running.pop(future)
+                keys, pool = running.pop(future)
                 start(pool)
-                yield key, _outcome(future)
+                yield from _outcomes(keys, future)
     finally:
         held.close()
         for pool in pools:
@@ -75,7 +77,7 @@ def _start_worker(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_on_dask(jobs: Mapping[str, Job], address: str, incidents: list[str]) -> Outcomes:
+def run_on_dask(jobs: Batches, address: str, incidents: list[str]) -> Outcomes:
     """Dask gives a dead worker's cell to another. The death is added to `incidents`."""
     require("cluster")
     import distributed
@@ -87,17 +89,17 @@ def run_on_dask(jobs: Mapping[str, Job], address: str, incidents: list[str]) -> 
     with client:
         prefix = f"osud{uuid.uuid4().hex}"
 
-        def cell(job: bytes) -> Json:
-            return run_cell(pickle.loads(job))
+        def cell(batch: bytes) -> list[Json]:
+            return run_cells(pickle.loads(batch))
 
         cell.__name__ = prefix  # Dask names tasks after their function
         executor = client.get_executor(pure=False)
         # As bytes, since Dask takes dataclasses apart and delivers arrays unaligned and read-only.
-        running = {executor.submit(cell, pickle.dumps(job)): key for key, job in jobs.items()}
+        running = {executor.submit(cell, pickle.dumps(it)): keys for keys, it in jobs.items()}
         seen_worker = time.monotonic()
         while running:
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), _outcome(future)
+                yield from _outcomes(running.pop(future), future)
             if client.status == "running" and client.nthreads():
                 seen_worker = time.monotonic()
             waited = (time.monotonic() - seen_worker) / NO_WORKER_SECONDS
@@ -105,7 +107,8 @@ def run_on_dask(jobs: Mapping[str, Job], address: str, incidents: list[str]) -> 
             if waited >= 1 or client.status == "closed":
                 yield from (
                     (key, {"error": "No Dask worker was left to run it."})
-                    for key in running.values()
+                    for keys in running.values()
+                    for key in keys
                 )
                 return
         for _, event in client.get_events("all") if client.status == "running" else ():
@@ -116,10 +119,11 @@ def run_on_dask(jobs: Mapping[str, Job], address: str, incidents: list[str]) -> 
                 )
 
 
-def _outcome(future: Future[Json]) -> Json:
+def _outcomes(keys: tuple[str, ...], future: Future[list[Json]]) -> Outcomes:
     try:
-        return future.result()
+        return zip(keys, future.result(), strict=True)
     except BrokenProcessPool:
-        return {"error": "Its worker process died (killed, or out of memory)."}
+        message = "Its worker process died (killed, or out of memory)."
     except Exception as error:
-        return {"error": f"Its worker failed: {type(error).__name__}: {error}"}
+        message = f"Its worker failed: {type(error).__name__}: {error}"
+    return ((key, {"error": message}) for key in keys)

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from osud_env._problem import Problem
 from osud_env._tables import PrintsAsTables, Table
 from osud_env._types import Json
-from osud_env.baselines import bounds, clairvoyant_value, informed_value
+from osud_env.baselines import clairvoyant_value, informed_value
 from osud_env.benchmark._sweeps.cells import FORMAT
 from osud_env.benchmark._sweeps.standings import Board as Board  # see `_compat.py`
 from osud_env.benchmark._sweeps.standings import Cell as Cell  # see `_compat.py`
@@ -58,6 +57,7 @@ class Results(Standings, PrintsAsTables):
             "suite": self.sweep.suite,
             "view": self.sweep.view,
             "budget": self.sweep.budget,
+            "believed": self.sweep.belief_text or None,
             "changes": self.sweep.changes,
             "command": self.command,
             "versions": self.versions,
@@ -76,19 +76,24 @@ class Results(Standings, PrintsAsTables):
                 {"agent": first, "over": second, "tasks": tasks, "probability": plain(chance)}
                 for first, second, tasks, chance in self.improvements
             ],
-            "tasks": {name: _facts(problem) for name, problem in self.sweep.tasks.items()},
-            "cells": [cell.to_dict() for cell in self.cells],
+            "tasks": {name: self._facts(name) for name in self.sweep.tasks},
+            "cells": [
+                cell.to_dict()
+                | {"bound": self.bound(cell.task, cell.agent), "told": cell.outcome.get("told")}
+                for cell in self.cells
+            ],
         }
+
+    def _facts(self, task: str) -> Json:
+        problem, believed = self.sweep.tasks[task], self.sweep.believed_problems[task]
+        facts: Json = {"problem": problem.to_dict(), "bounds": self.bounds[task]}
+        facts["believed"] = None if believed == problem else believed.to_dict()
+        for name, compute in {"clairvoyant": clairvoyant_value, "informed": informed_value}.items():
+            try:
+                facts[name] = compute(problem)
+            except ValueError:  # its cells carry the message
+                facts[name] = None
+        return facts
 
     def _shown(self) -> list[Table | str]:
         return [*sweep_tables(self)]
-
-
-def _facts(problem: Problem) -> Json:
-    facts: Json = {"problem": problem.to_dict(), "bounds": bounds(problem)}
-    for name, compute in {"clairvoyant": clairvoyant_value, "informed": informed_value}.items():
-        try:
-            facts[name] = compute(problem)
-        except ValueError:  # its cells carry the message
-            facts[name] = None
-    return facts

@@ -12,7 +12,7 @@ from osud_env._files import make_folder, write_json
 from osud_env._progress import report
 from osud_env._types import Json
 from osud_env.benchmark._sweeps.cells import FORMAT, Job
-from osud_env.benchmark._sweeps.executors import run_locally, run_on_dask, run_serially
+from osud_env.benchmark._sweeps.executors import Batches, run_locally, run_on_dask, run_serially
 
 
 class Runner:
@@ -40,7 +40,7 @@ class Runner:
         task, done, total = f"Running {len(missing)} cells", 0, sum(work.values())
         report(task, 0.0)
         try:
-            with closing(self._outcomes(missing)) as outcomes:
+            with closing(self._outcomes(_batches(missing))) as outcomes:
                 for key, outcome in outcomes:
                     found[key] = outcome
                     if self._cells:
@@ -53,7 +53,7 @@ class Runner:
             report(task, 1.0)
         return found
 
-    def _outcomes(self, jobs: Mapping[str, Job]) -> Any:
+    def _outcomes(self, jobs: Batches) -> Any:
         if self._scheduler is not None and jobs:
             return run_on_dask(jobs, self._scheduler, self.incidents)
         return run_locally(jobs, self._workers) if self._workers else run_serially(jobs)
@@ -65,3 +65,13 @@ class Runner:
         except ValueError:
             return None
         return stored if stored.pop("format", None) == FORMAT and "value" in stored else None
+
+
+def _batches(jobs: Mapping[str, Job]) -> Batches:
+    """An agent that believes the same on many tasks is trained once, and then plays them all."""
+    groups: dict[object, list[str]] = {}
+    for key, job in jobs.items():
+        is_shared = job.believed and job.agent.uses_seed
+        training = id(job.agent), job.seed, job.believed
+        groups.setdefault(training if is_shared else key, []).append(key)
+    return {tuple(keys): [jobs[key] for key in keys] for keys in groups.values()}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osud_env._types import Floats, Json
+from osud_env.baselines import bounds
 from osud_env.benchmark._sweeps import statistics
 from osud_env.benchmark._sweeps.statistics import Estimate
 from osud_env.benchmark._sweeps.sweep import Sweep
@@ -33,7 +34,9 @@ class Cell(NamedTuple):
 
 def _curve_mean(outcome: Json) -> float | None:
     """The mean share of the DP along the learning curve. A fixed policy's curve is flat."""
-    shares = [at.get("of_optimal") for at in outcome.get("curve") or [outcome]]
+    if (curve := outcome.get("curve", [])) is None:  # it learned on another problem
+        return None
+    shares = [at.get("of_optimal") for at in curve or [outcome]]
     return None if None in shares else float(np.mean(shares))
 
 
@@ -79,6 +82,23 @@ class Standings:
             groups.setdefault((cell.task, cell.agent), []).append(cell.outcome)
         return groups
 
+    def runs(self, task: str, agent: str) -> list[Json]:
+        """Those of the outcomes that did not fail."""
+        return [at for at in self.grouped.get((task, agent), []) if "error" not in at]
+
+    @cached_property
+    def bounds(self) -> dict[str, dict[str, float]]:
+        """Each task's proved bounds. None holds where the agents believe something else."""
+        tasks, believed = self.sweep.tasks, self.sweep.believed_problems
+        return {name: bounds(it) if believed[name] == it else {} for name, it in tasks.items()}
+
+    def bound(self, task: str, agent: str) -> float | None:
+        """The ratio that a baseline is proved to reach, whatever name the user gave it."""
+        if self.agents[agent] != "baseline":
+            return None
+        name = self.sweep.named_agents.get(agent, "baselines")
+        return self.bounds[task].get(agent if name == "baselines" else str(name))
+
     @cached_property
     def ranked_tasks(self) -> list[str]:
         """All but those where the DP is worth 0, so that no share of it exists."""
@@ -105,7 +125,7 @@ class Standings:
             {"Tasks without a variant": plain} if plain != tasks else {}
         )
         boards = [self._board(name, group) for name, group in groups.items() if group]
-        if self.sweep.budget and tasks:
+        if self.sweep.budget and tasks and not self.sweep.belief_text:
             boards.insert(1, self._board("All tasks, along the learning curve", tasks, _curve_mean))
         return boards
 

@@ -6,13 +6,15 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from osud_env._believed import Believed, believed_problem
 from osud_env._checks import brief, integer, known_keys
 from osud_env._data import read_settings
 from osud_env._files import is_file, user_path
-from osud_env._problem import FIELDS, Problem, check_problem, problem_in
+from osud_env._problem import FIELDS, Problem, check_problem, field_text, fields_in, problem_in
 from osud_env._types import Json
 from osud_env.benchmark._sweeps.suite import SETTINGS, suite_names, suite_tasks, suite_version
 from osud_env.wrappers import View
@@ -39,6 +41,8 @@ class Sweep:
         view: The only view that agents other than the baselines may see through.
         budget: Makes it a test of learning: each agent gets this many steps of the plain
             environment, and not the problem.
+        believed: Fields that replace each task's, or a whole `Problem`. Every agent is built or
+            trained for the result, and is told its quantiles. It is scored on the task itself.
 
     Raises:
         ValueError: If an argument is invalid.
@@ -52,6 +56,7 @@ class Sweep:
     suite: str | None = None
     view: str | None = None
     budget: int | None = None
+    believed: Believed = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.tasks, Mapping) or not 0 < len(self.tasks) <= MAX_TASKS:
@@ -74,6 +79,9 @@ class Sweep:
             raise ValueError(f"seeds must differ and not be empty, not {brief(self.seeds)}.")
         if (cells := len(self.tasks) * len(self.agents) * len(self.seed_list)) > MAX_CELLS:
             raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+        if isinstance(self.believed, Mapping):
+            vars(self)["believed"] = fields_in(Path(), self.believed)  # so a file is read once
+        _ = self.believed_problems  # now, since it may refuse
 
     def _check_agents(self) -> None:
         is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
@@ -107,6 +115,32 @@ class Sweep:
             return [integer("seed", seed, 0) for seed in self.seeds]
         return list(range(integer("seeds", self.seeds, 1, MAX_CELLS)))
 
+    @cached_property
+    def believed_problems(self) -> dict[str, Problem]:
+        """For each task, the problem that the agents are made for."""
+        found = {}
+        for name, task in self.tasks.items():
+            try:
+                found[name] = believed_problem(task, self.believed) or task
+            except ValueError as error:
+                raise ValueError(f"What is believed on the task {brief(name)}: {error}") from None
+        return found
+
+    @property
+    def belief_text(self) -> str:
+        """The believed fields, as in "p=0.2"; empty if the agents believe each task itself."""
+        if self.believed_problems == dict(self.tasks):
+            return ""
+        first = next(iter(self.believed_problems.values()))
+        names = self.believed if isinstance(self.believed, Mapping) else first.fields_in_use
+        return ", ".join(f"{name}={field_text(getattr(first, name))}" for name in names)
+
+    @property
+    def own_tasks(self) -> list[str]:
+        """The tasks that are not its suite's."""
+        published = suite_tasks(self.suite) if self.suite and self.suite in suite_names() else {}
+        return [name for name in self.tasks if self.tasks[name] != published.get(name)]
+
     @property
     def changes(self) -> list[str]:
         """How this differs from its suite as published, other than in agents and seeds."""
@@ -114,11 +148,12 @@ class Sweep:
             return []
         published = suite_tasks(self.suite)
         left_out = [name for name in published if self.tasks.get(name) != published[name]]
-        added = [name for name in self.tasks if self.tasks[name] != published.get(name)]
+        added = self.own_tasks
         changes = [f"{key} = {value}" for key, value in self.recipe.items()]
         own = SETTINGS[suite_version(self.suite)]
         terms = {"view": self.view, "budget": self.budget}
         changes += [f"{key} = {value}" for key, value in terms.items() if value != own.get(key)]
+        changes += [f"believing {self.belief_text}"] if self.belief_text else []
         changes += [f"without {', '.join(left_out)}"] if left_out else []
         return changes + ([f"with {', '.join(added)} added"] if added else [])
 
@@ -153,7 +188,12 @@ class Sweep:
         """
         folder, settings = user_path(path).parent, read_settings(user_path(path))
         keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes", "view", "budget"]
-        known_keys("sweep key", settings, keys)
+        known_keys("sweep key", settings, [*keys, "believed"])
+        if "believed" in settings:
+            try:
+                settings["believed"] = fields_in(folder, settings["believed"])
+            except ValueError as error:
+                raise ValueError(f"{path}, [believed]: {error}") from None
         tasks: dict[str, Problem] = {}
         if "suite" in settings:
             settings["suite"] = suite_version(settings["suite"])

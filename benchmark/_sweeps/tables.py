@@ -1,5 +1,6 @@
 """A sweep's standings as tables."""
 
+from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
@@ -10,7 +11,7 @@ from osud_env._types import Json
 from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._sweeps.standings import Board, Standings
 from osud_env.benchmark._sweeps.statistics import Estimate
-from osud_env.scoring import cost_of_not_knowing, margin
+from osud_env.scoring import TRUE_QUANTILES, cost_of_not_knowing, margin
 
 
 def sweep_tables(results: Standings) -> list[Table]:
@@ -39,6 +40,26 @@ def changes_notice(results: Standings) -> str:
     )
 
 
+def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
+    """What agents are told on these tasks, unless each is made for the true distribution."""
+    notes, belief = [], results.sweep.belief_text
+    if belief:
+        notes.append(
+            f"Every agent believes {belief}, and is told that problem's quantiles. Baselines are "
+            "built and recipes are trained for it. Scores are against the true problem's "
+            "clairvoyant and DP."
+        )
+    told = {
+        (agent, at["told"]): None
+        for task in tasks
+        for agent in results.agents
+        for at in results.runs(task, agent)
+        if at.get("told") == TRUE_QUANTILES or (at.get("told") and not belief)
+    }
+    where = "On some tasks, " if len(tasks) > 1 else ""
+    return notes + [f"{where}{agent} is told {what}." for agent, what in told]
+
+
 def leaderboards(results: Standings) -> list[Table]:
     return [_leaderboard(results, board) for board in results.boards]
 
@@ -58,7 +79,7 @@ def _leaderboard(results: Standings, board: Board) -> Table:
             iqm, mean = (share(found and found.value) for found in (entry.iqm, entry.mean))
             rows.append([entry.agent, iqm, spread, mean, share(entry.scores.min()), method])
     notes = ["IQM: the interquartile mean of all runs, with a stratified bootstrap over seeds."]
-    notes += filter(None, [changes_notice(results)])
+    notes += [*told_notes(results, board.tasks), *filter(None, [changes_notice(results)])]
     notes += dict.fromkeys(filter(None, (cell.outcome.get("advice") for cell in results.cells)))
     ranked = {entry.agent for entry in board.standings}
     if others := [agent for agent in results.agents if agent not in ranked]:
@@ -78,8 +99,9 @@ def task_matrix(results: Standings) -> Table:
         for task in results.sweep.tasks
     ]
     notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
+    notes += told_notes(results, results.sweep.tasks)
     if "minimax" in results.agents or "baselines" in results.sweep.named_agents.values():
-        tasks = results.sweep.tasks.items()
+        tasks = results.sweep.believed_problems.items()
         notes += [
             f"On {task}, {note}" for task, problem in tasks for note in left_out_of_tables(problem)
         ]
@@ -90,12 +112,14 @@ def task_matrix(results: Standings) -> Table:
 def task_table(results: Standings, task: str) -> Table:
     groups = {a: found for a in results.agents if (found := results.grouped.get((task, a)))}
     keys = {"value": "value", "ratio": "ratio", "of DP": "of_optimal", "regret": "regret"}
-    others = {"disruptions": "disruptions", "accepted": "accepted", "worst case": "worst_case"}
+    others = {"disruptions": "disruptions", "accepted": "accepted"}
     columns = {
         name: [_median(outcomes, key) for outcomes in groups.values()]
         for name, key in (keys | others).items()
     }
-    notes = ["Medians over seeds."]
+    columns["bound"] = [share(results.bound(task, agent)) for agent in groups]
+    columns["worst case"] = [_median(outcomes, "worst_case") for outcomes in groups.values()]
+    notes = ["Medians over seeds.", *told_notes(results, [task])]
     with suppress(ValueError):  # the task's cells carry the message
         notes += cost_of_not_knowing(results.sweep.tasks[task])
     for agent, outcomes in groups.items():
