@@ -9,7 +9,7 @@ from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import bounds
 from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, label, legend, logarithmic
-from osud_env.benchmark._sweeps import Board, performance_profile
+from osud_env.benchmark._sweeps import Board, Results, performance_profile
 
 Outcomes = Mapping[str, list[Json]]  # by agent, then by seed
 Looks = Mapping[str, Json]
@@ -18,7 +18,7 @@ SHARE = "share of the DP's value"
 OPTIMAL = {"color": "black", "linestyle": "-", "linewidth": 1.0}
 
 
-def ratios(problem: Problem, outcomes: Outcomes) -> Any:
+def ratios(results: Results, task: str, outcomes: Outcomes) -> Any:
     key = (
         "ratio"
         if all(at["ratio"] is not None for runs in outcomes.values() for at in runs)
@@ -30,15 +30,13 @@ def ratios(problem: Problem, outcomes: Outcomes) -> Any:
         key, key
     )
     axes, entries = named_rows(x_label, list(outcomes)), {}
-    proved = bounds(problem)
+    proved = results.bounds[task]
     for row, runs in enumerate(outcomes.values()):
         found = [at[key] for at in runs]
         entries["one run"] = axes.plot(found, [row] * len(runs), "o", color=BLUE, alpha=0.7)[0]
     for row, agent in enumerate(outcomes):
-        if agent in proved and key == "ratio":
-            entries["proved bound"] = axes.plot(
-                proved[agent], row, "|", color=VERMILION, ms=13, mew=2
-            )[0]
+        if (bound := results.bound(task, agent)) and key == "ratio":
+            entries["proved bound"] = axes.plot(bound, row, "|", color=VERMILION, ms=13, mew=2)[0]
     for name, constant, dashes in (
         ("1 − 1/e", "one_minus_1_over_e", ":"),
         ("θ* = 0.745", "theta_star", "--"),

@@ -11,11 +11,13 @@ from osud_env._checks import printable
 from osud_env._tables import Table, html_text
 from osud_env._types import Json
 
+_WAITING_FLOATS = 16  # LaTeX fails if too many wait for a page
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "-": "-{}", "`": r"\textasciigrave{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"θ": r"$\theta$", "−": "$-$"}
 )
 
 
@@ -48,13 +50,15 @@ def latex_tables(tables: Iterable[Table]) -> str:
         return printable(words).translate(_LATEX)
 
     lines = [r"% Needs \usepackage{booktabs}."]
-    for table in tables:
+    for number, table in enumerate(tables, 1):
         header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (table.header, *table.rows))
         columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
         caption = " ".join([f"{table.title}.", *table.notes])
         lines += [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{text(caption)}}}"]
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
         lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        if number % _WAITING_FLOATS == 0:
+            lines.append(r"\clearpage")
     return "\n".join(lines) + "\n"
 
 

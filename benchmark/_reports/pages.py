@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._files import is_file, make_folder, replacing, user_path, write_json
-from osud_env._problem import Problem
+from osud_env._problem import FIELDS, Problem, field_text
 from osud_env._progress import track
 from osud_env._tables import html_table, html_text
 from osud_env._types import Json
 from osud_env.agents import Run
-from osud_env.baselines import make_policy
+from osud_env.baselines import as_policy, make_policy
 from osud_env.benchmark._reports import figures, recipes, unknown
+from osud_env.benchmark._reports.curves import curve_figures
 from osud_env.benchmark._reports.formats import (
     csv_text,
     html_figures,
@@ -22,14 +23,14 @@ from osud_env.benchmark._reports.formats import (
     latex_tables,
 )
 from osud_env.benchmark._reports.style import drawing, picture, styles
-from osud_env.benchmark._sweeps import Results, describe, purpose_of, tables
+from osud_env.benchmark._sweeps import Results, curves, describe, purpose_of, tables
 from osud_env.scoring import Comparison, compare, comparison_table
 
 MAX_DRAWN_TASKS = 40
 
 _RUN_PICTURES = {"policy": "policy", "episode": "policy", "learning_curve": "learning_curve"}
 _OUR_FIGURE = re.compile(
-    r"(leaderboard-\d-(ranking|profile)"
+    r"(leaderboard-\d-(ranking|profile)|ratio-by-\w+(-\d)?"
     r"|\d\d-.*-(ratios|between|episode|learning_curve|policy|regret-\d+|worst_case))\.(svg|pdf)"
 )
 
@@ -39,11 +40,9 @@ Drawn = tuple[str, Any, str]  # a file's stem, the figure or None, and its capti
 def write_sweep_report(results: Results, folder: Path) -> None:
     """The numbers go first, so that a fault in drawing cannot cost them."""
     write_json(folder / "results.json", results.to_dict())
-    _write(folder / "results.csv", csv_text([_flat(cell.to_dict()) for cell in results.cells]))
-    _write(
-        folder / "results.tex",
-        latex_tables([*tables.leaderboards(results), tables.task_matrix(results)]),
-    )
+    _write(folder / "results.csv", csv_text(_records(results)))
+    listed = [*curves.curve_tables(results), *tables.leaderboards(results)]
+    _write(folder / "results.tex", latex_tables([*listed, tables.task_matrix(results)]))
     make_folder(folder / "figures")
     for file in (folder / "figures").iterdir():  # an earlier report's would pass for this one's
         if _OUR_FIGURE.fullmatch(file.name):
@@ -65,23 +64,25 @@ def write_run_report(
         run: The run.
         out: The folder for `report.html`, `results.json`, `policy.png` and `learning_curve.png`.
         comparison: The scores, with the agent's under "learned". Default: they are computed.
+            They may be on another problem than the run's own.
 
     Returns:
         The path of `report.html`.
     """
-    folder, problem = user_path(out), run.problem
-    make_folder(folder)
-    comparison = comparison or compare(problem, {"learned": run.agent})
+    make_folder(folder := user_path(out))
+    comparison = comparison or compare(run.problem, {"learned": run.agent})
+    problem, believed = comparison.problem, comparison.believed or comparison.problem
+    curve = run.curve if problem == run.problem else []
     write_json(folder / "results.json", comparison.to_dict())
     # The baselines' worst cases are drawn only beside one of the agent's own.
     outcomes, is_certified = {}, comparison.worst_cases.get("learned") is not None
     for name, found in comparison.scores.items():
         is_learned = name == "learned"
-        outcome = dataclasses.asdict(found) | {"curve": run.curve if is_learned else []}
+        outcome = dataclasses.asdict(found) | {"curve": curve if is_learned else []}
         if is_learned or (is_certified and comparison.worst_cases[name] is not None):
-            outcome |= describe(
-                run.agent if is_learned else make_policy(name, problem), problem, maps=is_learned
-            )
+            policy = run.agent if is_learned else make_policy(name, believed)
+            policy = as_policy(policy, problem, believed=believed)
+            outcome |= describe(policy, problem, maps=is_learned)
         outcomes[name] = [outcome]
     with drawing():
         drawn = list(
@@ -96,7 +97,7 @@ def write_run_report(
         pictures = embed(drawn, None)
     facts = {
         "seed": str(run.seed),
-        "trained": f"{run.steps:,} steps in {run.seconds:.0f} s"
+        "trained": f"{run.steps:,} steps in {run.seconds:.0f} s, on {run.problem}"
         + " (unfinished)" * (not run.finished),
     }
     sections = [
@@ -105,7 +106,7 @@ def write_run_report(
         pictures,
     ]
     sections += provenance(run.command, [run.versions], facts)
-    sections.append(html_table(recipes.recipe_table(run.recipe, problem)))
+    sections.append(html_table(recipes.recipe_table(run.recipe, run.problem)))
     if rules := recipes.rules_table(run.recipe):
         sections.append(html_table(rules))
     _write(
@@ -122,6 +123,9 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
         yield html_text("p", message, 'class="alert"') + html_table(table)
     if notice := tables.changes_notice(results):
         yield html_text("p", notice, 'class="alert"')
+    if drawn := list(curve_figures(results, looks)):
+        yield html_text("h2", "Curves over the grid")
+        yield f'<div class="wide">{embed(drawn, folder / "ratio")}</div>'
     yield html_text("h2", "Leaderboard")
     for number, (board, table) in enumerate(
         zip(results.boards, tables.leaderboards(results), strict=True), 1
@@ -140,10 +144,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
         yield html_text("h2", f"Task: {task}")
         yield html_text("p", "; ".join(filter(None, [str(problem), purpose_of(task, problem)])))
         yield html_table(tables.task_table(results, task))
-        runs = {
-            a: [at for at in results.grouped.get((task, a), []) if "error" not in at]
-            for a in results.agents
-        }
+        runs = {agent: results.runs(task, agent) for agent in results.agents}
         if index >= MAX_DRAWN_TASKS:
             yield html_text(
                 "p", f"Only the first {MAX_DRAWN_TASKS} tasks have figures.", 'class="note"'
@@ -151,7 +152,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
         elif outcomes := {agent: found for agent, found in runs.items() if found}:
             stem = f"{index + 1:02}-{re.sub(r'[^A-Za-z0-9]+', '-', task)[:40].strip('-')}"
             caption = "Each run, beside the proved bounds."
-            ratios = "ratios", figures.ratios(problem, outcomes), caption
+            ratios = "ratios", figures.ratios(results, task, outcomes), caption
             drawn = [ratios, *_task_figures(problem, outcomes, baselines, looks)]
             yield embed(drawn, folder / stem)
     facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
@@ -220,9 +221,19 @@ def check_folder(folder: Path, own_file: str) -> Path:
     return folder
 
 
-def _flat(record: Json) -> Json:
-    low, high = record.pop("interval") or (None, None)
-    return record | {"interval_low": low, "interval_high": high}
+def _records(results: Results) -> list[Json]:
+    """A flat row for each cell. New columns go last, since programs may count them."""
+    tasks, records = results.sweep.tasks, []
+    in_use = {name for problem in tasks.values() for name in problem.fields_in_use}
+    for cell in results.cells:
+        record = cell.to_dict()
+        record["interval_low"], record["interval_high"] = record.pop("interval") or (None, None)
+        for name in (name for name in FIELDS if name in in_use):
+            value = getattr(tasks[cell.task], name)
+            record[name] = value if isinstance(value, int | float | None) else field_text(value)
+        record["bound"] = results.bound(cell.task, cell.agent)
+        records.append(record | {"told": cell.outcome.get("told")})
+    return records
 
 
 def _write(path: Path, content: str | bytes) -> None:

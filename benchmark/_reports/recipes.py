@@ -6,7 +6,7 @@ from typing import Any
 from osud_env._problem import Problem
 from osud_env._tables import Table
 from osud_env.agents import Recipe, applied_rules, unused_fields
-from osud_env.benchmark._sweeps import Results
+from osud_env.benchmark._sweeps import Results, tables
 from osud_env.wrappers import View
 
 _SEES = {
@@ -47,7 +47,7 @@ def rules_table(recipe: Recipe) -> Table | None:
 
 def recipes_table(results: Results) -> Table | None:
     """The recipe that each trained agent had on each task. Its cells hold all the settings."""
-    rows, notes = [], dict[str, None]()
+    rows, notes = [], dict.fromkeys(tables.told_notes(results, []))
     for (task, agent), outcomes in results.grouped.items():
         if stored := outcomes[0].get("recipe"):
             recipe = Recipe(**stored)
@@ -56,7 +56,7 @@ def recipes_table(results: Results) -> Table | None:
                     task,
                     agent,
                     recipe.name,
-                    _told(recipe, results.sweep.tasks[task]),
+                    _told(recipe, results.sweep.believed_problems[task]),
                     _plain(recipe.steps),
                 ]
             )

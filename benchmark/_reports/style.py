@@ -63,16 +63,17 @@ def styles(names: Iterable[str]) -> dict[str, Json]:
     return {name: {"color": colour, "linestyle": dashes} for name, colour, dashes in looks}
 
 
-def label(name: str) -> str:
+def label(name: str, width: int = 22) -> str:
     """A user's name as plain text: a pair of dollar signs would start a formula."""
-    lines = textwrap.wrap(printable(name), 22, max_lines=3, placeholder="…") or [" "]
+    lines = textwrap.wrap(printable(name), width, max_lines=3, placeholder="…") or [" "]
     return "\n".join(lines).replace("$", r"\$")
 
 
-def legend(axes: Any, entries: dict[str, Any]) -> None:
+def legend(axes: Any, entries: dict[str, Any], more_columns: int = 0) -> None:
     """Below the plot, where it covers nothing. The figure grows to make room."""
     names = [label(name) for name in entries]
     columns = 3 if max(len(line) for name in names for line in name.split("\n")) <= 14 else 2
+    columns += more_columns
     lines = sum(name.count("\n") + 1 for name in names)
     axes.figure.set_figheight(axes.figure.get_figheight() + 0.17 * (lines / columns - 1))
     # The names go in afterwards: Matplotlib 3.9 leaves out one that starts with an underscore.

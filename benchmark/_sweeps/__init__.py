@@ -1,9 +1,16 @@
 """What a sweep is, how its cells are run, and the statistics of their results."""
 
-from osud_env.benchmark._sweeps import tables
+from osud_env.benchmark._sweeps import curves, tables
 from osud_env.benchmark._sweeps.budget import learn, policy_from
 from osud_env.benchmark._sweeps.cells import Job, describe, digest
-from osud_env.benchmark._sweeps.contenders import Contender, Learner, Trained, Users, resolve_agent
+from osud_env.benchmark._sweeps.contenders import (
+    Contender,
+    Learner,
+    Made,
+    Trained,
+    Users,
+    resolve_agent,
+)
 from osud_env.benchmark._sweeps.results import Results
 from osud_env.benchmark._sweeps.running import Runner
 from osud_env.benchmark._sweeps.standings import Board, Cell
@@ -20,11 +27,13 @@ __all__ = [
     "Job",
     "Learner",
     "LocalCode",
+    "Made",
     "Results",
     "Runner",
     "Sweep",
     "Trained",
     "Users",
+    "curves",
     "describe",
     "digest",
     "learn",

@@ -1,0 +1,165 @@
+"""A sweep's tasks as lines through a grid, and each agent's figures along them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osud_env._problem import FIELDS, Problem, field_text
+from osud_env._tables import NONE, Table, by_columns, share
+from osud_env.benchmark._sweeps.standings import Standings
+from osud_env.benchmark._sweeps.tables import told_notes
+
+MEASURES = {"ratio": "ratio to the clairvoyant", "of_optimal": "share of the DP's value"}
+LIMITS = {"one_minus_1_over_e": "1 − 1/e", "theta_star": "θ*"}  # of the bounds, as n grows
+_ROWS_ON_A_PAGE = 40
+
+
+class Panel(NamedTuple):
+    """Tasks that differ in one field alone, which is the axis."""
+
+    axis: str
+    tasks: list[str]
+    ticks: list[str]  # each task's value of that field
+    title: str  # the fields that set it apart from the other panels on this axis
+    measure: str  # a key of `MEASURES`
+
+
+class Point(NamedTuple):
+    """One agent on one task, over its seeds. A figure that it lacks is NaN."""
+
+    median: float
+    lowest: float
+    highest: float
+    worst_case: float
+    bound: float
+
+
+def panels_by_axis(results: Standings) -> dict[str, list[Panel]]:
+    """The axes are found from the tasks, so a grid that was built in Python has them too."""
+    tasks = {name: results.sweep.tasks[name] for name in results.sweep.own_tasks}
+    found = {}
+    for axis in FIELDS:
+        lines: dict[tuple[object, ...], dict[object, str]] = {}
+        for task, problem in tasks.items():
+            others = tuple(_coordinate(problem, name) for name in FIELDS if name != axis)
+            lines.setdefault(others, {}).setdefault(_coordinate(problem, axis), task)
+        if drawn := [line for line in lines.values() if len(line) > 1]:
+            firsts = [tasks[next(iter(line.values()))] for line in drawn]
+            apart = [name for name in FIELDS if len({getattr(it, name) for it in firsts}) > 1]
+            panels = (_panel(results, axis, line, apart) for line in drawn)
+            found[axis] = sorted(panels, key=lambda panel: panel.measure != "ratio")
+    return found
+
+
+def _coordinate(problem: Problem, name: str) -> object:
+    """A list with an entry for each step sets n, which is then no axis of its own."""
+    return None if name == "n" and (problem.dists or problem.p_by_step) else getattr(problem, name)
+
+
+def _panel(results: Standings, axis: str, line: dict[object, str], apart: list[str]) -> Panel:
+    values = list(line)
+    if all(isinstance(value, int | float) for value in values):
+        values.sort()
+    tasks = [line[value] for value in values]
+    first = results.sweep.tasks[tasks[0]]
+    shown = [name for name in apart if name != axis and getattr(first, name) is not None]
+    title = ", ".join(f"{name}={field_text(getattr(first, name))}" for name in shown)
+    outcomes = (
+        at for task in tasks for agent in results.agents for at in results.runs(task, agent)
+    )
+    lacks_a_ratio = any(at["ratio"] is None and at["of_optimal"] is not None for at in outcomes)
+    ticks = [field_text(value) for value in values]
+    ticks = ticks if len(set(ticks)) == len(ticks) else tasks  # two samples may print alike
+    return Panel(axis, tasks, ticks, title, "of_optimal" if lacks_a_ratio else "ratio")
+
+
+def point_of(results: Standings, task: str, agent: str, measure: str) -> Point:
+    """Worst cases and bounds are ratios, so they stand only beside a ratio."""
+    outcomes = results.grouped.get((task, agent), [{}])
+    scores, worst_cases = (
+        np.array([at.get(key) for at in outcomes], dtype=float) for key in (measure, "worst_case")
+    )
+    guarantees = np.array([np.median(worst_cases), results.bound(task, agent)], dtype=float)
+    if measure != "ratio":
+        guarantees[:] = math.nan
+    return Point(*np.array([np.median(scores), scores.min(), scores.max(), *guarantees]).tolist())
+
+
+def optimal_ratio(results: Standings, task: str) -> float:
+    """The ratio of the true problem's DP, from any run that has both of its shares."""
+    runs = (at for agent in results.agents for at in results.runs(task, agent))
+    return next((at["ratio"] / at["of_optimal"] for at in runs if at["ratio"]), math.nan)
+
+
+def curve_tables(results: Standings) -> list[Table]:
+    """The curves' figures. Each task is listed once, along the first axis that it lies on."""
+    tables, listed = [], set[str]()
+    for panel in (panel for panels in panels_by_axis(results).values() for panel in panels):
+        if not listed.issuperset(panel.tasks):
+            listed.update(panel.tasks)
+            step = max(1, _ROWS_ON_A_PAGE // len(results.agents))
+            for start in range(0, len(panel.tasks), step):
+                tasks, ticks = (it[start : start + step] for it in (panel.tasks, panel.ticks))
+                tables.append(_table(results, panel._replace(tasks=tasks, ticks=ticks)))
+    return tables
+
+
+def _table(results: Standings, panel: Panel) -> Table:
+    def text(figure: float) -> str:
+        return NONE if math.isnan(figure) else share(figure)
+
+    rows = []
+    for task, tick in zip(panel.tasks, panel.ticks, strict=True):
+        for agent in (agent for agent in results.agents if (task, agent) in results.grouped):
+            median, lowest, highest, *guarantees = point_of(results, task, agent, panel.measure)
+            outcomes = results.grouped[task, agent]
+            is_spread = len(outcomes) > 1 and not math.isnan(median)
+            spread = f"{share(lowest)} to {share(highest)}" if is_spread else NONE
+            middle = "failed" if any("error" in at for at in outcomes) else text(median)
+            rows.append([tick, agent, middle, spread, *map(text, guarantees)])
+    measure = "ratio" if panel.measure == "ratio" else "of DP"
+    header = [panel.axis, "agent", measure, "range of seeds", "worst case", "bound"]
+    columns = {name: [row[index] for row in rows] for index, name in enumerate(header)}
+    title = f"The {MEASURES[panel.measure]} against {panel.axis}"
+    table = by_columns(title + (panel.title and f", at {panel.title}"), columns, [])
+    return Table(table.title, table.header, table.rows, curve_notes(results, [panel]), 2)
+
+
+def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
+    """What a reader needs to know of these panels, in a figure or in a table."""
+    tasks = [task for panel in panels for task in panel.tasks]
+    fields = [results.sweep.tasks[task].fields_in_use for task in tasks]
+    shared = [
+        f"{name} = {field_text(value)}"
+        for name, value in fields[0].items()
+        if all(others.get(name) == value for others in fields)
+    ]
+    notes = [f"Throughout, {', '.join(shared)}."] if shared else []
+    notes += told_notes(results, tasks) or [
+        "Every agent is made for the true distribution, or reads no quantiles."
+    ]
+    estimated = [
+        agent
+        for agent in results.agents
+        if any(at["method"] != "exact" for task in tasks for at in results.runs(task, agent))
+    ]
+    notes.append("Figures are medians over seeds, and are exact.")
+    if estimated:
+        notes[-1] = (
+            f"Figures are medians over seeds. Those of {', '.join(estimated)} are estimates."
+        )
+    if any(panel.measure == "ratio" for panel in panels):
+        notes.append(
+            "A worst case is that policy's lowest ratio on any distribution whose quantiles it is "
+            "told. A bound is the ratio that its method is proved to reach on each."
+        )
+        limits = {
+            name: f"{name} = {share(results.bounds[task][key])}"
+            for key, name in LIMITS.items()
+            for task in tasks
+            if key in results.bounds[task]
+        }
+        if limits:
+            notes.append(f"As n grows, the paper's bounds tend to {' and '.join(limits.values())}.")
+    return notes
