@@ -57,13 +57,13 @@ class Comparison(PrintsAsTables):
         return {
             "problem": self.problem.to_dict(),
             "believed": self.believed and self.believed.to_dict(),
+            "told": self.told,
             "clairvoyant": self.clairvoyant,
             "offline": self.offline,
             "informed": self.informed,
             "bounds": self.bounds,
             "policies": {
-                name: dataclasses.asdict(found)
-                | {"worst_case": self.worst_cases[name], "told": self.told.get(name)}
+                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
                 for name, found in self.scores.items()
             },
         }

@@ -159,7 +159,7 @@ def test_a_change_in_another_process_is_refused_and_the_advice_works():
     assert score(model, PROBLEM, view=here).value == pytest.approx(by_hand.value, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The model last saw")
+@pytest.mark.filterwarnings("ignore:The model last saw", "ignore:.*no test of transfer")
 @pytest.mark.parametrize("view", ["features", "value", HELD], ids=str)
 def test_on_another_problem_a_model_keeps_its_environments_constants(view, tmp_path):
     from osud_env.agents._runs.agent import Agent

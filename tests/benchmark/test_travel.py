@@ -74,6 +74,7 @@ def test_a_job_holds_no_path_of_one_kind_of_system(spec, workplace):
     assert b"PosixPath" not in pickle.dumps(job)
 
 
+@pytest.mark.filterwarnings("ignore:.*no test of transfer")
 @pytest.mark.parametrize("recipes", [[], pytest.param(["ppo"], marks=pytest.mark.long)], ids=str)
 def test_every_executor_gives_the_same_numbers(recipes, workplace, monkeypatch, request):
     def numbers(results):

@@ -142,8 +142,8 @@ def test_a_problem_that_is_worth_nothing():
 )
 def test_on_another_problem_a_view_keeps_its_own_constants(view, act, method):
     policy, other = as_policy(act, Problem(n=20, p=0.9), view), Problem(n=20, dist="uniform")
-    found = score(policy, other, method=method, episodes=5000, seed=0)
-    assert_covers(found, score(policy, other).value)
+    found = score(policy, other, method=method, episodes=5000, seed=0, believed=other)
+    assert_covers(found, score(policy, other, believed=other).value)
 
 
 def test_a_memory_on_another_problem():

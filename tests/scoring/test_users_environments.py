@@ -31,10 +31,10 @@ def by_hand(view, problem, function=first_column):
 @pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=2)])
 def test_an_environment_keeps_its_own_constants(view, make):
     env, mine = make("OSUD-v0", problem=OWN, view=view), by_hand(view, OWN)
-    found = score(first_column, OTHER, view=env)
+    found = score(first_column, OTHER, view=env, believed=OTHER)
     assert found == score(mine, OTHER) != score(first_column, OTHER, view=view)
     for method in ("regret", "simulate"):
-        options = {"method": method, "episodes": 2000, "seed": 0}
+        options = {"method": method, "episodes": 2000, "seed": 0, "believed": OTHER}
         assert_covers(score(first_column, OTHER, view=env, **options), found.value)
 
 
@@ -48,7 +48,7 @@ def test_on_every_variant(name):
 def test_in_every_way_of_scoring():
     env, mine = wrappers.QuantileOnly(plain()), by_hand("quantile", OWN)
     assert worst_case_ratio(first_column, OTHER, view=env) == worst_case_ratio(mine, OTHER)
-    assert diagnose(first_column, OTHER, view=env).gap == diagnose(mine, OTHER).gap
+    assert diagnose(first_column, OTHER, view=env, believed=OTHER).gap == diagnose(mine, OTHER).gap
     assert true_values(first_column, OTHER, view=env).start == true_values(mine, OTHER).start
     critic = by_hand("quantile", OWN, lambda seen: seen[:, 0])
     found = score_critic(lambda seen: seen[:, 0], first_column, OTHER, view=env)
