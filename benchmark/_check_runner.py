@@ -38,8 +38,20 @@ def check_learner(
 ) -> Checkup:
     """Train a learner on small probes, each of which shows up one common fault of a trainer.
 
-    Only the final greedy policy is read, so any trainer can take part. A doubtful probe is run
-    again with more seeds, up to nine, so that noise is not taken for a fault.
+    Only the final greedy policy is read, so any trainer can take part. A run's score is 0 for the
+    probe's wrong policy and 1 for the DP. It is exact, unless the policy has memory. A run is bad
+    below 0.3, or below 0.5 on "resets" and "rare-losses", whose faults can leave a higher score: a
+    Huber loss on normalised rewards still scores 0.4.
+
+    So that noise is not taken for a fault, a probe whose first run scores less than 0.7 is repeated
+    with other seeds, until its bad runs lead or trail the others by three. The probes that a
+    failing one builds on are repeated too, until they clearly pass or fail. None gets more than
+    nine runs. A probe passes if its median score is at least 0.7 and the runs leave no doubt. It
+    fails if the bad runs lead by three, or if a run stopped with an error. Otherwise it is weak.
+
+    A failure also explains the probes that build on it, so only the first gets a finding. An
+    earlier probe takes the blame if it is weak and a third of its runs are bad. "learns" takes it
+    if "plans" scores below −0.5, since only late rewards cause that.
 
     Args:
         learner: A function of `(make_env, seed)`, as the learning suite takes. Or its name as

@@ -75,6 +75,22 @@ def score_critic(
     Each decision counts once, whatever the discount. Nothing is sampled: the means are integrals.
     For SB3's PPO, A2C or DQN, `score_critic(model, problem=problem)` finds all the rest.
 
+    The means are right to about 1e-4 of their size, or 1e-3 for the largest value. They can miss a
+    narrow spike of the critic, and an error above 1e150 is refused. Where the variance is barely
+    finite, the tail beyond u = 1e-24 is extrapolated, which can move `rmse` by 1%.
+
+    An SB3 model's critic is the value network of PPO or A2C, or DQN's Q-network. A recurrent or a
+    distributional one is refused, and so is SAC's. So are those of our own recipes, which learn
+    other targets. A critic behind `ThresholdAction` never sees the value, so it is compared with a
+    state's worth before the arrival. That needs `hold=1`.
+
+    To find the rewards' unit, a normaliser counts with its present statistics, and an unknown
+    wrapper is tried, and refused unless it applies a constant factor. DQN learns nothing from a
+    wrapper outside `VecNormalize`, so that one does not count. `VecNormalize` clips large rewards,
+    and the effect of that counts as the critic's error. A loaded model does not record its
+    wrappers, so pass `view=` the environment of its training, with its reward wrappers as they
+    were: a `norm_reward` that you have switched off since would give the wrong unit.
+
     Args:
         critic: An SB3 model, or a function or torch module of a batch of observations. For each
             it returns V, or the Q-values of rejecting and of accepting. A function gets base

@@ -90,7 +90,8 @@ def true_values(
 
     They come from the integrals of the exact score, and are as accurate. With U the value of a
     state before its arrival, Q(reject) = γ·U(next), Q(accept) = the expected reward + γ·E[U(next)],
-    and U = E[V].
+    and U = E[V]. For the largest value, they are blurred within one grid cell of a best so far at
+    which the policy jumps.
 
     Args:
         policy: Anything that `score` takes, if it has no memory.

@@ -214,6 +214,51 @@ def as_policy(
 ) -> Policy:
     """Turn a function of a batch, a torch module, or a model with `predict` into a `Policy`.
 
+    **The check by play.** A copy of `source` plays a few episodes of high, ordinary and low
+    values. It is then asked about the same observations in one shuffled batch, and 700 times about
+    a few of them, to catch a rare coin. If the answers differ beyond rounding, or if play changed
+    the copy, it plays at least eight episodes of up to 2000 steps. An attribute that depends on
+    earlier steps and is cleared at each episode's start counts as a memory, even if it changed no
+    answer. A log, or a copy of the last observation, does not. The check can miss these:
+
+    - A memory that none of those episodes sets off. Copies share a module's global variables and
+      any array over 64 kB, so a memory in those is noticed only by its effect on the answers.
+    - A slight effect of the batch on a policy that draws its actions.
+    - Rare exploration. A coin for each row is found down to about one row in 1000. One coin for a
+      whole call must change one of the repeated answers, some of which lie beside the policy's
+      thresholds. It is then missed once in a thousand checks if its chance is 1%, and half the
+      time if it is 0.1%.
+    - A coin deep inside a torch model, as in another module's function. Such a model is spared the
+      700 calls unless it is seen to use a random generator: a global one, one that it holds, or
+      one that its methods or hooks name or make.
+
+    **Unknown wrappers.** A copy of one plays an episode that rejects everything and one that
+    accepts everything, each of up to 20,000 steps, and then 1000 more steps. A change that none of
+    those sets off goes unseen. So does a change of problem that does not come within about 1000
+    decisions: the present problem's constants are then kept, so pass the view's name to be sure.
+    Of a vector environment's copies that have the same kinds of wrapper, three are tried.
+
+    **Your files.** Known recorders, such as `RecordVideo` and Minari's `DataCollector`, are never
+    played. Any other copy has no open files and logs nothing, and whatever it writes with Python's
+    `open` is thrown away. A wrapper that tries another change is stopped and refused: a rename, a
+    database, a new thread or process, a write that it then reads back or syncs, or the writers of
+    torch, Parquet and HDF5. This guard cannot see a call to a service, a thread that was running
+    before, an open file that only another function holds, or other compiled code that writes to a
+    path which is not an attribute of the wrapper.
+
+    **Your process.** `open` and those writers are patched only while the copy is tried, and other
+    threads use them as usual. During a score, they are patched again only for an `observation()`
+    or `action()` that is seen to write. To see that, its calls are traced in this thread, with an
+    audit hook. Python cannot remove such a hook, so it lies idle afterwards. Threads that score at
+    once take turns to try a wrapper and to call a torch module that they share. If torch is
+    loaded, they also take turns with its generator, to check a policy or to sample episodes.
+
+    **A loaded SB3 model** has no environment, so the last observations in its zip are read. If they
+    show `VecNormalize`, you are asked for `view=VecNormalize.load(path, env)`. If they could not
+    have come from this problem, you get a warning or a refusal. They do not tell a threshold's
+    `hold` and `span`, so pass a `View`, and not "threshold". Loading with `env=` erases them, and
+    the model is then scored as it plays in that environment.
+
     Args:
         source: For each observation it returns an action, an acceptance probability, or two
             logits or Q-values.
