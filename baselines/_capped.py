@@ -46,6 +46,8 @@ def capped_policy(problem: Problem, max_disruptions: float) -> Policy:
 
     Without repair, that number is the chance of a disruption. Where the DP would pass the cap,
     this policy meets it exactly, by accepting only some of the values that tie at a threshold.
+    A cap works for every variant but the largest value and the unknown scale. An agent's cost is
+    `info["disrupted"]`, or `info["disruptions"]` under `ThresholdAction`.
 
     Args:
         problem: The problem that it is to play.

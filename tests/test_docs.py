@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -35,6 +36,7 @@ def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     monkeypatch.setitem(_score._SAMPLERS, "simulate", (_score.simulate, 2000))
     monkeypatch.setattr("osud_env.scoring._diagnosis._MAP_STEPS", 5)
     (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {"__name__": "__main__"}
     for language, code in blocks(page):
         if file := re.match(r"# (\w+\.\w+)\n", code):

@@ -21,7 +21,7 @@ _MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
 class Outcome:
     """One policy's mean over the windows, beside what it would earn on independent values."""
 
-    value: float
+    value: float  # "got" in the table
     ratio: float | None  # to the clairvoyant on the same windows
     promised: float
     promised_ratio: float | None

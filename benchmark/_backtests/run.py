@@ -38,13 +38,38 @@ def backtest(
     """Fit policies on the first part of a history, and replay them through the rest.
 
     The baselines, `refit` and `agents` all play. The rest is cut into windows of n, and each window
-    is an episode, averaged over its disruptions.
+    is an episode. Disruptions, ties and a policy's own coins are averaged over, not drawn, and no
+    decision uses a later row. A policy that reads quantiles sees those of the fitted values, so a
+    record high lies in every top share.
+
+    **Margins** come from a block bootstrap over the windows, since those are correlated. That of a
+    mean includes the luck in the fitted values, and strong seasons make it wide. Those of the leads
+    are far narrower, since seasons lift all policies alike, and by Bonferroni's rule they hold
+    together with a chance of 95%. A few windows can agree by chance, so unless the values show a
+    pattern, a margin is at least as wide as for independent draws. `refit`'s promise is simulated.
+
+    **The verdict** recommends `dp`, unless other policies lead it by more than their margins; then
+    it takes the one with the largest lead. It says if the latest windows lie wholly below or above
+    that policy's first threshold, where luck would do that less than once in a thousand. If three
+    or more lie below it, the rule would reject all that now arrives, so it recommends `refit`. It
+    ends with what rank tests find at the 1% level: values that drift, and values that follow their
+    place in the window, as hourly prices do when a window is a day.
+
+    **The rule** for the next window is the recommended policy's. For `refit`, that is the DP of the
+    latest 3n values. Any other baseline is fitted on all the values. Without wear, `adaptive` and
+    `minimax` draw their thresholds, so they get the fixed ones that accept as often. Where a fixed
+    share ends between two values, the rule takes all that is more than the lower one, as the replay
+    did. An agent gets the thresholds that it applies to all the values, if it is a threshold rule.
 
     Args:
         values: In the order of time: an array, or what `read_values(..., order_by=...)` returns.
-            A pandas series with dates in its index is sorted by them.
+            A pandas series with dates in its index is sorted by them. If its index only looks like
+            times, as years do, you get a warning instead.
         fit: The share of the values that policies are fitted on.
-        agents: Names as in a `Sweep`. In a mapping of your own names, policies will do too.
+        agents: Names as in a `Sweep`. In a mapping of your own names, policies will do too. A
+            recipe or a function is given the fitted values alone. A stored run is played as it is,
+            so it must not have been trained on the later ones. An agent with memory meets each tie
+            once, at random, and cannot be replayed under wear.
         seed: For agents that are trained or built here.
         **fields: Those of `Problem`, except its distribution. The risk may be `p` or wear.
 

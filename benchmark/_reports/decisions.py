@@ -18,8 +18,21 @@ _ROWS_AT_ONCE = 2**16
 def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> None:
     """Write a policy's thresholds as CSV.
 
-    The columns are `step`, any statistic of the state, and `threshold`. A policy that is not
-    "accept at least this much" gets further columns that say what it is.
+    The file has only those of these columns that say something:
+
+    - `step`: which arrival this is, from 1.
+    - `accepted` or `best`: how many values you have accepted since any repair, or the largest that
+      you have kept. Use the step's last row that is not above your own figure.
+    - `threshold`: accept a value of at least this much. `inf` means that nothing is accepted.
+    - `threshold_per_belief`: under an unknown scale, the threshold is this times the belief.
+    - `ceiling`: reject any value above this, since penalties make it a loss.
+    - `chance_at_threshold` and `chance_at_ceiling`: accept a value that equals that limit only
+      with this probability.
+    - `chance`: follow the row only with this probability, and otherwise reject.
+
+    An agent gets the thresholds that accept as often as it does. It is refused if those would earn
+    something else than it earns, by a relative 1e-5, or 3e-4 for the largest value. So is an agent
+    with memory, and one that may depend on an unknown scale.
 
     Args:
         policy: A baseline, an agent, an SB3 model, a torch module, or a function of a batch.
