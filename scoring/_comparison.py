@@ -16,7 +16,7 @@ from osud_env.baselines import (
     why_no_clairvoyant,
 )
 from osud_env.scoring._score import Score
-from osud_env.scoring._told import TRUE_QUANTILES
+from osud_env.scoring._told import USUALLY_TOLD, is_the_belief
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
 
@@ -141,11 +141,13 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
 def _on_beliefs(comparison: Comparison) -> list[str]:
     told = comparison.told
     if not comparison.believed:
-        return [f"{name} is told {what}." for name, what in told.items()]
+        has_others = not set(comparison.scores) <= set(policy_names(comparison.problem))
+        notes = [f"{name} is told {what}." for name, what in told.items()]
+        return notes or ([USUALLY_TOLD] if has_others else [])
     return [
         f"Believed: {comparison.believed}. The baselines are built for that problem, and every "
         "policy is told its quantiles.",
-        *(f"{name} is told {what}." for name, what in told.items() if what == TRUE_QUANTILES),
+        *(f"{name} is told {what}." for name, what in told.items() if not is_the_belief(what)),
         "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
         f"{money(solve(comparison.problem).value, 7)}.",
     ]

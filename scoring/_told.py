@@ -1,18 +1,22 @@
-"""What a policy is told about a distribution that it was not made for."""
+"""What a policy is told about a problem that it was not made for."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from osud_env import _observations
+from osud_env._believed import Believed
 from osud_env._model import Model
-from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, unwrapped
-from osud_env._problem import Problem
+from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, as_policy, unwrapped
+from osud_env._problem import FIELDS, Problem
 from osud_env._types import Array
 
 TRUE_QUANTILES = (
     "the true quantiles of a distribution that it was not made for, which is no test of transfer"
 )
+USUALLY_TOLD = "Any policy that reads quantiles is told those of the true distribution."
+_A_BELIEF = "a believed problem"
 
 
 def what_is_told(policy: Policy, problem: Problem) -> str:
@@ -23,13 +27,39 @@ def what_is_told(policy: Policy, problem: Problem) -> str:
     is_news = shown.matches(true) and not own.model.arrivals.matches(true)
     if is_news and _reads_quantiles(policy, problem.model):
         return TRUE_QUANTILES
-    return f"a believed problem ({believed}) in place of the true one" if believed else ""
+    if _has_other_constants(policy, believed or problem):
+        quantiles = "the believed quantiles, but " if believed else ""
+        return f"{quantiles}the constants of its own problem ({policy.problem})"
+    return f"{_A_BELIEF} ({believed}) in place of the true one" if believed else ""
 
 
-def warn_if_told(policy: Policy, problem: Problem, name: str = "This policy") -> None:
-    """For a user's call that does not say what is believed."""
+def is_the_belief(told: str) -> bool:
+    """Whether those words say that it is told a believed problem, and nothing else."""
+    return told.startswith(_A_BELIEF)
+
+
+def as_told_policy(
+    source: Any,
+    problem: Problem,
+    view: Any,
+    greedy: bool,
+    believed: Believed,
+    name: str = "This policy",
+) -> Policy:
+    """`as_policy` for a user's call, which warns if it is told other things than the call says."""
+    policy = as_policy(source, problem, view, greedy=greedy, believed=believed)
     is_a_witness = problem.dist is not None and problem.dist.is_witness
-    if not is_a_witness and what_is_told(policy, problem) == TRUE_QUANTILES:
+    if believed == believed_by(source, problem) or (believed is None and is_a_witness):
+        return policy
+    told, (_, belief) = what_is_told(policy, problem), unwrapped(policy)
+    if belief and not is_the_belief(told):
+        warnings.warn(
+            f"{name} was made for another problem than the believed one, and is told {told}. To "
+            "test transfer, pass believed= the whole problem that it was made for. To give it "
+            "another belief, build or train it for that, or pass view= an environment that has it.",
+            stacklevel=3,
+        )
+    elif believed is None and told == TRUE_QUANTILES:
         warnings.warn(
             f"{name} was made for another distribution, but it reads each value's true quantile, "
             "which tells it this one. So its score is no test of transfer. To test that, pass "
@@ -37,6 +67,7 @@ def warn_if_told(policy: Policy, problem: Problem, name: str = "This policy") ->
             "pass believed= the problem that you score.",
             stacklevel=3,
         )
+    return policy
 
 
 def believed_by(policy: Policy, problem: Problem) -> Problem:
@@ -52,6 +83,16 @@ def spread_observations(model: Model, generator: np.random.Generator, size: int)
     if model.statistic:  # small counts are the likeliest
         statistic = np.floor((step + 2.0) ** generator.random(size)) - 1
     return _observations.observe_at(model, step, statistic, quantile)
+
+
+def _has_other_constants(policy: Policy, problem: Problem) -> bool:
+    """A policy that ignores the value takes no constant from the distribution."""
+    own, others = policy.problem, [name for name in FIELDS if name not in ("dist", "dists")]
+    if any(getattr(own, name) != getattr(problem, name) for name in others):
+        return True
+    return policy.reads_value is not False and not own.model.arrivals.matches(
+        problem.model.arrivals
+    )
 
 
 def _reads_quantiles(policy: Policy, model: Model) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._distributions import as_distribution
+from osud_env._policies import unwrapped
 from osud_env._problem import Problem
 from osud_env._types import Floats
 from osud_env.baselines import (
@@ -67,7 +68,8 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
     if policy.why_not_markov:
         return f"the policy has memory, and {needs}"
     if _depends_on_value(policy, problem) if policy.reads_value is None else policy.reads_value:
-        return f"the policy reads the value, and {needs}"
+        reads = "is told believed quantiles, which follow" if unwrapped(policy)[1] else "reads"
+        return f"the policy {reads} the value, and {needs}"
     return None
 
 

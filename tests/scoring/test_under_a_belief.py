@@ -250,7 +250,7 @@ def test_what_has_no_meaning_under_a_belief_is_refused():
     policy = as_policy(top_fifth, HALF, believed=Problem())
     with pytest.raises(ValueError, match="believed problem"):
         true_values(policy, HALF)
-    with pytest.raises(ValueError, match="reads the value"):
+    with pytest.raises(ValueError, match="is told believed quantiles"):
         worst_case_ratio(policy, HALF)
     with pytest.raises(ValueError, match="believed problem"):
         backtest(np.arange(400.0) % 7, agents={"mine": policy})
@@ -308,3 +308,44 @@ def test_no_warning_where_nothing_is_given_away():
         score(adaptive, worst_case_ratio(adaptive, Problem()).witness)
         score(make_policy("minimax", Problem(5)), minimax_programme(5, 0.1).witness)
     assert not caught
+
+
+HALF_HEARD = {
+    "a stored agent and a risk": lambda: (RUN.agent, Problem(), {"believed": {"p": 0.5}}),
+    "a ready DP": lambda: (make_policy("dp", HALF), HALF, {"believed": Problem()}),
+    "a part of its problem": lambda: (
+        RUN.agent,
+        dataclasses.replace(HALF, p=0.3),
+        {"believed": {"p": 0.1}},
+    ),
+    "a view of the true problem": lambda: (
+        lambda seen: seen[:, 0] > 0,
+        HALF,
+        {"believed": Problem(), "view": gym.make("OSUD-v0", problem=HALF, view="features")},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HALF_HEARD)
+def test_a_belief_that_does_not_reach_all_of_a_policy_is_warned_of(name):
+    policy, problem, options = HALF_HEARD[name]()
+    for function in (score, diagnose):
+        with pytest.warns(UserWarning, match="another problem than the believed one") as caught:
+            function(policy, problem, **options)
+        assert [it.filename for it in caught] == [__file__]
+    with pytest.warns(UserWarning, match="'mine' was made for another") as caught:
+        table = compare(problem, {"mine": policy}, **options)
+    assert len(caught) == 1
+    assert f"mine is told {table.told['mine']}." in str(table)
+    assert "dp is told" not in str(table)
+
+
+def test_a_policy_of_quantiles_takes_any_believed_distribution_whole():
+    adaptive = as_policy(make_policy("adaptive", HALF), HALF, believed=Problem())
+    assert score(adaptive, HALF).value == pytest.approx(
+        score(make_policy("adaptive", Problem()), HALF, believed=Problem()).value
+    )
+
+
+def test_a_table_of_a_policy_of_unknown_origin_says_what_it_is_told():
+    assert "is told those of the true distribution" in str(compare(HALF, {"mine": top_fifth}))
