@@ -9,7 +9,7 @@ import numpy as np
 
 from osud_env._types import Floats, Json
 from osud_env.benchmark._reports.style import label, legend, logarithmic
-from osud_env.benchmark._sweeps import Results, curves
+from osud_env.benchmark._sweeps import Results, curves, tables
 from osud_env.scoring import TRUE_QUANTILES
 
 _PANELS, _PAGES = 9, 6  # in a figure, and figures for an axis
@@ -53,7 +53,7 @@ def _figure(results: Results, panels: list[curves.Panel], colours: dict[str, str
         axes.grid(axis="y", color="#eeeeee")
         _draw(axes, results, panel, colours, agents, marks)
     if belief := results.sweep.belief_text:  # a figure travels without its caption
-        figure.suptitle(label(f"Every agent believes {belief}", 60), fontsize=9)
+        figure.suptitle(label(f"The believed problem has {belief}", 60), fontsize=9)
     lines = {_name(results, agent, panels): line for agent, line in agents.items() if line}
     if lines:
         legend(axes, lines | marks, more_columns=int(columns > 1))
@@ -61,13 +61,10 @@ def _figure(results: Results, panels: list[curves.Panel], colours: dict[str, str
 
 
 def _name(results: Results, agent: str, panels: list[curves.Panel]) -> str:
-    runs = (at for panel in panels for task in panel.tasks for at in results.runs(task, agent))
-    told = {at.get("told") for at in runs} - {None}
+    told = tables.told_alone(results, agent, [task for panel in panels for task in panel.tasks])
     if TRUE_QUANTILES in told:
         return f"{agent} (told the true quantiles)"
-    return (
-        f"{agent} (with a belief of its own)" if told and not results.sweep.belief_text else agent
-    )
+    return f"{agent} (with a belief of its own)" if told else agent
 
 
 def _draw(

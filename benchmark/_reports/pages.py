@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._files import is_file, make_folder, replacing, user_path, write_json
-from osud_env._problem import FIELDS, Problem, field_text
+from osud_env._problem import FIELDS, Problem
 from osud_env._progress import track
 from osud_env._tables import html_table, html_text
 from osud_env._types import Json
@@ -230,7 +230,8 @@ def _records(results: Results) -> list[Json]:
         record["interval_low"], record["interval_high"] = record.pop("interval") or (None, None)
         for name in (name for name in FIELDS if name in in_use):
             value = getattr(tasks[cell.task], name)
-            record[name] = value if isinstance(value, int | float | None) else field_text(value)
+            is_plain = isinstance(value, int | float | None)
+            record[name] = value if is_plain else results.sweep.field_texts[name][value]
         record["bound"] = results.bound(cell.task, cell.agent)
         records.append(record | {"told": cell.outcome.get("told")})
     return records

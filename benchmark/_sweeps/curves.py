@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osud_env._problem import FIELDS, Problem, field_text
+from osud_env._problem import FIELDS, Problem
 from osud_env._tables import NONE, Table, by_columns, share
 from osud_env.benchmark._sweeps.standings import Standings
 from osud_env.benchmark._sweeps.tables import told_notes
@@ -62,15 +62,14 @@ def _panel(results: Standings, axis: str, line: dict[object, str], apart: list[s
     if all(isinstance(value, int | float) for value in values):
         values.sort()
     tasks = [line[value] for value in values]
-    first = results.sweep.tasks[tasks[0]]
+    first, texts = results.sweep.tasks[tasks[0]], results.sweep.field_texts
     shown = [name for name in apart if name != axis and getattr(first, name) is not None]
-    title = ", ".join(f"{name}={field_text(getattr(first, name))}" for name in shown)
+    title = ", ".join(f"{name}={texts[name][getattr(first, name)]}" for name in shown)
     outcomes = (
         at for task in tasks for agent in results.agents for at in results.runs(task, agent)
     )
     lacks_a_ratio = any(at["ratio"] is None and at["of_optimal"] is not None for at in outcomes)
-    ticks = [field_text(value) for value in values]
-    ticks = ticks if len(set(ticks)) == len(ticks) else tasks  # two samples may print alike
+    ticks = [texts[axis][value] for value in values]
     return Panel(axis, tasks, ticks, title, "of_optimal" if lacks_a_ratio else "ratio")
 
 
@@ -81,7 +80,7 @@ def point_of(results: Standings, task: str, agent: str, measure: str) -> Point:
         np.array([at.get(key) for at in outcomes], dtype=float) for key in (measure, "worst_case")
     )
     guarantees = np.array([np.median(worst_cases), results.bound(task, agent)], dtype=float)
-    if measure != "ratio":
+    if measure != "ratio" or np.isnan(scores).all():
         guarantees[:] = math.nan
     return Point(*np.array([np.median(scores), scores.min(), scores.max(), *guarantees]).tolist())
 
@@ -131,14 +130,12 @@ def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
     tasks = [task for panel in panels for task in panel.tasks]
     fields = [results.sweep.tasks[task].fields_in_use for task in tasks]
     shared = [
-        f"{name} = {field_text(value)}"
+        f"{name} = {results.sweep.field_texts[name][value]}"
         for name, value in fields[0].items()
         if all(others.get(name) == value for others in fields)
     ]
     notes = [f"Throughout, {', '.join(shared)}."] if shared else []
-    notes += told_notes(results, tasks) or [
-        "Every agent is made for the true distribution, or reads no quantiles."
-    ]
+    notes += told_notes(results, tasks)
     estimated = [
         agent
         for agent in results.agents

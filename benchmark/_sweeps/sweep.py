@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -134,6 +135,19 @@ class Sweep:
         first = next(iter(self.believed_problems.values()))
         names = self.believed if isinstance(self.believed, Mapping) else first.fields_in_use
         return ", ".join(f"{name}={field_text(getattr(first, name))}" for name in names)
+
+    @cached_property
+    def field_texts(self) -> dict[str, dict[object, str]]:
+        """Short text for each field's values. Those that print alike are numbered in order."""
+        found = {}
+        for name in FIELDS:
+            texts = {it: field_text(it) for it in (getattr(t, name) for t in self.tasks.values())}
+            uses = Counter(texts.values())
+            found[name] = {
+                value: text if uses[text] == 1 else f"#{place} {text}"
+                for place, (value, text) in enumerate(texts.items(), 1)
+            }
+        return found
 
     @property
     def own_tasks(self) -> list[str]:

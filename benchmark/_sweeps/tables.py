@@ -11,7 +11,7 @@ from osud_env._types import Json
 from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._sweeps.standings import Board, Standings
 from osud_env.benchmark._sweeps.statistics import Estimate
-from osud_env.scoring import TRUE_QUANTILES, cost_of_not_knowing, margin
+from osud_env.scoring import USUALLY_TOLD, cost_of_not_knowing, is_the_belief, margin
 
 
 def sweep_tables(results: Standings) -> list[Table]:
@@ -41,23 +41,25 @@ def changes_notice(results: Standings) -> str:
 
 
 def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
-    """What agents are told on these tasks, unless each is made for the true distribution."""
-    notes, belief = [], results.sweep.belief_text
-    if belief:
+    """What the agents are told on these tasks."""
+    notes = []
+    if belief := results.sweep.belief_text:
         notes.append(
-            f"Every agent believes {belief}, and is told that problem's quantiles. Baselines are "
-            "built and recipes are trained for it. Scores are against the true problem's "
+            f"The believed problem has {belief}. Every agent is told its quantiles, and baselines "
+            "are built and recipes are trained for it. Scores are against the true problem's "
             "clairvoyant and DP."
         )
-    told = {
-        (agent, at["told"]): None
-        for task in tasks
-        for agent in results.agents
-        for at in results.runs(task, agent)
-        if at.get("told") == TRUE_QUANTILES or (at.get("told") and not belief)
-    }
     where = "On some tasks, " if len(tasks) > 1 else ""
-    return notes + [f"{where}{agent} is told {what}." for agent, what in told]
+    for agent in results.agents:
+        notes += [f"{where}{agent} is told {what}." for what in told_alone(results, agent, tasks)]
+    return notes or [USUALLY_TOLD]
+
+
+def told_alone(results: Standings, agent: str, tasks: Collection[str]) -> list[str]:
+    """What sets this agent's knowledge apart from that of the sweep's others."""
+    told = dict.fromkeys(at.get("told") for task in tasks for at in results.runs(task, agent))
+    is_shared = bool(results.sweep.belief_text)
+    return [what for what in told if what and not (is_shared and is_the_belief(what))]
 
 
 def leaderboards(results: Standings) -> list[Table]:

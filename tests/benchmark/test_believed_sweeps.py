@@ -126,7 +126,7 @@ def test_every_output_says_what_is_believed(osud):
     )
     result = osud("benchmark", "--sweep", "study/sweep.toml", "--out", "out", "--workers", 0)
     texts = [Path("out", name).read_text() for name in ("report.html", "results.tex")]
-    assert all("Every agent believes dist=" in text for text in [result.out, *texts])
+    assert all("The believed problem has dist=" in text for text in [result.out, *texts])
     stored = json.loads(Path("out/results.json").read_text())
     assert Problem.from_dict(stored["tasks"]["p=0.2"]["believed"]) == Problem(
         8, 0.2, dist=[1, 2, 4]

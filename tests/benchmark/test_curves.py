@@ -87,7 +87,7 @@ def test_under_a_belief_the_true_optimum_is_drawn_too():
     (axes,), problem = figure.axes, Problem(6)
     assert axes.lines[0].get_xdata().tolist() == [0.5, 2]
     assert has_line(axes, [score(make_policy("dp", problem), problem).ratio] * 2)
-    assert "believes dist=expon" in figure.get_suptitle()
+    assert "believed problem has dist=expon" in figure.get_suptitle()
     assert "proved bound" not in legend_of(figure)
 
 
@@ -142,3 +142,29 @@ def test_the_files_of_a_grid(osud):
 
     assert osud("benchmark", "--n", 4, "--agent", "dp", "--out", "out", "--workers", 0).status == 0
     assert not list(Path("out/figures").glob("ratio-by-*"))
+
+
+@pytest.mark.parametrize("believed", [None, {"p": 0.5}])
+def test_a_stored_agent_that_keeps_its_own_risk_is_marked(believed):
+    results = swept(["dp", "OSUD-v0"], believed, n=[50], p=[0.1, 0.5])
+    (legend,) = drawn(results)["by-p"].legends
+    names = {it.get_text().replace("\n", " ") for it in legend.texts}
+    assert {"dp", "OSUD-v0 (with a belief of its own)"} <= names
+    for name in ("results.tex", "results.csv", "report.html"):
+        assert "the constants of its own problem (n=50, p=0.1" in Path("out", name).read_text()
+
+
+def test_lists_that_print_alike_are_told_apart():
+    risks = [[0, 0, 0, *[it] * 4] for it in (0.1, 0.9)]
+    results = swept(["accept-all"], n=[8], p_by_accepts=risks, zeta=[0, 1])
+    assert len({axes.get_title() for axes in drawn(results)["by-zeta"].axes}) == 2
+    with Path("out/results.csv").open() as file:
+        assert len({row["p_by_accepts"] for row in csv.DictReader(file)}) == 2
+
+
+def test_no_bound_is_drawn_where_no_ratio_exists():
+    results = swept(["dp"], p=[0.5, 1.0])
+    assert [results.bound(task, "dp") > 0.7 for task in results.sweep.tasks] == [True, True]
+    (axes,) = drawn(results)["by-p"].axes
+    curved = [line.get_ydata() for line in axes.lines if line.get_xdata()[0] == 0.5]
+    assert [math.isnan(at_1) for _, at_1 in curved] == [True, True]
