@@ -28,20 +28,24 @@ plugins:
             docstring_options: { warn_missing_types: false }
 nav:
   - Start: index.md
-  - environment.md
-  - trainers.md
-  - training.md
-  - jax.md
-  - scoring.md
-  - debugging.md
-  - benchmark.md
-  - results.md
-  - data.md
-  - decisions.md
-  - theory.md
-  - speed.md
-  - glossary.md
-  - api.md
+  - Guides:
+      - bounds.md
+      - wrong-model.md
+      - debugging.md
+      - decisions.md
+  - Reference:
+      - environment.md
+      - trainers.md
+      - training.md
+      - jax.md
+      - scoring.md
+      - benchmark.md
+      - results.md
+      - data.md
+      - theory.md
+      - speed.md
+      - glossary.md
+      - api.md
   - changelog.md
   - architecture.md
   - contributing.md
