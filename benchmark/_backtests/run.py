@@ -49,11 +49,12 @@ def backtest(
     pattern, a margin is at least as wide as for independent draws. `refit`'s promise is simulated.
 
     **The verdict** recommends `dp`, unless other policies lead it by more than their margins; then
-    it takes the one with the largest lead. It says if the latest windows lie wholly below or above
-    that policy's first threshold, where luck would do that less than once in a thousand. If three
-    or more lie below it, the rule would reject all that now arrives, so it recommends `refit`. It
-    ends with what rank tests find at the 1% level: values that drift, and values that follow their
-    place in the window, as hourly prices do when a window is a day.
+    it takes the one with the largest lead. So on independent values it is nearly always `dp`.
+    The verdict also says if the latest windows lie wholly below or above that policy's first
+    threshold, where luck would do that less than once in a thousand. If three or more lie below it,
+    the rule would reject all that now arrives, so it recommends `refit`. It ends with what rank
+    tests find at the 1% level: values that drift, and values that follow their place in the window,
+    as hourly prices do when a window is a day.
 
     **The rule** for the next window is the recommended policy's. For `refit`, that is the DP of the
     latest 3n values. Any other baseline is fitted on all the values. Without wear, `adaptive` and

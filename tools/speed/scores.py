@@ -41,7 +41,9 @@ def rows(folder: Path) -> Iterator[Row]:
     for name, (env, episodes) in peers.items():
         ours, theirs = against(env, episodes)
         work = f"The same as an SB3 model, against `evaluate_policy` to ±0.1% on {name}"
-        measured = f"{theirs / ours:,.0f}× ({ours:.3f} s against {theirs:,.0f} s)"
+        # The peer's time is extrapolated, so only two digits of it mean anything.
+        ratio, slow = (float(f"{it:.2g}") for it in (theirs / ours, theirs))
+        measured = f"About {ratio:,.0f}× ({ours:.3f} s against {slow:,.0f} s)"
         yield Row(work, measured, "1000×", theirs >= 1000 * ours)
 
     layers = nn.Linear(3, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 2)
