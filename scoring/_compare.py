@@ -17,7 +17,7 @@ from osud_env.baselines import (
 )
 from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._score import Score, score, usual_method
-from osud_env.scoring._told import as_told_policy, believed_by, what_is_told
+from osud_env.scoring._told import believed_by, warn_if_told, what_is_told
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 
 _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it
@@ -57,7 +57,8 @@ def compare(
     assumed = believed_problem(check_problem(problem), believed) or problem
     everyone = {}
     for name, policy in (policies or {}).items():
-        everyone[name] = as_told_policy(policy, problem, view, greedy, believed, f"Policy {name!r}")
+        everyone[name] = as_policy(policy, problem, view, greedy=greedy, believed=believed)
+        warn_if_told(policy, everyone[name], problem, believed, f"The policy {name!r}")
     for name in policy_names(assumed):
         if name in everyone:
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")

@@ -9,11 +9,11 @@ from osud_env import _observations
 from osud_env._believed import Believed
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, Policy
+from osud_env.baselines import DPPolicy, Policy, as_policy
 from osud_env.scoring._exact import forward_pass
 from osud_env.scoring._occupancy import StepMeans
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._told import as_told_policy
+from osud_env.scoring._told import warn_if_told
 
 _MAP_STEPS = 100
 _MAP_QUANTILES = 500
@@ -74,7 +74,8 @@ def diagnose(
     Raises:
         ValueError: If the policy has memory, or the problem's scale is unknown.
     """
-    policy = as_told_policy(policy, problem, view, greedy, believed)
+    source, policy = policy, as_policy(policy, problem, view, greedy=greedy, believed=believed)
+    warn_if_told(source, policy, problem, believed)
     if problem.model.has_belief:
         raise ValueError(
             "A diagnosis maps steps and quantiles, which leaves out the belief of an unknown "

@@ -7,12 +7,12 @@ from osud_env._believed import Believed
 from osud_env._checks import choice, integer
 from osud_env._policies import ExternalPolicy, Policy, unwrapped
 from osud_env._problem import Problem
-from osud_env.baselines import clairvoyant_value, solve
+from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
-from osud_env.scoring._told import as_told_policy
+from osud_env.scoring._told import warn_if_told
 
 _SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
 
@@ -95,7 +95,8 @@ def score(
         >>> round(score(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
         0.7551
     """
-    policy = as_told_policy(policy, problem, view, greedy, believed)
+    source, policy = policy, as_policy(policy, problem, view, greedy=greedy, believed=believed)
+    warn_if_told(source, policy, problem, believed)
     if method is None:
         method = usual_method(policy, problem)
     is_exact = choice("method", method, ["exact", *_SAMPLERS]) == "exact"

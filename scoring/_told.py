@@ -8,7 +8,7 @@ import numpy as np
 from osud_env import _observations
 from osud_env._believed import Believed
 from osud_env._model import Model
-from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, as_policy, unwrapped
+from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, unwrapped
 from osud_env._problem import FIELDS, Problem
 from osud_env._types import Array
 
@@ -38,19 +38,13 @@ def is_the_belief(told: str) -> bool:
     return told.startswith(_A_BELIEF)
 
 
-def as_told_policy(
-    source: Any,
-    problem: Problem,
-    view: Any,
-    greedy: bool,
-    believed: Believed,
-    name: str = "This policy",
-) -> Policy:
-    """`as_policy` for a user's call, which warns if it is told other things than the call says."""
-    policy = as_policy(source, problem, view, greedy=greedy, believed=believed)
+def warn_if_told(
+    source: Any, policy: Policy, problem: Problem, believed: Believed, name: str = "This policy"
+) -> None:
+    """Warn if the policy made from a user's `source` is told other things than the call says."""
     is_a_witness = problem.dist is not None and problem.dist.is_witness
     if believed == believed_by(source, problem) or (believed is None and is_a_witness):
-        return policy
+        return
     told, (_, belief) = what_is_told(policy, problem), unwrapped(policy)
     if belief and not is_the_belief(told):
         warnings.warn(
@@ -67,7 +61,6 @@ def as_told_policy(
             "pass believed= the problem that you score.",
             stacklevel=3,
         )
-    return policy
 
 
 def believed_by(policy: Policy, problem: Problem) -> Problem:

@@ -46,6 +46,8 @@ def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
         for line in re.findall(r"^osud .*", code, re.M) if language == "bash" else ():
             words = shlex.split(line, comments=True)[1:]
             trains = words[0] == "benchmark" and "--agent" not in words
+            if "--sweep" in words:
+                trains = '"ppo"' in (tmp_path / words[words.index("--sweep") + 1]).read_text()
             result = osud(*words, *SHORTER.get(words[0], []), *SHORTER["train"] * trains)
             assert result.status == 0, f"{line}: {result.err}"
 
