@@ -28,8 +28,8 @@ def what_is_told(policy: Policy, problem: Problem) -> str:
     if is_news and _reads_quantiles(policy, problem.model):
         return TRUE_QUANTILES
     if _has_other_constants(policy, believed or problem):
-        quantiles = "the believed quantiles, but " if believed else ""
-        return f"{quantiles}the constants of its own problem ({policy.problem})"
+        kind = "believed" if believed else "true"
+        return f"the {kind} quantiles, but still acts on its own problem ({policy.problem})"
     return f"{_A_BELIEF} ({believed}) in place of the true one" if believed else ""
 
 

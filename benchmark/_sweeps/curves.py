@@ -136,6 +136,8 @@ def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
     ]
     notes = [f"Throughout, {', '.join(shared)}."] if shared else []
     notes += told_notes(results, tasks)
+    if changes := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
+        notes.append(f"Recipes are trained with {', '.join(changes)}.")
     estimated = [
         agent
         for agent in results.agents
@@ -152,10 +154,10 @@ def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
             "told. A bound is the ratio that its method is proved to reach on each."
         )
         limits = {
-            name: f"{name} = {share(results.bounds[task][key])}"
+            name: f"{name} = {share(results.bounds[panel.tasks[0]][key])}"
             for key, name in LIMITS.items()
-            for task in tasks
-            if key in results.bounds[task]
+            for panel in panels
+            if all(key in results.bounds[task] for task in panel.tasks)
         }
         if limits:
             notes.append(f"As n grows, the paper's bounds tend to {' and '.join(limits.values())}.")

@@ -45,8 +45,8 @@ def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
     notes = []
     if belief := results.sweep.belief_text:
         notes.append(
-            f"The believed problem has {belief}. Every agent is told its quantiles, and baselines "
-            "are built and recipes are trained for it. Scores are against the true problem's "
+            f"The believed problem has {belief}. Baselines are built and recipes are trained for "
+            "that problem, and all quantiles come from it. Scores are against the true problem's "
             "clairvoyant and DP."
         )
     where = "On some tasks, " if len(tasks) > 1 else ""

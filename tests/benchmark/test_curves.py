@@ -151,7 +151,7 @@ def test_a_stored_agent_that_keeps_its_own_risk_is_marked(believed):
     names = {it.get_text().replace("\n", " ") for it in legend.texts}
     assert {"dp", "OSUD-v0 (with a belief of its own)"} <= names
     for name in ("results.tex", "results.csv", "report.html"):
-        assert "the constants of its own problem (n=50, p=0.1" in Path("out", name).read_text()
+        assert "still acts on its own problem (n=50, p=0.1" in Path("out", name).read_text()
 
 
 def test_lists_that_print_alike_are_told_apart():
@@ -168,3 +168,13 @@ def test_no_bound_is_drawn_where_no_ratio_exists():
     (axes,) = drawn(results)["by-p"].axes
     curved = [line.get_ydata() for line in axes.lines if line.get_xdata()[0] == 0.5]
     assert [math.isnan(at_1) for _, at_1 in curved] == [True, True]
+
+
+def test_a_caption_names_a_changed_recipe_and_only_the_limits_that_are_drawn():
+    pytest.importorskip("stable_baselines3")
+    tasks = {f"p={p}": Problem(6, p) for p in (0.2, 0.4)}
+    sweep = Sweep(tasks, ["ppo"], 1, {"steps": 1024}, believed={"p": 0.2})
+    results = run_sweep(sweep, "out", workers=0)
+    ((_, _, caption),) = curves.curve_figures(results, styles(results.agents))
+    assert "trained with steps = 1024." in caption
+    assert "θ*" not in caption
