@@ -65,6 +65,17 @@ def score(
 
     The regret method plays episodes and prices each decision with the DP's action values. It
     takes any policy, and needs far fewer episodes than "simulate", which averages plain returns.
+    Four things keep its interval honest:
+
+    - It is Fay and Feuer's gamma interval, whose lower end allows for one more mistake than was
+      seen, at the most that one can cost in any state. So it is not empty even for a policy that
+      made none. Under a large penalty it is wide, and only more episodes narrow it.
+    - A quarter of the episodes get one value from far in the tail, at a step whose tail holds such
+      values, and regrets are weighted to undo that. So a policy that rejects them is caught. All
+      values rarer than 1e-37, which a float32 cannot tell apart, count as one.
+    - Under an unknown scale, episodes are drawn in proportion to their scale instead, and weighted
+      likewise. Each regret is then bounded, even where returns have infinite variance.
+    - It is widened by the DP's own error, which is 1e-4 of its value for the largest value.
 
     Args:
         policy: For each observation it returns an action, an acceptance probability, or two
