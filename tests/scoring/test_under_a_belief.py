@@ -223,8 +223,10 @@ def test_an_environments_belief_is_kept_unless_another_is_given(view, outside):
 
 @pytest.mark.parametrize("mode", long_but(["sync", "async"], "sync"))
 def test_the_copies_of_a_vector_environment_must_believe_alike(mode):
-    kind = gym.vector.SyncVectorEnv if mode == "sync" else gym.vector.AsyncVectorEnv
-    wrong, right = (functools.partial(gym.make, "OSUD-v0", believed=it) for it in (HALF, None))
+    spawned = functools.partial(gym.vector.AsyncVectorEnv, context="spawn")  # JAX may be running
+    kind = gym.vector.SyncVectorEnv if mode == "sync" else spawned
+    make = functools.partial(gym.make, "osud_env:OSUD-v0")
+    wrong, right = (functools.partial(make, believed=it) for it in (HALF, None))
     envs, mixed = kind([wrong] * 2), kind([wrong, right, wrong, wrong, wrong])
     assert score(top_fifth, Problem(), view=envs) == score(top_fifth, Problem(), believed=HALF)
     with pytest.raises(ValueError, match="do not all see"):
