@@ -18,7 +18,7 @@ _GREY = "#555555"
 _WORST_CASE: Json = {"marker": "v", "markerfacecolor": "none", "linestyle": "none", "ms": 6}
 _BOUND: Json = {"linestyle": (0, (4, 2)), "linewidth": 1.0}
 _BENEATH: Json = {"ms": 7, "linewidth": 2.6, "zorder": 1.9, "markerfacecolor": "white"}
-_LIMIT_DASHES = (":", "-.")
+_DASHES = dict(zip(curves.LIMITS.values(), (":", "-."), strict=True))
 
 
 def curve_figures(results: Results, looks: dict[str, Json]) -> Iterator[tuple[str, Any, str]]:
@@ -104,10 +104,8 @@ def _draw(
     if results.sweep.belief_text and panel.measure == "ratio":  # then "dp" is not the optimum
         optimum = [curves.optimal_ratio(results, task) for task in tasks]
         marks["dp, if it knew"] = axes.plot(x, optimum, color=_GREY, linewidth=0.8, zorder=1)[0]
-    for (key, name), dashes in zip(curves.LIMITS.items(), _LIMIT_DASHES, strict=True):
-        limit = np.array([results.bounds[task].get(key) for task in tasks], dtype=float)
-        if panel.measure == "ratio" and np.isfinite(limit).all():
-            marks[name] = axes.axhline(limit[0], color=_GREY, ls=dashes, linewidth=0.8, zorder=1)
+    for name, limit in curves.limits_of(results, panel).items():
+        marks[name] = axes.axhline(limit, color=_GREY, ls=_DASHES[name], linewidth=0.8, zorder=1)
 
 
 def _lay_out(axes: Any, panel: curves.Panel, prefix: str) -> Floats:

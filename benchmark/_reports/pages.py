@@ -157,7 +157,7 @@ def _sweep_sections(results: Results, folder: Path) -> Iterator[str]:
             yield embed(drawn, folder / stem)
     facts = {"seeds": ", ".join(map(str, results.sweep.seed_list))}
     facts["agents"] = ", ".join(f"{name} ({kind})" for name, kind in results.agents.items())
-    if overrides := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
+    if overrides := results.sweep.recipe_changes:
         facts["recipe overrides"] = ", ".join(overrides)
     made_with = [cell.outcome["versions"] for cell in results.cells if "versions" in cell.outcome]
     yield from provenance(results.command, [results.versions, *made_with], facts)

@@ -85,6 +85,16 @@ def point_of(results: Standings, task: str, agent: str, measure: str) -> Point:
     return Point(*np.array([np.median(scores), scores.min(), scores.max(), *guarantees]).tolist())
 
 
+def limits_of(results: Standings, panel: Panel) -> dict[str, float]:
+    """Those of `LIMITS` that hold all along a panel of ratios, by their symbols."""
+    bounds = [results.bounds[task] for task in panel.tasks]
+    return {
+        name: bounds[0][key]
+        for key, name in LIMITS.items()
+        if panel.measure == "ratio" and all(key in it for it in bounds)
+    }
+
+
 def optimal_ratio(results: Standings, task: str) -> float:
     """The ratio of the true problem's DP, from any run that has both of its shares."""
     runs = (at for agent in results.agents for at in results.runs(task, agent))
@@ -136,7 +146,7 @@ def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
     ]
     notes = [f"Throughout, {', '.join(shared)}."] if shared else []
     notes += told_notes(results, tasks)
-    if changes := [f"{key} = {value}" for key, value in results.sweep.recipe.items()]:
+    if changes := results.sweep.recipe_changes:
         notes.append(f"Recipes are trained with {', '.join(changes)}.")
     estimated = [
         agent
@@ -154,10 +164,9 @@ def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
             "told. A bound is the ratio that its method is proved to reach on each."
         )
         limits = {
-            name: f"{name} = {share(results.bounds[panel.tasks[0]][key])}"
-            for key, name in LIMITS.items()
+            name: f"{name} = {share(limit)}"
             for panel in panels
-            if all(key in results.bounds[task] for task in panel.tasks)
+            for name, limit in limits_of(results, panel).items()
         }
         if limits:
             notes.append(f"As n grows, the paper's bounds tend to {' and '.join(limits.values())}.")

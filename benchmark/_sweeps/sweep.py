@@ -156,6 +156,11 @@ class Sweep:
         return [name for name in self.tasks if self.tasks[name] != published.get(name)]
 
     @property
+    def recipe_changes(self) -> list[str]:
+        """Each override of the recipes, as in "steps = 1024"."""
+        return [f"{key} = {value}" for key, value in self.recipe.items()]
+
+    @property
     def changes(self) -> list[str]:
         """How this differs from its suite as published, other than in agents and seeds."""
         if self.suite is None or self.suite not in suite_names():
@@ -163,7 +168,7 @@ class Sweep:
         published = suite_tasks(self.suite)
         left_out = [name for name in published if self.tasks.get(name) != published[name]]
         added = self.own_tasks
-        changes = [f"{key} = {value}" for key, value in self.recipe.items()]
+        changes = self.recipe_changes
         own = SETTINGS[suite_version(self.suite)]
         terms = {"view": self.view, "budget": self.budget}
         changes += [f"{key} = {value}" for key, value in terms.items() if value != own.get(key)]
