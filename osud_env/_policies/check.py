@@ -253,7 +253,7 @@ def _ask_beside_huge_values(player: Caller, script: Script, plays: int) -> Float
     """As the exact method asks. A model that fails on such values will fail there too."""
     with suppress(Exception), np.errstate(all="ignore"):
         return _ask(player, script, plays, script.far_tail)
-    return _ask(player, script, plays)
+    return _ask(player, script, plays, take(script.shown, [0]))  # or it was the size that failed
 
 
 def _in_order(answers: Floats, orders: Array) -> Floats:
