@@ -6,6 +6,7 @@ from osud_env.scoring._comparison import comparison_table as comparison_table
 from osud_env.scoring._comparison import cost_of_not_knowing as cost_of_not_knowing
 from osud_env.scoring._comparison import margin as margin
 from osud_env.scoring._critic import CriticScore, score_critic
+from osud_env.scoring._critic import explained_variance as explained_variance
 from osud_env.scoring._diagnosis import Diagnosis, diagnose
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of

@@ -27,6 +27,7 @@ _MAX_STATES = 500_000
 _LARGEST_ERROR = 1e150
 _QUIET_SECONDS = 10.0  # after which it shows its progress
 _STATES_AT_ONCE = 32
+_MIDPOINTS = (np.arange(1000) + 0.5) / 1000
 _BEST_LEVELS = 256  # for each step, into which the forward pass's finer levels are merged
 
 
@@ -157,6 +158,29 @@ def score_critic(
         reward_unit=reward_unit,
         greedy=bool(greedy),
     )
+
+
+def explained_variance(critic: Any, policy: Policy, problem: Problem, view: Any) -> float | None:
+    """Return 1 − E[(k·c − V)²]/Var V over the policy's decisions, for the best factor k ≥ 0.
+
+    So the critic c may have any unit. Q-values count as the policy mixes them. The result is None
+    if V hardly varies. The quadrature is plain, and suits only bounded values.
+    """
+    estimate = Critic(critic, sb3_owner_of(critic, None), problem, view)
+    scanner, model = scanner_for_values(policy, problem, None), problem.model
+    steps, statistics, visits = (np.repeat(it, len(_MIDPOINTS)) for it in _visited(scanner))
+    seen = _observations.observe_at(model, steps, statistics, np.resize(_MIDPOINTS, len(steps)))
+    state, accepts = _observations.state_of(seen, model), policy(seen)
+    true_qs = np.column_stack(backward_pass(scanner, 1.0).action_values(model, state))
+    truths, guesses = (q[:, 0] + accepts * (q[:, -1] - q[:, 0]) for q in (true_qs, estimate(seen)))
+    guesses /= np.abs(guesses).max() or 1.0  # so that the squares stay finite
+
+    mean = functools.partial(np.average, weights=visits)
+    factor = max(0.0, mean(guesses * truths)) / (mean(guesses**2) or 1.0)
+    variance = mean((truths - mean(truths)) ** 2)
+    if variance < (model.value_scale / 10) ** 2:
+        return None
+    return float(1 - mean((factor * guesses - truths) ** 2) / variance)
 
 
 def _no_discount(policy: Any) -> float:
