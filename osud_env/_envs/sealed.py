@@ -15,12 +15,19 @@ ONE_PROCESS = (
 
 
 class SealedEnv(gym.Env[Observation, Any]):
-    """Plays `env`, but has no `problem`, `state` or `spec`. Each step calls `charge`."""
+    """Plays `env`, but has no `problem`, `state` or `spec`. Each step calls `charge`.
+
+    If the actions of `env` are continuous, `chance` gives each one's chance of accepting.
+    """
 
     def __init__(
-        self, env: gym.Env[Any, Any], generator: np.random.Generator, charge: Callable[[], None]
+        self,
+        env: gym.Env[Any, Any],
+        generator: np.random.Generator,
+        charge: Callable[[], None],
+        chance: Callable[[Any], Any] | None = None,
     ) -> None:
-        self._env, self._charge = env, charge
+        self._env, self._charge, self.chance = env, charge, chance
         self._env.np_random, self._has_stepped = generator, True
         self.observation_space = self._env.observation_space
         self.action_space = self._env.action_space

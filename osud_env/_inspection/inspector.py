@@ -113,8 +113,11 @@ class Inspector:
 
     def _innermost(self, layer: Any) -> Pipeline:
         if isinstance(layer, SealedEnv) and self.problem:
-            self._remote = OSUDEnv(self.problem)
-            return Pipeline(View())
+            self._remote, chance, space = OSUDEnv(self.problem), layer.chance, layer.action_space
+            if chance is None:
+                return Pipeline(View())
+            self._remote = gym.wrappers.TransformAction(self._remote, _accepts_above_0, space)
+            return Pipeline(View(), action_stages=(chance,), action_space=space)
         if layers.is_base(layer):
             limit = vars(layer).get("time_limit")
             self._check_limit(layer, limit and limit.steps, View())
@@ -237,5 +240,9 @@ def _bare(base: OSUDEnv, view: View) -> Any:
         base, lambda row: view.observe(model, row[None])[0], view.observation_space(model)
     )
     if view.is_threshold:
-        return gym.wrappers.TransformAction(env, lambda a: int(a[0] > 0), view.action_space())
+        return gym.wrappers.TransformAction(env, _accepts_above_0, view.action_space())
     return env
+
+
+def _accepts_above_0(action: Array) -> int:
+    return int(action[0] > 0)
