@@ -6,8 +6,11 @@ import json
 import math
 import time
 import traceback
-from contextlib import AbstractContextManager, nullcontext
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,7 +22,7 @@ from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.agents import ONE_RUN_AT_A_TIME, repeatable
 from osud_env.baselines import Policy, as_policy
-from osud_env.benchmark._sweeps.contenders import Baseline, Contender, Made, Users
+from osud_env.benchmark._sweeps.contenders import Baseline, Contender, Users
 from osud_env.benchmark._sweeps.episode import thresholds_in_an_episode
 from osud_env.scoring import (
     believed_by,
@@ -34,8 +37,32 @@ from osud_env.scoring import (
 FORMAT = 1
 
 
+class Work(ABC):
+    """What a worker does for one cell."""
+
+    only_waits: ClassVar[bool] = False  # for another process, so that a thread is worker enough
+
+    @property
+    def effort(self) -> int:
+        """A guess at its time, to show progress by."""
+        return 20
+
+    @property
+    def training(self) -> Hashable:
+        """Cells that have the same share one agent. None shares it with no other."""
+        return None
+
+    @abstractmethod
+    def playing(self) -> AbstractContextManager[Any]:
+        """Build or train the agent."""
+
+    @abstractmethod
+    def figures(self, made: Any) -> Json:
+        """Score what `playing` gave."""
+
+
 @dataclass(frozen=True)
-class Job:
+class Job(Work):
     problem: Problem
     agent: Contender
     seed: int
@@ -47,6 +74,16 @@ class Job:
         """The problem for which the agent is built or trained."""
         return self.believed or self.problem
 
+    @property
+    def effort(self) -> int:
+        return 20 if self.agent.uses_seed else 1
+
+    @property
+    def training(self) -> Hashable:
+        """An agent that believes the same on many tasks is trained once for them all."""
+        is_shared = self.believed and self.agent.uses_seed
+        return (id(self.agent), self.seed, self.believed) if is_shared else None
+
     def key(self, problem_digest: str) -> str:
         """Return a key that changes with anything that could change the result, but no name.
 
@@ -57,12 +94,12 @@ class Job:
         episodes = self.episodes if self.agent.may_need_episodes(self.made_for) else None
         return digest([*parts, episodes, self.agent.fingerprint(self.made_for)])
 
-    def playing(self) -> AbstractContextManager[Made]:
-        """Build or train the agent."""
+    def playing(self) -> AbstractContextManager[Any]:
         return self.agent.playing(self.made_for, self.seed)
 
-    def figures(self, policy: Policy, curve: list[Json]) -> Json:
-        """Score the agent. A learning curve on another problem says nothing of this one."""
+    def figures(self, made: Any) -> Json:
+        """A learning curve on another problem says nothing of this one."""
+        policy, curve = made
         # A policy that serves many tasks must not depend on which were scored before this one.
         is_shared = self.believed and isinstance(self.agent, Users)
         with repeatable(self.seed) if is_shared else nullcontext():
@@ -84,23 +121,30 @@ def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def run_cells(jobs: list[Job]) -> list[Json]:
+def run_cells(jobs: list[Work]) -> list[Json]:
     """Each cell's figures, or its error. They share one agent, and the time that it took."""
     began, results = time.perf_counter(), []
     try:
-        with ONE_RUN_AT_A_TIME, threadpool_limits(1), listening(None), jobs[0].playing() as made:
+        alone = nullcontext() if jobs[0].only_waits else _alone_on_one_core()
+        with alone, listening(None), jobs[0].playing() as made:
             for job in jobs:
                 try:
-                    results.append(job.figures(*made))
+                    results.append(job.figures(made))
                 except (Exception, SystemExit) as error:
-                    results.append(_failure(error))
+                    results.append(failure(error))
     except (Exception, SystemExit) as error:
-        results = [_failure(error)] * len(jobs)
+        results = [failure(error)] * len(jobs)
     facts = {"seconds": (time.perf_counter() - began) / len(jobs), "versions": versions()}
     return [result | facts for result in results]
 
 
-def _failure(error: BaseException) -> Json:
+@contextmanager
+def _alone_on_one_core() -> Iterator[None]:
+    with ONE_RUN_AT_A_TIME, threadpool_limits(1):
+        yield
+
+
+def failure(error: BaseException) -> Json:
     kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
     return {"error": f"{kind}{error}", "traceback": traceback.format_exc()}
 

@@ -1,4 +1,4 @@
-"""Run cells in this process, in local processes, or on Dask. A death loses only its own batch."""
+"""Run cells here, in threads, in local processes, or on Dask. A death loses only its own batch."""
 
 import multiprocessing
 import os
@@ -8,25 +8,54 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from concurrent.futures.process import BrokenProcessPool
+from contextvars import ContextVar
 from typing import Any
 
 from osud_env._checks import brief
 from osud_env._extras import require
 from osud_env._progress import report
 from osud_env._types import Json
-from osud_env.benchmark._sweeps.cells import Job, run_cells
+from osud_env.benchmark._sweeps.cells import Work, run_cells
 
-Batches = Mapping[tuple[str, ...], list[Job]]  # cells that share an agent, under their keys
+Batches = Mapping[tuple[str, ...], list[Work]]  # cells that share an agent, under their keys
 Outcomes = Iterator[tuple[str, Json]]
 
 NO_WORKER_SECONDS = 1800.0  # long enough for a cluster's queue
+
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 def run_serially(jobs: Batches) -> Outcomes:
     for keys, batch in jobs.items():
         yield from zip(keys, run_cells(batch), strict=True)
+
+
+def run_in_threads(jobs: Batches, workers: int) -> Outcomes:
+    """For cells that only wait. Each must end soon after `is_cancelled` turns true."""
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=_cancelled.set, initargs=(cancelled,))
+    try:
+        running = {pool.submit(run_cells, batch): keys for keys, batch in jobs.items()}
+        while running:  # with a timeout, since on Windows Ctrl-C does not reach an endless wait
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield from _outcomes(running.pop(future), future)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        cancelled.set()
+        pool.shutdown()
+
+
+def is_cancelled() -> bool:
+    """Whether this thread's cell is no longer wanted."""
+    return (cancelled := _cancelled.get()) is not None and cancelled.is_set()
 
 
 def run_locally(jobs: Batches, workers: int) -> Outcomes:

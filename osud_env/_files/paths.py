@@ -1,7 +1,9 @@
 """Paths as users give them, and as their shell takes them back."""
 
+import math
 import os
 import shlex
+import stat
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,6 +26,20 @@ def is_file(path: Path) -> bool:
         return path.is_file()
     except OSError:  # a name that is too long
         return False
+
+
+def stamp_of(path: str, as_of: float = math.inf) -> str | None:
+    """Return text that changes when the file does, or None if there is no such file.
+
+    If it has changed since `as_of`, in nanoseconds, the text is one that no file has.
+    """
+    try:
+        found = Path(path).stat()
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(found.st_mode):
+        return None
+    return f"{found.st_size} {found.st_mtime_ns}" if found.st_mtime_ns <= as_of else "changed"
 
 
 def command_line(words: Sequence[str], system: str = os.name) -> str:
