@@ -3,15 +3,16 @@
 import inspect
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from osud_env._checks import known_keys
 from osud_env._policies import ExternalPolicy
 from osud_env._problem import Problem
 from osud_env._types import Json
 from osud_env.baselines import Policy, as_policy
-from osud_env.benchmark._sweeps.make_env import counting
+from osud_env.benchmark._sweeps.make_env import Environments, counting
 from osud_env.scoring import score, usual_method
 
 CHECKPOINTS = 10
@@ -28,17 +29,54 @@ def policy_from(made: Any, problem: Problem, view: str | None = None) -> Policy:
     return as_policy(policy, problem, view)
 
 
+class Learned(NamedTuple):
+    """What a learner hands over."""
+
+    policy: Any
+    view: Any = None
+    critic: Any = None
+
+    @classmethod
+    def of(cls, made: Any) -> "Learned":
+        """From a policy, a pair of a policy and its view, or a dict of these fields."""
+        if not isinstance(made, dict):
+            return cls(*made) if isinstance(made, tuple) and len(made) == 2 else cls(made)
+        known_keys("key in a learner's dict", made, cls._fields)
+        if "policy" not in made:
+            raise ValueError("A learner's dict needs a 'policy'.")
+        return cls(**made)
+
+    def greedy_policy(self, problem: Problem) -> Policy:
+        policy = as_policy(self.policy, problem, self.view)
+        if not isinstance(policy, ExternalPolicy):
+            return policy
+        if policy.view.kind != "raw" and policy is not self.policy:
+            raise ValueError(
+                f"The {policy.view.kind!r} view knows the true problem, so a learner may not use "
+                "it. Give a policy of the plain observations, or work out features from your own "
+                "estimates."
+            )
+        return policy.likeliest()
+
+
 def learn(
     learner: Callable[..., Any],
     problem: Problem,
     seed: int,
     budget: int,
-    wrap: Callable[[Any], Any] | None = None,  # may change the rewards, or cut episodes off
     checkpoints: int = CHECKPOINTS,
 ) -> tuple[Policy, list[Json]]:
     """The policy that `learner(make_env, seed)` has at the end, and its learning curve."""
-    trial = _Trial(problem, seed, budget, checkpoints)
-    with counting(problem, wrap, budget, trial) as make_env:
+    trial = run_trial(learner, Environments(problem), seed, budget, checkpoints)
+    return Learned.of(trial.latest).greedy_policy(problem), trial.curve
+
+
+def run_trial(
+    learner: Callable[..., Any], envs: Environments, seed: int, budget: int, checkpoints: int
+) -> "Trial":
+    """Call the learner, and stop it when its budget is spent."""
+    trial = Trial(envs.problem, seed, budget, checkpoints)
+    with counting(envs, budget, trial) as make_env:
         try:
             made = learner(make_env, seed)
             while inspect.isgenerator(made):
@@ -58,10 +96,12 @@ def learn(
             "used up, or yield your model before you train it."
         )
     trial.score_up_to(budget)
-    return trial.policy(), trial.curve
+    return trial
 
 
-class _Trial:
+class Trial:
+    """A learner's steps so far, and what it last handed over."""
+
     def __init__(self, problem: Problem, seed: int, budget: int, checkpoints: int) -> None:
         self._problem, self._budget, self._used = problem, budget, 0
         self._due = [-(-budget * part // checkpoints) for part in range(1, checkpoints + 1)]
@@ -69,20 +109,7 @@ class _Trial:
         self.generator = np.random.default_rng([seed, budget])
         self.latest: Any = None
         self.curve: list[Json] = []
-        self.was_stopped = False
-
-    def policy(self) -> Policy:
-        """The latest, as a greedy policy."""
-        policy = policy_from(self.latest, self._problem)
-        if not isinstance(policy, ExternalPolicy):
-            return policy
-        if policy.view.kind != "raw" and policy is not self.latest:
-            raise ValueError(
-                f"The {policy.view.kind!r} view knows the true problem, so a learner may not use "
-                "it. Give a policy of the plain observations, or work out features from your own "
-                "estimates."
-            )
-        return policy.likeliest()
+        self.was_stopped = self.has_uncounted_steps = False
 
     def charge(self) -> None:
         """Count a step that is about to be played."""
@@ -99,7 +126,7 @@ class _Trial:
             return
         point: Json = {"value": 0.0, "ratio": 0.0, "of_optimal": 0.0}
         if self.latest is not None:
-            policy = self.policy()
+            policy = Learned.of(self.latest).greedy_policy(self._problem)
             is_exact = usual_method(policy, self._problem) == "exact"
             options: Json = {} if is_exact else {"method": "regret", "seed": 2**40}
             found = score(policy, self._problem, **options)

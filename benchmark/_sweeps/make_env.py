@@ -4,19 +4,36 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from osud_env._checks import boolean
 from osud_env._envs import ONE_PROCESS, OSUDEnv, SealedEnv
 from osud_env._problem import Problem
 
-Wrap = Callable[[Any], Any]
+
+@dataclass(frozen=True)
+class Environments:
+    """What a learner plays in: the plain environment of a problem."""
+
+    problem: Problem
+
+    def sealed(self, generator: np.random.Generator, charge: Callable[[], None]) -> SealedEnv:
+        return SealedEnv(OSUDEnv(self.problem), generator, charge)
+
+    def gymnax(self, *, split_done: bool) -> Any:
+        raise ValueError(
+            "make_env.gymnax() is for check-ups only, since its steps cannot be counted against a "
+            "budget. Call make_env() here."
+        )
 
 
 class Account(Protocol):
     generator: np.random.Generator
+    has_uncounted_steps: bool
 
     def charge(self) -> None:
         """Count a step that is about to be played."""
@@ -27,10 +44,10 @@ _accounts: dict[tuple[int, str], Account] = {}
 
 
 @contextmanager
-def counting(problem: Problem, wrap: Wrap | None, budget: int, to: Account) -> Iterator["MakeEnv"]:
+def counting(envs: Environments, budget: int, to: Account) -> Iterator["MakeEnv"]:
     """The block ends in a refusal if another process played, whatever error that led to."""
     with tempfile.TemporaryDirectory() as folder:
-        make_env = MakeEnv(problem, wrap, budget, marker := str(Path(folder, "elsewhere")))
+        make_env = MakeEnv(envs, budget, marker := str(Path(folder, "elsewhere")))
         _accounts[os.getpid(), marker] = to
         try:
             yield make_env
@@ -44,16 +61,22 @@ class MakeEnv:
 
     __name__ = "make_env"  # as a function has
 
-    def __init__(self, problem: Problem, wrap: Wrap | None, budget: int, marker: str) -> None:
-        self._problem, self._wrap, self.budget = problem, wrap, budget
+    def __init__(self, envs: Environments, budget: int, marker: str) -> None:
+        self._envs, self.budget = envs, budget
         self._marker, self._uncounted = marker, 0  # a file that only another process creates
 
     def __call__(self) -> SealedEnv:
         if (account := _accounts.get((os.getpid(), self._marker))) is None:
             self._report_elsewhere()
         generator = account.generator.spawn(1)[0] if account else np.random.default_rng()
-        env = OSUDEnv(self._problem)
-        return SealedEnv(self._wrap(env) if self._wrap else env, generator, self._charge)
+        return self._envs.sealed(generator, self._charge)
+
+    def gymnax(self, *, split_done: bool = False) -> Any:
+        """In a check-up, the same environment with the interface of `OSUDGymnax`."""
+        env = self._envs.gymnax(split_done=boolean("split_done", split_done))
+        if account := _accounts.get((os.getpid(), self._marker)):
+            account.has_uncounted_steps = True
+        return env
 
     def require_one_process(self) -> None:
         """Refuse a learner that has used it in another process."""

@@ -12,7 +12,7 @@ import pytest
 from osud_env import Problem
 from osud_env.baselines import as_policy
 from osud_env.benchmark import Sweep, check_learner, run_sweep
-from osud_env.benchmark._sweeps import learn
+from osud_env.benchmark._sweeps.budget import learn
 from osud_env.scoring import score
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
