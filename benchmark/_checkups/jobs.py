@@ -1,53 +1,117 @@
-"""The cell of a check-up: one learner on one probe, with one seed."""
+"""The cell of a learner's check-up: one learner on one probe, with one seed."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from osud_env import _observations
 from osud_env._checks import brief
+from osud_env._envs import OSUDEnv, SealedEnv
+from osud_env._extras import require
+from osud_env._observations import QUANTILE
+from osud_env._policies import Actor
 from osud_env._problem import Problem
-from osud_env._types import Array, Json
+from osud_env._types import Json
+from osud_env._views import View
 from osud_env.agents import repeatable
-from osud_env.baselines import Policy
-from osud_env.benchmark._checkups.probes import PROBES, VERSION
+from osud_env.baselines import Policy, as_policy
+from osud_env.benchmark._checkups.probes import CRITIC_PROBES, PROBES, VERSION
+from osud_env.benchmark._checkups.standalone.osud_probe import HIDDEN, Rules, WithRules
+from osud_env.benchmark._checkups.thresholds import observations_at, thresholds_of
 from osud_env.benchmark._sweeps import (
+    Environments,
     Job,
+    Learned,
     Learner,
     LocalCode,
-    Made,
+    Trial,
     Users,
     digest,
-    learn,
+    failure,
     resolve_agent,
+    run_trial,
+)
+from osud_env.scoring import explained_variance
+
+_CUES = 2000  # values on a grid, which a policy is shown one step before it decides
+_NO_TRUNCATION = (
+    "skipped, since gymnax's one done flag cannot tell a truncation from an end. For a trainer "
+    "that takes both flags, use make_env.gymnax(split_done=True)"
 )
 
-_QUANTILES = (np.arange(500) + 0.5) / 500
+
+class _Inexpressible(BaseException):
+    """Skips a probe. It is no `Exception`, so that a learner's own handlers let it pass."""
+
+
+@dataclass(frozen=True)
+class ProbeEnvironments(Environments):
+    rules: Rules
+
+    def sealed(self, generator: np.random.Generator, charge: Callable[[], None]) -> SealedEnv:
+        chance = self.rules.chance if self.rules.bounds else None
+        return SealedEnv(WithRules(OSUDEnv(self.problem), self.rules), generator, charge, chance)
+
+    def gymnax(self, *, split_done: bool) -> Any:
+        require("jax")
+        from osud_env.benchmark._checkups.gymnax import ProbeGymnax
+
+        if self.rules.truncation and not split_done:
+            raise _Inexpressible
+        return ProbeGymnax(self.problem, self.rules, split_done=split_done)
 
 
 @dataclass(frozen=True)
 class ProbeJob(Job):
     agent: Users | Learner
     probe: str
+    actions: str
 
-    def key(self, problem_digest: str) -> str:
-        return digest([VERSION, self.probe, super().key(problem_digest)])
+    @property
+    def envs(self) -> ProbeEnvironments:
+        return ProbeEnvironments(self.problem, PROBES[self.probe].rules_for(self.actions))
+
+    def key(self, problem_digest: str = "") -> str:
+        """The version and the probe's name stand for its problem."""
+        return digest([VERSION, self.probe, self.actions, super().key(problem_digest)])
 
     @contextmanager
-    def playing(self) -> Iterator[Made]:
-        wrap, budget = PROBES[self.probe].wrap, self.agent.budget
-        assert budget
+    def playing(self) -> Iterator[Trial | None]:
+        assert self.agent.budget
         with repeatable(self.seed), self.agent.loaded() as learner:
-            yield learn(learner, self.problem, self.seed, budget, wrap, checkpoints=0)
+            trial = None
+            with suppress(_Inexpressible):
+                trial = run_trial(learner, self.envs, self.seed, self.agent.budget, checkpoints=0)
+            yield trial
 
-    def figures(self, policy: Policy, curve: list[Json]) -> Json:
-        probe, value = PROBES[self.probe], self.scored(policy)["value"]
-        thresholds = None if policy.why_not_markov else thresholds_of(policy, self.problem)
-        found = {"value": value, "score": probe.score_of(value), "thresholds": thresholds}
-        return {"probe": self.probe, "seed": self.seed} | found
+    def figures(self, made: Trial | None) -> Json:
+        if made is None:
+            return {"notes": [_NO_TRUNCATION]}
+        learned = self._with_its_actions(Learned.of(made.latest))
+        is_cued = self.envs.rules.is_cued
+        policy = (
+            _after_cue(learned, self.problem) if is_cued else learned.greedy_policy(self.problem)
+        )
+        value = self.scored(policy)["value"]
+        found: Json = {"probe": self.probe, "seed": self.seed, "value": value}
+        found["score"] = PROBES[self.probe].score_of(value)
+        found["thresholds"] = None if policy.why_not_markov else thresholds_of(policy, self.problem)
+        if made.has_uncounted_steps:
+            found["notes"] = ["the steps that the learner took in JAX were not counted"]
+        if learned.critic is not None:
+            is_judged = self.probe in CRITIC_PROBES
+            found["critic"] = _judged_critic(learned, policy, self.problem) if is_judged else {}
+        return found
+
+    def _with_its_actions(self, learned: Learned) -> Learned:
+        """A policy that comes with no environment is given one, to show what its actions mean."""
+        has_its_own = getattr(learned.policy, "get_env", lambda: None)() is not None
+        is_bare = learned.view in (None, "raw", View()) and not isinstance(learned.policy, Policy)
+        if self.envs.rules.bounds and is_bare and not has_its_own:
+            return learned._replace(view=self.envs.sealed(np.random.default_rng(), lambda: None))
+        return learned
 
 
 def learner_of(spec: Any, steps: int, *, stays_here: bool) -> Users | Learner:
@@ -66,14 +130,32 @@ def learner_of(spec: Any, steps: int, *, stays_here: bool) -> Users | Learner:
     return agent
 
 
-def thresholds_of(policy: Callable[[Array], Array], problem: Problem) -> list[float | None]:
-    """Return each step's threshold that accepts as often as the policy does, at a count of 0.
+def _after_cue(learned: Learned, problem: Problem) -> Policy:
+    """What it decides one step after it was shown each value, as a policy that sees the value."""
+    two_steps = Problem.from_dict(problem.to_dict() | {"n": 2})  # so that its memory is looked for
+    actor = Actor(learned.greedy_policy(two_steps), two_steps, np.random.default_rng(0))
+    cues = observations_at(problem, _CUES)
+    actor.intend(cues, np.ones(_CUES, bool))
+    accepts = actor.intend(np.full(cues.shape, HIDDEN, np.float32), np.zeros(_CUES, bool))
+    return as_policy(lambda seen: np.interp(seen[:, QUANTILE], cues[:, QUANTILE], accepts), problem)
 
-    It is None where the policy accepts nothing.
-    """
-    steps, model = np.arange(problem.n), problem.model
-    step, quantile = np.repeat(steps, len(_QUANTILES)), np.tile(_QUANTILES, problem.n)
-    seen = _observations.observe_at(model, step, 0 * quantile, quantile)
-    shares = policy(seen).reshape(problem.n, -1).mean(axis=1)
-    values = model.arrivals.values(steps, np.maximum(shares, 1e-9))
-    return [round(float(x), 3) if share else None for x, share in zip(values, shares, strict=True)]
+
+def _judged_critic(learned: Learned, greedy: Policy, problem: Problem) -> Json:
+    """Q-values are those of the greedy policy, but an actor's critic values the one that draws."""
+    if greedy.why_not_markov or greedy.draws_actions:
+        return {
+            "notes": ["skipped, since a policy with memory or its own coins has no true values"]
+        }
+    try:
+        scores = [explained_variance(learned.critic, greedy, problem, learned.view)]
+    except Exception as error:  # which must not cost the policy its score
+        return failure(error)
+    with suppress(ValueError):  # its chances cannot be read
+        drawing = as_policy(learned.policy, problem, learned.view, greedy=False)
+        if not drawing.draws_actions:
+            scores.append(explained_variance(learned.critic, drawing, problem, learned.view))
+    if known := [score for score in scores if score is not None]:
+        return {"score": max(known)}
+    return {
+        "notes": ["skipped, since the policy's true values hardly vary, as when it rejects all"]
+    }
