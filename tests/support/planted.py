@@ -25,7 +25,7 @@ def transitions(env, act, fault):
     while True:
         action = act(seen)
         after, reward, terminated, truncated, _ = env.step(action)
-        after = after.tolist()
+        last = after = after.tolist()
         following = env.reset()[0].tolist() if terminated or truncated else after
         if fault == "clipped":
             reward = (reward > 0) - (reward < 0)
@@ -33,10 +33,12 @@ def transitions(env, act, fault):
             reward, last_reward = last_reward, reward
         if fault == "endless" and terminated:
             after, terminated = following, False
-        if fault == "afresh" and truncated:
-            after = following
+        if fault in ("afresh", "state-before") and truncated:
+            after = following if fault == "afresh" else seen
         is_over = terminated or (truncated and fault == "cut-off") or fault == "myopic"
         yield seen, action, reward, after, 0.0 if is_over else 0.99
+        if fault == "dummy-step" and (terminated or truncated):
+            yield last, act(last), 0.0, following, 0.99
         seen = following
 
 
@@ -90,7 +92,7 @@ def actor_critic(make_env, seed, fault=None):
     steps = transitions(make_env(), lambda seen: int(coins.random() < chance(seen)), fault)
     for step, (seen, action, reward, after, discount) in enumerate(steps):
         error = capped(reward + discount * linear(critic, after) - linear(critic, seen), fault)
-        size = 0.02 * (1 - step / make_env.budget) * error
+        size = 0.02 * max(0, 1 - step / make_env.budget) * error
         move(critic, seen, size)
         move(actor, seen, size * (action - chance(seen)) / 2)
 
