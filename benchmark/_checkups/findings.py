@@ -1,71 +1,80 @@
 """Say in plain words what the verdicts suggest. A failure explains those that build on it."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from osud_env.benchmark._checkups.causes import MOST_CAUSES, described, likely_causes
 from osud_env.benchmark._checkups.probes import PROBES, prerequisites
-from osud_env.benchmark._checkups.verdicts import ProbeResult, bad_runs
+from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, ProbeResult
 
-Results = Mapping[str, ProbeResult]
-
-
-def findings_of(results: Results) -> list[str]:
-    """One for each failure that no earlier one explains, and then for each such weakness."""
-    failed = [name for name, found in results.items() if found.verdict == "fail"]
-    weak = [name for name, found in results.items() if found.verdict == "weak"]
-    blamed = {name: how for name in results if (how := _blame(name, results, failed))}
-    findings = [
-        _failure(name, how, results[name].error) + _context(name, failed, weak)
-        for name, how in blamed.items()
-        if not _rests_on(name, blamed)
-    ]
-    others = [name for name in weak if name not in blamed and not _rests_on(name, failed + weak)]
-    return findings + [_weakness(name) for name in others]
+_RANDOM = (
+    "The program still acts at random at the end of its run. Look at when its learning starts and "
+    "its exploration ends: both must fit in the steps, and it must end by itself after those."
+)
 
 
-def _blame(name: str, results: Results, failed: list[str]) -> str:
-    """What speaks for this probe's fault; empty if too little does."""
-    if name in failed:
-        return "the probe fails"
-    later = [other for other in failed if name in prerequisites(other)]
-    runs, bad = len(results[name].scores), bad_runs(name, results[name].scores)
-    if later and results[name].verdict == "weak" and 3 * bad >= runs:  # as when luck decides
-        return f"the probe fails in {bad} of its {runs} runs"
-    for other in later:
-        probe, score = PROBES[other], results[other].score
-        if probe.builds_on == name and score is not None and score < probe.explains_from:
-            return f"{other} builds on this probe and is far worse than its own fault would make it"
-    return ""
+class Finding(NamedTuple):
+    opening: str  # it starts with the probe's name
+    causes: list[str]
+    closing: str
+
+    def lines(self) -> list[str]:
+        numbered = [f"({place}) {cause}" for place, cause in enumerate(self.causes, 1)]
+        return [line for line in (self.opening, *numbered, self.closing) if line]
 
 
-def _rests_on(name: str, others: Container[str]) -> list[str]:
-    return [earlier for earlier in prerequisites(name) if earlier in others]
+def findings_of(results: Mapping[str, ProbeResult], actions: str) -> list[Finding]:
+    """One for each failure or weakness that no earlier finding explains, the gravest first."""
+    suspects = [name for name, found in results.items() if found.verdict in ("fail", "weak")]
+    suspects.sort(key=lambda name: _urgency(name, results[name]))
+    causes = {name: likely_causes(name, results, actions) for name in suspects}
+
+    def explains(earlier: str, name: str) -> bool:
+        """Poor learning explains no error, and an error explains no poor learning."""
+        errors, is_built_on = (
+            [results[it].error for it in (earlier, name)],
+            earlier in prerequisites(name),
+        )
+        if any(errors):
+            return all(errors) and (is_built_on or errors[0] == errors[1])
+        return is_built_on or causes[earlier][0] == causes[name][0]
+
+    explained: dict[str, list[str]] = {}
+    for name in suspects:
+        if earlier := next((it for it in explained if explains(it, name)), None):
+            explained[earlier].append(name)
+        else:
+            explained[name] = []
+    return [_finding(name, results[name], causes[name], it) for name, it in explained.items()]
 
 
-def _failure(name: str, how: str, error: str | None) -> str:
-    if error is None:
-        return f"{name}: {how}, which suggests that {PROBES[name].suggests}. {PROBES[name].look_at}"
-    return (
-        f"{name}: the probe could not be scored, which suggests a fault in the learner or in what "
-        f"it returns. Look at this error: {error.rstrip('.')}."
-    )
+def _urgency(name: str, found: ProbeResult) -> tuple[bool, bool, bool]:
+    """The scale of rewards troubles many sound trainers, so it must not hide a real bug."""
+    is_of_scale = name in PROBES and PROBES[name].rules.reward_factor != 1
+    return is_of_scale, found.verdict == "weak", found.is_advice
 
 
-def _context(name: str, failed: list[str], weak: list[str]) -> str:
-    """The sentences that tie a failure to the other probes."""
-    words = ""
-    if shaky := _rests_on(name, weak):
-        words += f" It builds on {_listed(shaky)}, whose weakness may be the real cause."
-    if explained := [later for later in failed if name in prerequisites(later)]:
-        words += f" Mend this first: it would also explain {_listed(explained)}."
-    return words
+def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> Finding:
+    closing = f"Mend this first: it would also explain {listed(explained)}." if explained else ""
+    if found.is_advice:
+        closing = f"This is advice, and no fault. {closing}".strip()
+    what = "the probe" if name in PROBES else "it"
+    if found.error:
+        error = found.error.rstrip(".")
+        return Finding(
+            f"{name}: {what} could not be scored. Look at this error: {error}.", [], closing
+        )
+    listing = [_RANDOM] if STILL_RANDOM in found.notes and not found.is_advice else []
+    listing = [*listing, *map(described, causes)][:MOST_CAUSES]
+    these = "one of these causes, the likeliest first" if len(listing) > 1 else "this cause"
+    opening = f"{name}: {what} fails, which suggests {these}."
+    if found.verdict == "weak":
+        opening = (
+            f"{name}: {what} is weak, which slow or noisy learning can cause. If it stays weak "
+            f"with more steps, that suggests {these}."
+        )
+    return Finding(opening, listing, closing)
 
 
-def _weakness(name: str) -> str:
-    return (
-        f"{name}: the probe is weak, which slow or noisy learning can cause. Look at it again with "
-        f"more steps. If it stays weak, that suggests that {PROBES[name].suggests}."
-    )
-
-
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

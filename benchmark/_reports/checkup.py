@@ -12,9 +12,11 @@ from osud_env.baselines import make_policy
 from osud_env.benchmark._checkups import (
     PROBES,
     Checkup,
+    Finding,
     ProbeResult,
     checkup_table,
     conclusions,
+    first_traceback,
     thresholds_of,
 )
 from osud_env.benchmark._reports.formats import html_page
@@ -24,7 +26,8 @@ from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, drawing, 
 _HOW_TO_READ = (
     "Each dot is the threshold that accepts as often as one run's policy does, at a step where "
     "nothing has been accepted yet. Dots on the wrong line point to the probe's fault, and "
-    "scattered dots to noise. A policy with memory has no threshold, and so no dots."
+    "scattered dots to noise. A policy with memory has no threshold, and so no dots, and "
+    "nor has a program that still acts at random."
 )
 
 
@@ -33,15 +36,20 @@ def write_checkup_report(found: Checkup, folder: Path, command: str | None) -> N
     write_json(folder / "check.json", found.to_dict())
     with drawing():
         drawn = [
-            (name, _thresholds(name, it), _caption(name, it)) for name, it in found.probes.items()
+            (name, _thresholds(name, it), _caption(name, it))
+            for name, it in found.probes.items()
+            if name in PROBES and it.verdict != "skipped"
         ]
         figures = embed(drawn, None)
     first, *others = conclusions(found)
+    traceback = "<br>".join(html_text("code", line) for line in first_traceback(found)[1:])
     sections = [
         html_table(checkup_table(found)),
         html_text("h2", "Findings"),
-        html_text("p", first, "" if found.passed else 'class="alert"'),
-        *(html_text("p", words) for words in [*others, *found.incidents]),
+        _section(first, "" if found.passed else ' class="alert"'),
+        *map(_section, others),
+        *(html_text("p", words) for words in found.incidents),
+        traceback and f'<p class="note" style="white-space: pre-wrap">{traceback}</p>',
         html_text("h2", "The learned thresholds"),
         html_text("p", _HOW_TO_READ),
         figures,
@@ -55,6 +63,13 @@ def check_checkup_folder(folder: Path) -> Path:
     return check_folder(folder, "check.json")
 
 
+def _section(finding: Finding, attributes: str = "") -> str:
+    causes = "".join(html_text("li", cause) for cause in finding.causes)
+    closing = finding.closing and html_text("p", finding.closing)
+    parts = html_text("p", finding.opening), causes and f"<ol>{causes}</ol>", closing
+    return f"<div{attributes}>{''.join(parts)}</div>"
+
+
 def _caption(name: str, found: ProbeResult) -> str:
     scores = ", ".join(f"{score:z.2f}" for score in found.scores) or "none finished"
     return f"This probe tests {PROBES[name].tests}. Each run's score: {scores}."
@@ -65,7 +80,7 @@ def _thresholds(name: str, found: ProbeResult) -> Any:
     problem, axes = probe.problem, canvas("step", "threshold", height=2.8)
     steps, edges = np.arange(1, problem.n + 1), np.arange(problem.n + 1) + 0.5
     right, wrong = (
-        thresholds_of(policy, problem)
+        [2.0 if cut is None else cut for cut in thresholds_of(policy, problem)]  # the largest value
         for policy in (make_policy("dp", problem), probe.wrong_policy)
     )
     entries = {
