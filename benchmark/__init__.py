@@ -1,7 +1,7 @@
 """The task suites, sweeps, check-ups, backtests and reports."""
 
 from osud_env.benchmark._backtests import Backtest, backtest
-from osud_env.benchmark._check_runner import check_learner
+from osud_env.benchmark._check_runner import check_command, check_learner
 from osud_env.benchmark._checkups import Checkup, ProbeResult
 from osud_env.benchmark._paper import check_claims as check_claims
 from osud_env.benchmark._paper import claims_table as claims_table
@@ -25,6 +25,7 @@ __all__ = [
     "Results",
     "Sweep",
     "backtest",
+    "check_command",
     "check_learner",
     "run_sweep",
     "suite_tasks",
