@@ -1,17 +1,18 @@
 """The check-up of a trainer. `test_planted_faults.py` has the long trials with real learners."""
 
-import functools
+import csv
 import json
 import threading
+import tomllib
 
 import numpy as np
-import planted
 import pytest
-from cases import assert_mean
+from bugs import BUGS, learner_with
+from cases import ROOT, assert_mean
 
-from osud_env.benchmark import Sweep, check_learner, run_sweep
+from osud_env.benchmark import Checkup, Sweep, check_learner, run_sweep
 from osud_env.benchmark._checkups import PROBES, result_of, runs_needed
-from osud_env.benchmark._checkups.findings import findings_of
+from osud_env.benchmark._checkups.causes import described
 
 LEARNER = """
 def fixed(make_env, seed):
@@ -26,9 +27,14 @@ def threshold(cut):
     return lambda seen: seen[:, 0] >= cut
 
 
-def results(**scores):
-    runs = {name: [{"score": x, "thresholds": None} for x in it] for name, it in scores.items()}
+def results(cut=None, **scores):
+    cuts = cut and [cut]
+    runs = {name: [{"score": x, "thresholds": cuts} for x in it] for name, it in scores.items()}
     return {name: result_of(name, it) for name, it in runs.items()}
+
+
+def findings(**scores):
+    return Checkup("mine", results(**scores), 0, 1, []).findings
 
 
 def test_the_scores_of_thresholds_worked_by_hand():
@@ -51,6 +57,7 @@ def test_the_wrong_policies_are_those_that_the_faults_lead_to():
     assert PROBES["plans"].score_of(1.0) == pytest.approx(
         0, abs=1e-6
     )  # the first value, whose mean is 1
+    assert PROBES["paid-cuts"].score_of(1 - 0.3**2 / 4 + 0.3 / 2) == pytest.approx(0, abs=1e-5)
     assert PROBES["ends"].score_of(1.0) == pytest.approx(0, abs=1e-6)
     assert PROBES["ends"].score_of(1.390625) == pytest.approx(1)
 
@@ -70,8 +77,8 @@ def test_a_learner_meets_the_probes_rewards_and_truncations_and_nothing_else():
         return lambda seen: seen[:, 1] < 0
 
     check_learner(learner)
-    for name, (cut_off, paid) in zip(PROBES, played[: len(PROBES)], strict=True):
-        assert_mean(cut_off, 0.85 * (name in ("time-limits", "resets")))
+    for name, (cut_off, paid) in zip(list(PROBES)[:10], played[:10], strict=True):
+        assert_mean(cut_off, {"time-limits": 0.85, "resets": 0.85, "paid-cuts": 0.7}.get(name, 0))
         assert paid == pytest.approx({"large-rewards": 1e3, "small-rewards": 1e-3}.get(name, 1))
 
 
@@ -111,38 +118,63 @@ def test_a_lucky_pass_is_tried_again_before_the_blame_goes_elsewhere():
     assert np.diff(sorted({0, *seeds})).min() > 1000  # no two runs share an environment's seed
 
 
-def test_a_probe_that_luck_decides_takes_the_blame_for_those_that_build_on_it():
+def test_a_weak_probe_is_settled_before_those_that_build_on_it_are_blamed():
     assert runs_needed(results(learns=[0.4, 0.9, 0.5], plans=[0] * 3)) == {"learns": 2}
-    erratic = [0, 0.9, 0.5] * 3
-    (finding,) = findings_of(results(learns=erratic, plans=[0] * 3))
-    assert finding.startswith("learns: the probe fails in 3 of its 9 runs")
-    assert "is weak" in findings_of(results(learns=erratic, plans=[1]))[0]
 
 
-def test_plans_is_not_blamed_for_what_a_short_sight_cannot_cause():
-    assert findings_of(results(learns=[0.8] * 3, plans=[-0.1] * 3))[0].startswith("plans:")
-    (finding,) = findings_of(results(learns=[0.8] * 3, plans=[-1] * 3))
-    assert finding.startswith("learns: plans builds on this probe")
+def test_a_critic_in_doubt_gets_more_runs_of_its_probes():
+    assert runs_needed(results(learns=[1] * 3, critic=[0], plans=[1], ends=[1])) == {
+        "plans": 2,
+        "ends": 2,
+    }
 
 
-def test_findings_put_failures_first_and_leave_out_what_is_explained():
+def test_a_probe_that_passed_is_never_blamed():
+    (finding,) = findings(learns=[0.96] * 3, plans=[-1] * 3)
+    assert finding.startswith("plans: the probe fails")
+
+
+def test_findings_put_faults_first_and_the_scale_of_rewards_last():
     bad, weak = [0] * 3, [0.6] * 3
-    found = results(learns=[1], plans=weak, ends=bad, **{"time-limits": weak, "rare-losses": bad})
-    findings = findings_of(found)
-    assert [words.split(":")[0] for words in findings] == ["ends", "rare-losses", "plans"]
-    assert "builds on plans, whose weakness" in findings[0]
-    assert all("suggests" in words and "Look " in words for words in findings)
+    scores = {"learns": [1], "ends": [1], "small-rewards": bad, "large-rewards": bad}
+    found = findings(**scores, **{"long-horizon": weak, "paid-cuts": bad, "remembers": bad})
+    names = [words.split(":")[0] for words in found]
+    assert names == ["remembers", "paid-cuts", "long-horizon", "small-rewards"]
+    assert all("suggests" in words and "Look at" in words and "(5)" not in words for words in found)
 
 
-@pytest.mark.parametrize("fault", ["myopic", "huber"])
-def test_a_planted_fault_is_named(fault):
-    name = planted.FAULTS[fault]
-    learner = functools.partial(planted.q_learning, fault=fault)
-    assert (
-        check_learner(learner, probes=name, steps=5000)
-        .findings[0]
-        .startswith(f"{name}: the probe fails")
-    )
+def test_two_faults_get_a_finding_each():
+    scores = {name: [1] for name in ("learns", "plans", "ends", "resets", "long-horizon")}
+    first, second = findings(**scores, **{"time-limits": [0] * 3, "rare-losses": [0] * 3}, cut=0.1)
+    assert "(1) It takes a truncation" in first
+    assert "Huber" in second
+
+
+@pytest.mark.parametrize("name", PROBES)
+def test_only_advice_may_fail_in_a_check_up_that_passes(name):
+    found = Checkup("mine", results(**{name: [0] * 3}), 0, 1, [], "box")
+    assert found.passed == (name.endswith("-rewards") or name in ("paid-cuts", "action-bounds"))
+    assert found.findings[0].startswith(f"{name}: the probe fails")
+
+
+def test_every_cause_was_measured_and_every_bug_is_in_the_table():
+    rows = list(csv.DictReader((ROOT / "benchmark/_checkups/measured.csv").open()))
+    planted_ones = {
+        (bug.cause or "", name, kind, str(variant + 1))
+        for name, bug in BUGS.items()
+        for kind, variants in bug.learners.items()
+        for variant in range(variants)
+    }
+    assert {(it["cause"], it["bug"], it["learner"], it["variant"]) for it in rows} == planted_ones
+    causes = tomllib.loads((ROOT / "benchmark/_checkups/causes.toml").read_text("utf-8"))
+    assert causes.keys() == {bug.cause for bug in BUGS.values()} - {None}
+
+
+@pytest.mark.parametrize(("bug", "name"), [("myopic", "plans"), ("huber", "rare-losses")])
+def test_a_planted_bug_is_named(bug, name):
+    finding = check_learner(learner_with(bug, "q_learning"), probes=name, steps=5000).findings[0]
+    assert finding.startswith(f"{name}: the probe fails")
+    assert described(BUGS[bug].cause) in finding
 
 
 def test_a_function_is_called_as_it_is_and_may_have_memory():

@@ -1,37 +1,46 @@
-"""The check-up names each planted fault in learners of several kinds, and clears the sound ones."""
+"""Findings name planted bugs in learners and on seeds that were not measured for their table."""
 
 import functools
 
 import planted
 import pytest
+from bugs import BUGS, actions_of, learner_with
 
 from osud_env.benchmark import check_learner
+from osud_env.benchmark._checkups.causes import described
 
 pytestmark = pytest.mark.long
 
-CORE = ["learns", "plans", "ends", "time-limits", "resets"]
-ORDER = [*CORE, "rare-losses"]
-LEARNERS = {
-    "q-learning": planted.q_learning,
-    "actor-critic": planted.actor_critic,
-    "dqn": functools.partial(planted.sb3, "dqn"),
-}
-RUNS = [(kind, seed) for kind in ("q-learning", "actor-critic") for seed in range(5)] + [("dqn", 0)]
+CORE = ["time-limits", "resets"]
+OLDER = ["clipped", "late", "myopic", "endless", "cut-off", "afresh", "huber"]
 
 
-@pytest.mark.parametrize("fault", planted.FAULTS)
-@pytest.mark.parametrize(("kind", "seed"), RUNS)
-def test_the_first_finding_names_the_faults_probe(kind, seed, fault):
-    name = planted.FAULTS[fault]  # the later probes' findings would come after its own
-    learner = functools.partial(LEARNERS[kind], fault=fault)
-    found = check_learner(learner, seed=seed, probes=ORDER[: max(ORDER.index(name) + 1, 3)])
+def names_its_cause(bug, found):
+    first = found.findings[0] if found.findings else ""
+    return described(BUGS[bug].cause) in first and "(5)" not in first
+
+
+@pytest.mark.parametrize("bug", OLDER)
+@pytest.mark.parametrize("kind", ["q_learning", "actor_critic"])
+def test_in_a_table_and_in_a_linear_learner(kind, bug):
+    found = check_learner(learner_with(bug, kind), seed=1, probes=[*CORE, "rare-losses"])
     assert not found.passed
-    assert found.findings[0].startswith(f"{name}:"), str(found)
+    assert names_its_cause(bug, found), str(found)
 
 
-@pytest.mark.parametrize(("kind", "seed"), RUNS)
-def test_a_sound_learner_fails_no_basic_probe(kind, seed):
-    found = check_learner(LEARNERS[kind], seed=seed, probes=CORE)
+@pytest.mark.parametrize("bug", OLDER)
+def test_in_sb3s_dqn(bug):
+    learner = functools.partial(planted.sb3, "dqn", fault=bug)
+    found = check_learner(learner, probes="rare-losses" if bug == "huber" else CORE)
+    assert not found.passed
+    assert names_its_cause(bug, found), str(found)
+
+
+@pytest.mark.parametrize(
+    "kind", ["q_learning", "actor_critic", "ppo", "a2c", "dqn", "c51", "box_ppo"]
+)
+def test_a_sound_learner_passes(kind):
+    found = check_learner(learner_with(None, kind), seed=1, actions=actions_of(kind))
     assert found.passed, str(found)
 
 
