@@ -49,7 +49,7 @@ docs: .venv/docs.ready
 	$(BIN)/mkdocs build
 
 # Other libraries' trainers, in an environment of their own, since they cap some of our versions.
-trials: .venv-trials/ready
+trials: .venv-trials/ready .venv-trials/old/ready
 	for script in tools/trials/with_*.py; do OMP_NUM_THREADS=1 .venv-trials/bin/python $$script || exit; done
 
 .venv/pyvenv.cfg:
@@ -82,6 +82,13 @@ trials: .venv-trials/ready
 	$(PYTHON) -m venv .venv-trials
 	$(if $(TORCH_INDEX),.venv-trials/bin/python -m pip install --constraint constraints.txt --index-url "$(TORCH_INDEX)" --no-deps torch)
 	.venv-trials/bin/python -m pip install --editable . --requirement tools/trials/requirements.txt
+	touch $@
+
+# For a program that pins an old Gymnasium, as CleanRL does. It has no osud-env.
+.venv-trials/old/ready: | .venv-trials/ready
+	$(PYTHON) -m venv .venv-trials/old
+	$(if $(TORCH_INDEX),.venv-trials/old/bin/python -m pip install --constraint constraints.txt --index-url "$(TORCH_INDEX)" --no-deps torch)
+	.venv-trials/old/bin/python -m pip install gymnasium==0.29.1 torch==2.13.0
 	touch $@
 
 .venv-floors/ready: pyproject.toml

@@ -7,7 +7,16 @@ from pathlib import Path
 
 from osud_env._checks import choice
 
-GROUPS = ("environments", "functional", "scores", "commands", "backtests", "training", "sweeps")
+GROUPS = (
+    "environments",
+    "functional",
+    "scores",
+    "commands",
+    "backtests",
+    "training",
+    "sweeps",
+    "checkups",
+)
 
 
 def main() -> int:
