@@ -39,6 +39,7 @@ nav:
       - training.md
       - jax.md
       - scoring.md
+      - checkup.md
       - benchmark.md
       - results.md
       - data.md

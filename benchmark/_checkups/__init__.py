@@ -1,7 +1,6 @@
 """The check-up of a trainer: its probes, the verdict on each, and what the verdicts suggest."""
 
 from osud_env.benchmark._checkups.commands import CommandJob, command_of
-from osud_env.benchmark._checkups.findings import Finding
 from osud_env.benchmark._checkups.jobs import ProbeJob, learner_of
 from osud_env.benchmark._checkups.probes import PROBES, STEPS, probes_to_run
 from osud_env.benchmark._checkups.results import (
@@ -25,7 +24,6 @@ __all__ = [
     "STEPS",
     "Checkup",
     "CommandJob",
-    "Finding",
     "ProbeJob",
     "ProbeResult",
     "checkup_table",

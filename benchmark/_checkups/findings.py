@@ -1,7 +1,6 @@
 """Say in plain words what the verdicts suggest. A failure explains those that build on it."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from osud_env.benchmark._checkups.causes import MOST_CAUSES, described, likely_causes
 from osud_env.benchmark._checkups.probes import PROBES, prerequisites
@@ -13,17 +12,7 @@ _RANDOM = (
 )
 
 
-class Finding(NamedTuple):
-    opening: str  # it starts with the probe's name
-    causes: list[str]
-    closing: str
-
-    def lines(self) -> list[str]:
-        numbered = [f"({place}) {cause}" for place, cause in enumerate(self.causes, 1)]
-        return [line for line in (self.opening, *numbered, self.closing) if line]
-
-
-def findings_of(results: Mapping[str, ProbeResult], actions: str) -> list[Finding]:
+def findings_of(results: Mapping[str, ProbeResult], actions: str) -> list[str]:
     """One for each failure or weakness that no earlier finding explains, the gravest first."""
     suspects = [name for name, found in results.items() if found.verdict in ("fail", "weak")]
     suspects.sort(key=lambda name: _urgency(name, results[name]))
@@ -54,26 +43,28 @@ def _urgency(name: str, found: ProbeResult) -> tuple[bool, bool, bool]:
     return is_of_scale, found.verdict == "weak", found.is_advice
 
 
-def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> Finding:
-    closing = f"Mend this first: it would also explain {listed(explained)}." if explained else ""
+def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> str:
+    words = f"{name}: {'the probe' if name in PROBES else 'it'} {_trouble(found, causes)}"
     if found.is_advice:
-        closing = f"This is advice, and no fault. {closing}".strip()
-    what = "the probe" if name in PROBES else "it"
+        words += " This is advice, and no fault."
+    if explained:
+        words += f" Mend this first: it would also explain {listed(explained)}."
+    return words
+
+
+def _trouble(found: ProbeResult, causes: list[str]) -> str:
     if found.error:
-        error = found.error.rstrip(".")
-        return Finding(
-            f"{name}: {what} could not be scored. Look at this error: {error}.", [], closing
-        )
-    listing = [_RANDOM] if STILL_RANDOM in found.notes and not found.is_advice else []
-    listing = [*listing, *map(described, causes)][:MOST_CAUSES]
-    these = "one of these causes, the likeliest first" if len(listing) > 1 else "this cause"
-    opening = f"{name}: {what} fails, which suggests {these}."
-    if found.verdict == "weak":
-        opening = (
-            f"{name}: {what} is weak, which slow or noisy learning can cause. If it stays weak "
-            f"with more steps, that suggests {these}."
-        )
-    return Finding(opening, listing, closing)
+        return f"could not be scored. Look at this error: {found.error.rstrip('.')}."
+    is_random = STILL_RANDOM in found.notes and not found.is_advice
+    texts = [*([_RANDOM] if is_random else []), *map(described, causes)][:MOST_CAUSES]
+    numbered = " ".join(f"({place}) {text}" for place, text in enumerate(texts, 1))
+    these = "one of these causes, the likeliest first" if len(texts) > 1 else "this cause"
+    if found.verdict == "fail":
+        return f"fails, which suggests {these}. {numbered}"
+    return (
+        "is weak, which slow or noisy learning can cause. If it stays weak with more steps, that "
+        f"suggests {these}. {numbered}"
+    )
 
 
 def listed(names: list[str]) -> str:

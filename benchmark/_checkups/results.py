@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from osud_env._tables import NONE, PrintsAsTables, Table
 from osud_env._types import Json
-from osud_env.benchmark._checkups.findings import Finding, findings_of, listed
+from osud_env.benchmark._checkups.findings import findings_of, listed
 from osud_env.benchmark._checkups.probes import FAIL_BELOW, PASS_FROM, ROWS, STEPS, VERSION
 from osud_env.benchmark._checkups.verdicts import ProbeResult
 
@@ -40,7 +40,7 @@ class Checkup(PrintsAsTables):
     @property
     def findings(self) -> list[str]:
         """Each starts with its probe's name, and lists the likely causes and what to look at."""
-        return [" ".join(finding.lines()) for finding in findings_of(self.probes, self.actions)]
+        return findings_of(self.probes, self.actions)
 
     def __bool__(self) -> bool:
         return self.passed
@@ -55,7 +55,7 @@ class Checkup(PrintsAsTables):
         return found | dataclasses.asdict(self)
 
     def _shown(self) -> list[Table | str]:
-        lines = [line for finding in conclusions(self) for line in ("", *finding.lines())]
+        lines = [line for words in conclusions(self) for line in ("", words)]
         return [checkup_table(self), *lines, *self.incidents, *first_traceback(self)]
 
 
@@ -90,11 +90,10 @@ def checkup_table(found: Checkup) -> Table:
     return Table(f"Check-up of {found.learner}: {terms}", header, rows, notes, text_columns=3)
 
 
-def conclusions(found: Checkup) -> list[Finding]:
+def conclusions(found: Checkup) -> list[str]:
     """The findings, or a line that says that there are none."""
     which = " that was run" if any(it.score is None for it in found.probes.values()) else ""
-    nothing = Finding(f"Every probe{which} passes, so none suggests a fault.", [], "")
-    return findings_of(found.probes, found.actions) or [nothing]
+    return found.findings or [f"Every probe{which} passes, so none suggests a fault."]
 
 
 def first_traceback(found: Checkup) -> list[str]:

@@ -12,7 +12,6 @@ from osud_env.baselines import make_policy
 from osud_env.benchmark._checkups import (
     PROBES,
     Checkup,
-    Finding,
     ProbeResult,
     checkup_table,
     conclusions,
@@ -46,9 +45,8 @@ def write_checkup_report(found: Checkup, folder: Path, command: str | None) -> N
     sections = [
         html_table(checkup_table(found)),
         html_text("h2", "Findings"),
-        _section(first, "" if found.passed else ' class="alert"'),
-        *map(_section, others),
-        *(html_text("p", words) for words in found.incidents),
+        html_text("p", first, "" if found.passed else 'class="alert"'),
+        *(html_text("p", words) for words in [*others, *found.incidents]),
         traceback and f'<p class="note" style="white-space: pre-wrap">{traceback}</p>',
         html_text("h2", "The learned thresholds"),
         html_text("p", _HOW_TO_READ),
@@ -61,13 +59,6 @@ def write_checkup_report(found: Checkup, folder: Path, command: str | None) -> N
 
 def check_checkup_folder(folder: Path) -> Path:
     return check_folder(folder, "check.json")
-
-
-def _section(finding: Finding, attributes: str = "") -> str:
-    causes = "".join(html_text("li", cause) for cause in finding.causes)
-    closing = finding.closing and html_text("p", finding.closing)
-    parts = html_text("p", finding.opening), causes and f"<ol>{causes}</ol>", closing
-    return f"<div{attributes}>{''.join(parts)}</div>"
 
 
 def _caption(name: str, found: ProbeResult) -> str:

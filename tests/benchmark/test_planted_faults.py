@@ -2,12 +2,18 @@
 
 import functools
 
+import gymnasium as gym
+import numpy as np
 import planted
 import pytest
 from bugs import BUGS, actions_of, learner_with
 
 from osud_env.benchmark import check_learner
+from osud_env.benchmark._checkups import PROBES, STEPS, ProbeJob, learner_of, result_of
 from osud_env.benchmark._checkups.causes import described
+from osud_env.benchmark._checkups.decisions import FittedPolicy, table_of
+from osud_env.benchmark._sweeps.cells import run_cells
+from osud_env.scoring import score
 
 pytestmark = pytest.mark.long
 
@@ -51,3 +57,64 @@ def test_sb3s_default_ppo_fails_no_basic_probe():
 
 def test_the_tuned_ppo_passes_on_local_workers(osud):
     assert osud("check", "--agent", "tuned-ppo", "--json").json["passed"]
+
+
+class Recorded(gym.Wrapper):
+    def __init__(self, env, problem, log):
+        super().__init__(env)
+        self.log, self.shown = log, [it["shows"] for it in table_of(problem)["states"]]
+
+    def reset(self, **options):
+        self.seen, info = self.env.reset(**options)
+        return self.seen, info
+
+    def step(self, action):
+        self.log.append([self.shown.index(self.seen[2:].tolist()), self.seen[1], action])
+        self.seen, *rest = self.env.step(action)
+        return self.seen, *rest
+
+
+def both_scores(learner, name, seed):
+    """One run's score by its policy, and by its decisions."""
+    probe, log = PROBES[name], []
+
+    def recorded(make_env, seed):
+        def make():
+            return Recorded(make_env(), probe.problem, log)
+
+        make.budget = make_env.budget
+        return learner(make, seed)
+
+    agent = learner_of(recorded, STEPS, stays_here=True)
+    (cell,) = run_cells([ProbeJob(probe.problem, agent, seed, 5000, name, "discrete")])
+    fitted = FittedPolicy(probe.problem, np.array(log[-STEPS // 5 :], float))
+    return cell["score"], probe.score_of(score(fitted, probe.problem).value)
+
+
+EXPLORERS = {
+    "table, ε = 0.3": lambda bug: functools.partial(planted.q_learning, fault=bug, epsilon=0.3),
+    "DQN, ε = 0.2": lambda bug: learner_with(bug, "dqn"),
+    "PPO": lambda bug: learner_with(bug, "ppo"),
+}
+SHOWN_BY = {
+    "clipped": "learns",
+    "myopic": "plans",
+    "endless": "ends",
+    "cut-off": "time-limits",
+    "afresh": "resets",
+    "state-before": "paid-cuts",
+}
+
+
+@pytest.mark.parametrize("is_planted", [False, True])
+@pytest.mark.parametrize("bug", SHOWN_BY)
+@pytest.mark.parametrize("kind", EXPLORERS)
+def test_decisions_give_the_verdict_that_the_policy_gives(kind, bug, is_planted):
+    name, learner = SHOWN_BY[bug], EXPLORERS[kind](bug if is_planted else None)
+    runs = [both_scores(learner, name, seed) for seed in range(3)]
+    by_policy, by_decisions = (
+        result_of(name, [{"score": it} for it in scores]).verdict
+        for scores in zip(*runs, strict=True)
+    )
+    assert by_policy == by_decisions, runs
+    assert (by_policy == "pass") != is_planted, runs

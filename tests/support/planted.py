@@ -1,22 +1,12 @@
 """Learners with a planted fault, or none. Each is a function of (make_env, seed, fault)."""
 
 import collections
+import itertools
 import math
 import random
 
 import gymnasium as gym
 import numpy as np
-
-# Each fault, and the probe that is to name it.
-FAULTS = {
-    "clipped": "learns",
-    "late": "learns",
-    "myopic": "plans",
-    "endless": "ends",
-    "cut-off": "time-limits",
-    "afresh": "resets",
-    "huber": "rare-losses",
-}
 
 
 def transitions(env, act, fault):
@@ -56,17 +46,24 @@ def row_by_row(accepts):
     return lambda batch: np.array([accepts(seen) for seen in batch.tolist()])
 
 
-def q_learning(make_env, seed, fault=None):
-    """A table over the step, the count and 16 bins of the quantile. It explores at random."""
+def q_learning(make_env, seed, fault=None, epsilon=1.0):
+    """A table over the step, the count and 16 bins of the quantile. Its ε falls to `epsilon`."""
     coins, q, visits = random.Random(seed), {}, collections.Counter()
+    taken = itertools.count()
 
     def values(seen):
         cell = place(seen), int(16 * seen[1])
         return cell, q.get((cell, 0), 0.0), q.get((cell, 1), 0.0)
 
-    yield row_by_row(lambda seen: values(seen)[2] > values(seen)[1])
-    steps = transitions(make_env(), lambda _: int(coins.random() < 0.5), fault)
-    for seen, action, reward, after, discount in steps:
+    def accepts(seen):
+        return values(seen)[2] > values(seen)[1]
+
+    def act(seen):
+        coin, explores = coins.random(), max(epsilon, 1.5 - 2 * next(taken) / make_env.budget)
+        return int(coin < min(explores, 1) / 2 if coin < explores else accepts(seen))
+
+    yield row_by_row(accepts)
+    for seen, action, reward, after, discount in transitions(make_env(), act, fault):
         cell, *both = values(seen)
         visits[cell, action] += 1
         error = capped(reward + discount * max(values(after)[1:]) - both[action], fault)
