@@ -18,7 +18,7 @@ from osud_env.benchmark._checkups.probes import PASS_FROM, PROBES
 from osud_env.benchmark._checkups.verdicts import ProbeResult
 
 MOST_CAUSES = 4
-_SPREAD = 0.25  # of the scores of one bug in two learners
+_SPREAD = 0.2  # of the scores of one bug in two learners
 _STRAY = 0.1  # the likeness of two scores that have nothing in common, as beside a second bug
 _UNMEASURED = 0.3  # the likeness of a score to one that was not taken
 _LEAST_ODDS = 0.003  # against the likeliest cause, for a cause to be listed
