@@ -118,6 +118,8 @@ class CommandJob(Work):
             words = f"The program crashed {when}, with {how}."
             if not stage.was_made and any(ENV_ID.removesuffix("-v0") in it for it in output[-3:]):
                 words += f" {_HOW_TO_MAKE}"
+            if stage.was_made and not steps and self.actions == "discrete":
+                words += " If it needs continuous actions, add --actions box."
             return f"{words} Its last line was: {output[-1].strip()}" if output else words
         if not stage.was_made:
             return f"The program ended, but never made the environment. {_HOW_TO_MAKE}"

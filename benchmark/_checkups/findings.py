@@ -45,7 +45,7 @@ def _urgency(name: str, found: ProbeResult) -> tuple[bool, bool, bool]:
 
 def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> str:
     words = f"{name}: {'the probe' if name in PROBES else 'it'} {_trouble(found, causes)}"
-    if found.is_advice:
+    if found.is_advice and not found.error:
         words += " This is advice, and no fault."
     if explained:
         words += f" Mend this first: it would also explain {listed(explained)}."

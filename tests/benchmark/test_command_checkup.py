@@ -114,6 +114,7 @@ def test_continuous_actions_and_memory(check):
         ("gym.make('CartPole-v1')", "never made the environment"),
         ("play(above(1), 30)", "after 30 steps, which are too few"),
         ("sys.exit(3)", "crashed before it made the environment, with exit status 3"),
+        ("gym.make(env_id).action_space.high", "add --actions box"),
         ("gym.make(env_id).reset()", "after 0 steps"),
     ],
 )
