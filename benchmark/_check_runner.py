@@ -130,15 +130,19 @@ def check_command(
     set it. Without `{seed}`, each run still meets other episodes.
 
     In each state, the threshold that agrees with most of the last fifth of the decisions is scored
-    exactly. Decisions in an evaluation count too. Exploration that favours neither side of a
-    threshold does not move it. If the thresholds foretell less than 55% of the decisions, the
-    program still acts at random, and is scored as the coin that it is. A program that takes twice
-    its steps is stopped, and judged as it was then. Verdicts and findings are as in
-    `check_learner`. When a run ends, even by Ctrl-C, its whole process group is ended.
+    exactly. Decisions in an evaluation count too, and a continuous action counts as the decision
+    that it led to. Exploration that favours neither side of a threshold does not move it, so the
+    score is not what the exploring program earns. If the thresholds foretell less than 55% of the
+    decisions, the program still acts at random, and is scored as the coin that it is. A program
+    that takes twice its steps is stopped, and judged as it was then. Verdicts and findings are as
+    in `check_learner`.
 
-    A cell in `out` is reused only if the command, the folder, the environment variables and the
-    files that it names or that its Pythons opened are all unchanged. A new file that the program
-    would find by searching, or one that only compiled code reads, goes unnoticed.
+    When a run ends, even by Ctrl-C, its process group is ended, and on Linux its whole session.
+
+    A cell in `out` is reused only if the command starts with a Python, and if the command, the
+    folder, the environment variables and the files that it names or that its Pythons read are all
+    unchanged. A new file that it would find by searching, or one that only other programs or
+    compiled code read, goes unnoticed.
 
     Args:
         command: The program and its arguments, with `{env}`, and with `{seed}` and `{steps}`

@@ -172,7 +172,9 @@ def explained_variance(critic: Any, policy: Policy, problem: Problem, view: Any)
     seen = _observations.observe_at(model, steps, statistics, np.resize(_MIDPOINTS, len(steps)))
     state, accepts = _observations.state_of(seen, model), policy(seen)
     true_qs = np.column_stack(backward_pass(scanner, 1.0).action_values(model, state))
-    truths, guesses = (q[:, 0] + accepts * (q[:, -1] - q[:, 0]) for q in (true_qs, estimate(seen)))
+    truths, guesses = (
+        (1 - accepts) * q[:, 0] + accepts * q[:, -1] for q in (true_qs, estimate(seen))
+    )
     guesses /= np.abs(guesses).max() or 1.0  # so that the squares stay finite
 
     mean = functools.partial(np.average, weights=visits)

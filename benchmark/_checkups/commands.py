@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from osud_env._checks import brief
-from osud_env._files import is_file
+from osud_env._files import is_file, stamp_of
 from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.benchmark._checkups.decisions import FittedPolicy, table_of
@@ -19,13 +20,18 @@ from osud_env.benchmark._checkups.probes import PROBES, VERSION
 from osud_env.benchmark._checkups.programs import Ending, Stage
 from osud_env.benchmark._checkups.standalone.osud_probe import ENV_ID
 from osud_env.benchmark._checkups.thresholds import thresholds_of
-from osud_env.benchmark._checkups.verdicts import STILL_RANDOM
+from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, STOPPED
 from osud_env.benchmark._sweeps import Work, digest
 from osud_env.scoring import score
 
 _OVERRUN = 2  # times its steps, after which a program is stopped
 _FEWEST_DECISIONS = 100
+_FIRM = 0.8  # the share of decisions that follow their thresholds; it is 0.85 at ε = 0.3
 _LINES_SHOWN = 20
+_UNKNOWN_ID = re.compile("OSUDProbe.*(doesn't exist|not found)|No registered env")
+_HOW_TO_START = (
+    "No shell is involved, so give each word by itself, and start a script with its interpreter."
+)
 _HOW_TO_MAKE = (
     "It must pass {env} to Gymnasium's make(). The id is registered through PYTHONPATH, so that "
     "variable must reach its Python, which rules out -I, -E and containers."
@@ -47,10 +53,7 @@ def command_of(given: Any, *, runs_here: bool) -> tuple[str, ...]:
             "an environment's id, as in: python ppo.py --env-id {env}"
         )
     if runs_here and not shutil.which(words[0]):
-        raise ValueError(
-            f"Cannot run {brief(words[0])}: there is no such program. No shell is involved, so "
-            "give each word by itself, and start a script with its interpreter."
-        )
+        raise ValueError(f"Cannot run {brief(words[0])}: there is no such program. {_HOW_TO_START}")
     return words
 
 
@@ -84,7 +87,10 @@ class CommandJob(Work):
 
     def figures(self, made: tuple[Stage, Path]) -> Json:
         (stage, log), most_steps = made, _OVERRUN * self.steps
-        ending, status = stage.run(self._filled(), self.cwd, log, most_steps, self.timeout)
+        try:
+            ending, status = stage.run(self._filled(), self.cwd, log, most_steps, self.timeout)
+        except OSError as error:
+            return {"error": f"The program could not be started: {error}. {_HOW_TO_START}"}
         decisions, found = stage.decisions()[:most_steps], {"probe": self.probe, "seed": self.seed}
         output = _last_lines(log)
         if trouble := self._trouble(ending, status, stage, len(decisions), output):
@@ -92,7 +98,7 @@ class CommandJob(Work):
             shown = "\n".join([f"The end of its output, {where}:", *output]) if output else None
             return found | {"error": trouble, "traceback": shown, "has_hung": ending == "hung"}
         found |= self._judged(decisions, ending)
-        return found | ({"files": stage.files_read(self._files_named())} if self.logs else {})
+        return found | ({"files": self._files(stage, log)} if self.logs else {})
 
     def _filled(self) -> list[str]:
         """Other braces stay, since they may be code or JSON."""
@@ -116,7 +122,7 @@ class CommandJob(Work):
             assert status
             how = f"exit status {status}" if status > 0 else f"signal {-status}"
             words = f"The program crashed {when}, with {how}."
-            if not stage.was_made and any(ENV_ID.removesuffix("-v0") in it for it in output[-3:]):
+            if not stage.was_made and any(map(_UNKNOWN_ID.search, output[-3:])):
                 words += f" {_HOW_TO_MAKE}"
             if stage.was_made and not steps and self.actions == "discrete":
                 words += " If it needs continuous actions, add --actions box."
@@ -136,19 +142,27 @@ class CommandJob(Work):
         value, notes = score(policy, probe.problem).value, []
         if policy.is_random:
             notes.append(STILL_RANDOM)
+        elif policy.agreement < _FIRM:
+            notes.append(
+                "over a fifth of the decisions went against the thresholds that are scored"
+            )
         if ending == "stopped":
-            notes.append(f"the program was stopped and judged at {_OVERRUN} times its steps")
+            notes.append(STOPPED)
         if len(decisions) < self.steps / 5:  # cues and automatic resets can take up two thirds
             notes.append("the program ended before a fifth of its steps")
         found = {"value": value, "score": probe.score_of(value), "decisions": len(decisions)}
         thresholds = None if policy.is_random else thresholds_of(policy, probe.problem)
         return found | {"thresholds": thresholds, "notes": notes}
 
-    def _files_named(self) -> list[str]:
-        """Such as a shell script, which no Python opens."""
-        words = [shutil.which(self.command[0]) or "", *self.command]
+    def _files(self, stage: Stage, log: Path) -> dict[str, str | None]:
+        """Those on which its cell rests. What a shell reads is unknown, so its cell never holds."""
+        program = shutil.which(self.command[0]) or self.command[0]
+        if not Path(program).name.startswith("python"):
+            return {program: "unknown"}
+        words = [program, *self.command]  # compiled code may read those that they name
         paths = (Path(self.cwd, it) for word in words for it in (word, word.partition("=")[2]))
-        return [str(path) for path in paths if is_file(path)]
+        named = [str(path) for path in paths if is_file(path)]
+        return stage.files_read(named) | {str(log): stamp_of(str(log))}
 
 
 def _last_lines(log: Path) -> list[str]:

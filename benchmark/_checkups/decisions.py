@@ -48,7 +48,8 @@ class FittedPolicy(Policy):
     """In each state, the threshold that agrees with most of the decisions there.
 
     Exploration that is even-handed about a threshold does not move it. But a threshold through
-    mere coin tosses could be right by luck, so those are read as the coin that they are.
+    mere coin tosses could be right by luck, so those are read as the coin that they are. And
+    decisions that clearly favour the small values are read as accepting below their thresholds.
 
     Args:
         problem: The problem that was played.
@@ -59,21 +60,32 @@ class FittedPolicy(Policy):
         super().__init__(problem)
         states = table_of(problem)["states"]
         by_state = [decisions[decisions[:, 0] == index, 1:].T for index in range(len(states))]
-        self.is_random = _are_coin_tosses(by_state)
-        self._chance = decisions[:, 2].mean() if self.is_random else 1.0
+        inverted = [np.array([quantiles, 1 - accepts]) for quantiles, accepts in by_state]
+        # Three standard deviations of a coin's agreement, within reason.
+        margin = float(np.clip(1.5 / math.sqrt(len(decisions) / 2), 0.05, 0.2))
+        is_inverted = _agreement(inverted) > _agreement(by_state) + margin
+        by_state = inverted if is_inverted else by_state
+        self.agreement = _agreement(by_state)
+        self.is_random = self.agreement < 0.5 + margin
+
+        # The chance of accepting above a threshold, and below it.
+        self._chances = (0.0, 1.0) if is_inverted else (1.0, 0.0)
+        if self.is_random:
+            self._chances = (float(decisions[:, 2].mean()),) * 2
         self._shares = np.ones((problem.n + 1, problem.n + 1))  # by step and count
         for state, (quantiles, accepts) in zip(states, by_state, strict=True):
             step, count = map(int, state["place"])
-            self._shares[step, count] = 1.0 if self.is_random else _best_share(quantiles, accepts)
+            self._shares[step, count] = _best_share(quantiles, accepts)
 
     def segments(self, step: Array, memory: Floats) -> Segments:
-        return Segments.top(self._shares[step, memory.astype(int)], self._chance)
+        share, (above, below) = self._shares[step, memory.astype(int)], self._chances
+        rest = Segments.top(np.ones(len(share)), below)._replace(low=share)
+        return Segments.join([Segments.top(share, above), rest])
 
     def _probabilities(self, observations: Array) -> Floats:
         state = _observations.state_of(observations, self._model)
         share = self._shares[state.step, state.statistic.astype(int)]
-        chances: Floats = self._chance * (state.quantile <= share)
-        return chances
+        return np.where(state.quantile <= share, *self._chances)
 
 
 def _best_share(quantiles: Floats, accepts: Floats) -> float:
@@ -87,16 +99,10 @@ def _best_share(quantiles: Floats, accepts: Floats) -> float:
     return float(quantiles[order[taken - 1 : taken + 1]].mean())
 
 
-def _are_coin_tosses(by_state: list[Floats]) -> bool:
-    """Return whether thresholds fitted to half of them foretell the rest no better than chance.
-
-    A policy that accepts the small values is wrong, but not random, so that is tried too.
-    """
-    hits, tried = np.zeros(2), 0
-    for quantiles, accepts in by_state:
-        for side, chosen in enumerate((accepts, 1 - accepts)):
-            share = _best_share(quantiles[::2], chosen[::2])
-            hits[side] += np.sum((quantiles[1::2] <= share) == chosen[1::2])
-        tried += len(quantiles) // 2
-    three_deviations = 1.5 / math.sqrt(tried or 1)
-    return bool(hits.max() < tried * (0.5 + np.clip(three_deviations, 0.05, 0.2)))
+def _agreement(by_state: list[Floats]) -> float:
+    """The share of half the decisions that thresholds fitted to the other half foretell."""
+    hits = [
+        (quantiles[1::2] <= _best_share(quantiles[::2], accepts[::2])) == accepts[1::2]
+        for quantiles, accepts in by_state
+    ]
+    return float(sum(it.sum() for it in hits) / max(1, sum(map(len, hits))))

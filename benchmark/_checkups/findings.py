@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from osud_env.benchmark._checkups.causes import MOST_CAUSES, described, likely_causes
 from osud_env.benchmark._checkups.probes import PROBES, prerequisites
-from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, ProbeResult
+from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, STOPPED, ProbeResult
 
 _RANDOM = (
     "The program still acts at random at the end of its run. Look at when its learning starts and "
@@ -20,10 +20,8 @@ def findings_of(results: Mapping[str, ProbeResult], actions: str) -> list[str]:
 
     def explains(earlier: str, name: str) -> bool:
         """Poor learning explains no error, and an error explains no poor learning."""
-        errors, is_built_on = (
-            [results[it].error for it in (earlier, name)],
-            earlier in prerequisites(name),
-        )
+        errors = results[earlier].error, results[name].error
+        is_built_on = earlier in prerequisites(name)
         if any(errors):
             return all(errors) and (is_built_on or errors[0] == errors[1])
         return is_built_on or causes[earlier][0] == causes[name][0]
@@ -45,6 +43,11 @@ def _urgency(name: str, found: ProbeResult) -> tuple[bool, bool, bool]:
 
 def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> str:
     words = f"{name}: {'the probe' if name in PROBES else 'it'} {_trouble(found, causes)}"
+    if STOPPED in found.notes:
+        words += (
+            " But its training may have been cut short, since it took twice its steps. Those of "
+            "an evaluation count too."
+        )
     if found.is_advice and not found.error:
         words += " This is advice, and no fault."
     if explained:

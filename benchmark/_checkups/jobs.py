@@ -1,5 +1,6 @@
 """The cell of a learner's check-up: one learner on one probe, with one seed."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -89,7 +90,8 @@ class ProbeJob(Job):
     def figures(self, made: Trial | None) -> Json:
         if made is None:
             return {"notes": [_NO_TRUNCATION]}
-        learned = self._with_its_actions(Learned.of(made.latest))
+        handed_over = Learned.of(made.latest)
+        learned = self._with_its_actions(handed_over)
         is_cued = self.envs.rules.is_cued
         policy = (
             _after_cue(learned, self.problem) if is_cued else learned.greedy_policy(self.problem)
@@ -101,13 +103,17 @@ class ProbeJob(Job):
         if made.has_uncounted_steps:
             found["notes"] = ["the steps that the learner took in JAX were not counted"]
         if learned.critic is not None:
-            is_judged = self.probe in CRITIC_PROBES
-            found["critic"] = _judged_critic(learned, policy, self.problem) if is_judged else {}
+            found["critic"] = {}  # which shows that there was one
+        if learned.critic is not None and self.probe in CRITIC_PROBES:
+            is_discrete = self.actions == "discrete"
+            found["critic"] = _judged_critic(
+                handed_over, policy, self.problem, is_discrete=is_discrete
+            )
         return found
 
     def _with_its_actions(self, learned: Learned) -> Learned:
         """A policy that comes with no environment is given one, to show what its actions mean."""
-        has_its_own = getattr(learned.policy, "get_env", lambda: None)() is not None
+        has_its_own = _env_of(learned.policy) is not None
         is_bare = learned.view in (None, "raw", View()) and not isinstance(learned.policy, Policy)
         if self.envs.rules.bounds and is_bare and not has_its_own:
             return learned._replace(view=self.envs.sealed(np.random.default_rng(), lambda: None))
@@ -140,22 +146,36 @@ def _after_cue(learned: Learned, problem: Problem) -> Policy:
     return as_policy(lambda seen: np.interp(seen[:, QUANTILE], cues[:, QUANTILE], accepts), problem)
 
 
-def _judged_critic(learned: Learned, greedy: Policy, problem: Problem) -> Json:
-    """Q-values are those of the greedy policy, but an actor's critic values the one that draws."""
+def _judged_critic(
+    learned: Learned, greedy: Policy, problem: Problem, *, is_discrete: bool
+) -> Json:
+    """Return its best score, over the ways in which a sound critic may be meant.
+
+    Q-values are those of the greedy policy, but an actor's critic values the one that draws. And
+    with no view given, it may see the plain observations, or what its SB3 model sees.
+    """
     if greedy.why_not_markov or greedy.draws_actions:
         return {
             "notes": ["skipped, since a policy with memory or its own coins has no true values"]
         }
-    try:
-        scores = [explained_variance(learned.critic, greedy, problem, learned.view)]
-    except Exception as error:  # which must not cost the policy its score
-        return failure(error)
-    with suppress(ValueError):  # its chances cannot be read
-        drawing = as_policy(learned.policy, problem, learned.view, greedy=False)
-        if not drawing.draws_actions:
-            scores.append(explained_variance(learned.critic, drawing, problem, learned.view))
+    policies, views = [greedy], [learned.view]
+    if is_discrete:
+        with suppress(ValueError):  # its chances cannot be read
+            drawing = as_policy(learned.policy, problem, learned.view, greedy=False)
+            policies += [] if drawing.draws_actions else [drawing]
+    if learned.view is None and (env := _env_of(learned.policy)) is not None:
+        views.append(env)
+    scores, errors = [], []
+    for policy, view in itertools.product(policies, views):
+        try:
+            scores.append(explained_variance(learned.critic, policy, problem, view))
+        except Exception as error:  # which must not cost the policy its score
+            errors.append(failure(error))
     if known := [score for score in scores if score is not None]:
         return {"score": max(known)}
-    return {
-        "notes": ["skipped, since the policy's true values hardly vary, as when it rejects all"]
-    }
+    flat = "skipped, since the policy's true values hardly vary, as when it rejects all"
+    return {"notes": [flat]} if scores else errors[0]
+
+
+def _env_of(model: Any) -> Any:
+    return getattr(model, "get_env", lambda: None)()

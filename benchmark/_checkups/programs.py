@@ -22,13 +22,7 @@ from osud_env.benchmark._sweeps import is_cancelled
 
 Ending = Literal["finished", "crashed", "hung", "stopped"]
 
-# A process of its own ends the program's group, so that this happens even if we are killed.
-_GUARD = """
-import os, sys
-group = input()
-sys.stdin.read(1)
-os.system("taskkill /F /T /PID " + group) if os.name == "nt" else os.killpg(int(group), 9)
-"""
+_STANDALONE = Path(osud_probe.__file__).parent
 _LOOK_EVERY = 0.05  # seconds
 
 
@@ -38,7 +32,7 @@ class Stage:
     def __init__(self, folder: Path, table: Json, *, notes_files: bool) -> None:
         self._folder, self._began = folder, time.time_ns()
         for name in ("osud_probe.py", "sitecustomize.py"):
-            shutil.copy(Path(osud_probe.__file__).with_name(name), folder)
+            shutil.copy(_STANDALONE / name, folder)
         (folder / "probe.json").write_text(json.dumps(table))
         if notes_files:
             (folder / "note-files").touch()
@@ -52,7 +46,7 @@ class Stage:
         variables["PYTHONPATH"] = os.pathsep.join(paths)
         with (
             log.open("wb") as out,
-            _started(command, cwd=cwd, env=variables, stdout=out) as program,
+            _started(command, self._folder, cwd=cwd, env=variables, stdout=out) as program,
         ):
             steps, deadline = 0, time.monotonic() + timeout
             while not is_cancelled():
@@ -81,13 +75,14 @@ class Stage:
         return rows[rows[:, 0].argsort(kind="stable"), 1:]
 
     def files_read(self, others: Sequence[str]) -> dict[str, str | None]:
-        """The stamps of these files, and of those that its Pythons read and did not write."""
-        logs = b"".join(file.read_bytes() for file in self._folder.glob("*.opened"))
-        opened = set(os.fsdecode(logs).split("\0")[:-1])
-        read = {_source_of(entry[1:]) for entry in opened if entry[0] == "r"}
-        written = {entry[1:] for entry in opened if entry[0] == "w"}
-        inputs = (it for it in {*read, *others} - written if not it.startswith(("/proc/", "/sys/")))
-        return {path: stamp_of(path, as_of=self._began) for path in sorted(inputs)}
+        """The stamps of these files, and of those that a Python read before it wrote to them."""
+        read = set(others)
+        for log in self._folder.glob("*.opened"):
+            entries = os.fsdecode(log.read_bytes()).split("\0")[:-1]
+            first_uses = {entry[1:]: entry[0] for entry in reversed(entries)}
+            read |= {_source_of(path) for path, how in first_uses.items() if how == "r"}
+        inputs = (path for path in sorted(read) if not path.startswith(("/proc/", "/sys/")))
+        return {path: stamp_of(path, as_of=self._began) for path in inputs}
 
     def _steps(self) -> int:
         sizes = (file.stat().st_size for file in self._folder.glob("*.decisions"))
@@ -103,10 +98,12 @@ def _source_of(path: str) -> str:
 
 
 @contextmanager
-def _started(command: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+def _started(
+    command: Sequence[str], folder: Path, **options: Any
+) -> Iterator["subprocess.Popen[bytes]"]:
     """Each gets a session of its own, so that only the guard ends it, and as a whole."""
     with subprocess.Popen(
-        [sys.executable, "-I", "-S", "-c", _GUARD],
+        [sys.executable, "-I", "-S", _STANDALONE / "guard.py", folder],
         bufsize=0,
         stdin=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

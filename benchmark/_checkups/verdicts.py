@@ -14,6 +14,7 @@ from osud_env.benchmark._checkups.probes import CRITIC_PROBES, PASS_FROM, ROWS, 
 
 MOST_RUNS = 9
 STILL_RANDOM = "the program still acted at random in the last fifth of a run"
+STOPPED = "the program was stopped and judged at twice its steps"
 _DECISIVE_LEAD = 3
 
 

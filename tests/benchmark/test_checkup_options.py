@@ -185,3 +185,23 @@ def test_it_shows_its_progress(capsys, monkeypatch):
     monkeypatch.setattr("osud_env.benchmark._check_runner._QUIET_SECONDS", 0)
     check_learner(lambda *_: lambda seen: seen[:, 0] >= 1, probes="rare-losses")
     assert "Training on the probes: 50%" in capsys.readouterr().err
+
+
+def test_a_part_of_an_sb3_model_sees_what_the_model_sees():
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    def learner(make_env, seed):
+        env = VecNormalize(DummyVecEnv([make_env]), training=False)
+        env.obs_rms.mean[0] = -5
+        model = sb3.DQN("MlpPolicy", env, buffer_size=1, policy_kwargs={"net_arch": []})
+        (layer,) = model.q_net.q_net  # it accepts all, and thinks that worth the value
+        layer.weight.data[:], layer.bias.data[:] = 0, -5
+        layer.weight.data[1, 0] = 1
+        return {"policy": model, "critic": lambda seen: model.q_net(seen)}
+
+    found = check_learner(learner, probes="ends").probes["critic"]
+    truth = {"policy": lambda seen: seen[:, 0] >= 0, "critic": lambda seen: seen[:, 0]}
+    assert found.score == pytest.approx(
+        check_learner(lambda *_: truth, probes="ends").probes["critic"].score, abs=1e-3
+    )

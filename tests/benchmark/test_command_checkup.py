@@ -56,7 +56,7 @@ def test_coin_tosses_never_pass_by_luck(count):
 
 def test_taking_the_small_values_is_wrong_and_not_random():
     policy, found = fitted(lambda x, coin: x < 1)
-    assert (policy.is_random, found) == (False, pytest.approx(0, abs=0.02))
+    assert (policy.is_random, found) == (False, pytest.approx(-1, abs=0.02))
 
 
 def test_each_state_gets_its_own_threshold_from_the_last_fifth(check):
@@ -145,7 +145,7 @@ def test_a_hang_on_the_first_probe_ends_the_check_up(check):
 def test_a_program_that_goes_on_is_stopped_and_judged_as_it_was_then(check):
     found = check("play(lambda seen, step: int(seen[0] >= 0.5 * (step < 2 * steps)), 10**9)")
     assert found.probes["learns"].scores == [pytest.approx(0.75, abs=0.02)]
-    assert "On learns: the program was stopped and judged at 2 times its steps." in str(found)
+    assert "On learns: the program was stopped and judged at twice its steps." in str(found)
 
 
 def test_without_a_seed_its_runs_still_differ_and_other_braces_stay(tmp_path):
@@ -182,6 +182,36 @@ def test_cells_are_reused_until_anything_that_it_read_changes(check, tmp_path, m
     assert cut_and_runs() == (1.1, 3)
     monkeypatch.setenv("LESS", "0.3")
     assert cut_and_runs() == cut_and_runs() == (0.8, 4)
+    helper.write_text(
+        "CUT = 1.2\nkept = open('settings.txt').read()\nopen('settings.txt', 'w').write(kept)"
+    )
+    assert cut_and_runs() == (0.8, 5)
+    settings.write_text("0")
+    assert cut_and_runs() == (0.9, 6)
+
+
+@posix_only
+def test_what_a_shell_runs_is_never_reused(tmp_path):
+    command, cut = program(tmp_path, "play(above(float(os.environ['CUT'])))"), tmp_path / "cut.sh"
+    for text, expected in [("1", 1), ("0.5", 0.75)]:
+        cut.write_text(f"export CUT={text}")
+        shell = ["sh", "-c", f'. "{cut}"; exec "$@"', "sh", *command]
+        found = check_command(shell, probes="learns", steps=5000, out=tmp_path / "out")
+        assert found.probes["learns"].score == pytest.approx(expected, abs=0.01)
+
+
+@posix_only
+def test_a_script_that_cannot_be_started(tmp_path):
+    (script := tmp_path / "train.sh").write_text("echo $1")
+    script.chmod(0o755)
+    found = check_command([script, "{env}"], probes="learns")
+    assert "could not be started" in found.findings[0]
+    assert "Traceback" not in str(found)
+
+
+def test_it_says_when_many_decisions_go_against_the_thresholds(check):
+    found = check("play(lambda seen, _: [0.4 if seen[0] > 1 else -0.4])", actions="box")
+    assert "On learns: over a fifth of the decisions went against" in str(found)
 
 
 @pytest.mark.draws
@@ -240,7 +270,8 @@ def test_no_process_outlives_the_check_up(workers, how, tmp_path):
         import signal
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
-        os.fork()
+        if not os.fork() and sys.platform == "linux":
+            os.setpgid(0, 0)  # as timeout does
         open(f"{os.getpid()}.pid", "w").close()
         time.sleep(600)
         """

@@ -1,1 +1,1 @@
-"""What a checked program's Python loads. It may be 3.8, with Gymnasium 0.29 and no osud-env."""
+"""Files that run without osud-env. A checked program's Python may be 3.8, with Gymnasium 0.29."""

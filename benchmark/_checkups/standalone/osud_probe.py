@@ -142,6 +142,6 @@ def _file_of(process: int) -> Any:
 
 def _log(index: int, quantile: float, accept: int) -> None:
     _file_of(os.getpid()).write(DECISION.pack(time.time(), index, quantile, accept))
-    # A process that left the program's group was not ended with it. Now and then, it looks.
+    # A process that left the program's session was not ended with it. Now and then, it looks.
     if quantile < 0.01 and not Path(__file__).exists():
         os._exit(1)

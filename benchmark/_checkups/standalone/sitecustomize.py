@@ -16,7 +16,7 @@ def _note_files(event: str, arguments: Any) -> None:
         with suppress(Exception):  # never the program's trouble
             path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
             if not path.startswith(str(_FOLDER)):
-                how = "w" if arguments[2] & (os.O_WRONLY | os.O_RDWR) else "r"
+                how = "w" if arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL) else "r"
                 with open(f"{_FOLDER}/{os.getpid()}.opened", "ab", 0) as file:  # noqa: PTH123
                     file.write(os.fsencode(f"{how}{path}\0"))
 
