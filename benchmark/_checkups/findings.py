@@ -51,7 +51,7 @@ def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[s
     if found.is_advice and not found.error:
         words += " This is advice, and no fault."
     if explained:
-        words += f" Mend this first: it would also explain {listed(explained)}."
+        words += f" Mend {name} first: it would also explain {listed(explained)}."
     return words
 
 
