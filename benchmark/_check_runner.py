@@ -58,9 +58,9 @@ def check_learner(
     nine runs. A probe passes if its median score is at least 0.7 and the runs leave no doubt. It
     fails if the bad runs lead by three, or if a run stopped with an error. Otherwise it is weak.
 
-    A failure also explains the probes that build on it, so only the first gets a finding. That
-    lists up to four causes, by how closely all the scores match those of bugs that were planted.
-    Progress is shown on standard error.
+    A failure also explains the probes that build on it, so only the first gets a finding. So
+    does a weak probe, if most of its runs are bad. A finding lists up to four causes, by how
+    closely all the scores match those of bugs that were planted. Progress goes to standard error.
 
     A learner may hand over `{"policy": actor, "critic": critic}`, with a "view" too if it needs
     one. The critic is what `score_critic` takes, in any unit. Its score is 1 − E[(k·c − V)²]/Var V

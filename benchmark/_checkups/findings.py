@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from osud_env.benchmark._checkups.causes import MOST_CAUSES, described, likely_causes
-from osud_env.benchmark._checkups.probes import PROBES, prerequisites
+from osud_env.benchmark._checkups.probes import PROBES, ROWS, prerequisites
 from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, STOPPED, ProbeResult
 
 _RANDOM = (
@@ -38,7 +38,8 @@ def findings_of(results: Mapping[str, ProbeResult], actions: str) -> list[str]:
 def _urgency(name: str, found: ProbeResult) -> tuple[bool, bool, bool]:
     """The scale of rewards troubles many sound trainers, so it must not hide a real bug."""
     is_of_scale = name in PROBES and PROBES[name].rules.reward_factor != 1
-    return is_of_scale, found.verdict == "weak", found.is_advice
+    is_mostly_good = found.score is not None and found.score >= ROWS[name].fail_below
+    return is_of_scale, is_mostly_good, found.is_advice
 
 
 def _finding(name: str, found: ProbeResult, causes: list[str], explained: list[str]) -> str:

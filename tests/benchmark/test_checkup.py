@@ -129,6 +129,11 @@ def test_a_critic_in_doubt_gets_more_runs_of_its_probes():
     }
 
 
+def test_a_probe_whose_runs_are_mostly_bad_takes_the_blame_though_it_is_weak():
+    (finding,) = findings(learns=[0, 0.9] * 4 + [0], plans=[0] * 3)
+    assert finding.startswith("learns: the probe is weak")
+
+
 def test_a_probe_that_passed_is_never_blamed():
     (finding,) = findings(learns=[0.96] * 3, plans=[-1] * 3)
     assert finding.startswith("plans: the probe fails")
