@@ -275,7 +275,9 @@ def test_no_process_outlives_the_check_up(workers, how, tmp_path):
         open(f"{os.getpid()}.pid", "w").close()
         time.sleep(600)
         """
-    command = [sys.executable, "-m", "osud_env", "check", "--workers", str(workers), "--"]
+    # Tests that run in a shell's background inherit an ignored Ctrl-C.
+    osud = "import signal as s, osud_env.cli as c; s.signal(2, s.default_int_handler); c.main()"
+    command = [sys.executable, "-c", osud, "check", "--workers", str(workers), "--"]
     with subprocess.Popen([*command, *program(tmp_path, body)], cwd=tmp_path) as process:
         wait_for(lambda: len(list(tmp_path.glob("*.pid"))) == 2 * max(workers, 1))
         process.send_signal(number := getattr(signal, how))
