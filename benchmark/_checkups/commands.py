@@ -18,7 +18,7 @@ from osud_env._version import __version__
 from osud_env.benchmark._checkups.decisions import FittedPolicy, table_of
 from osud_env.benchmark._checkups.probes import PROBES, VERSION
 from osud_env.benchmark._checkups.programs import Ending, Stage
-from osud_env.benchmark._checkups.standalone.osud_probe import ENV_ID
+from osud_env.benchmark._checkups.standalone import ENV_ID
 from osud_env.benchmark._checkups.thresholds import thresholds_of
 from osud_env.benchmark._checkups.verdicts import STILL_RANDOM, STOPPED
 from osud_env.benchmark._sweeps import Work, digest

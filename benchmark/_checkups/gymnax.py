@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from osud_env._problem import Problem
 from osud_env._types import Batch
-from osud_env.benchmark._checkups.standalone.osud_probe import HIDDEN, Rules
+from osud_env.benchmark._checkups.standalone import HIDDEN, Rules
 from osud_env.functional import OSUDGymnax, gymnax_space
 
 

@@ -19,7 +19,7 @@ from osud_env._views import View
 from osud_env.agents import repeatable
 from osud_env.baselines import Policy, as_policy
 from osud_env.benchmark._checkups.probes import CRITIC_PROBES, PROBES, VERSION
-from osud_env.benchmark._checkups.standalone.osud_probe import HIDDEN, Rules, WithRules
+from osud_env.benchmark._checkups.standalone import HIDDEN, Rules, WithRules
 from osud_env.benchmark._checkups.thresholds import observations_at, thresholds_of
 from osud_env.benchmark._sweeps import (
     Environments,

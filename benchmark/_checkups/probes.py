@@ -12,7 +12,7 @@ from osud_env._observations import REMAINING, STATISTIC, VALUE
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.baselines import solve
-from osud_env.benchmark._checkups.standalone.osud_probe import Rules
+from osud_env.benchmark._checkups.standalone import Rules
 from osud_env.scoring import score
 
 VERSION = "probes-v2"

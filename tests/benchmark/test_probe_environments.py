@@ -64,7 +64,7 @@ def test_it_passes_gymnasiums_checks(name, actions):
 
 
 def test_what_a_program_loads_needs_only_gymnasium_and_an_old_python():
-    for file in Path(osud_probe.__file__).parent.glob("*.py"):
+    for file in Path(osud_probe.__file__).parent.glob("[!_]*.py"):
         nodes = list(ast.walk(ast.parse(file.read_text(), feature_version=(3, 8))))
         modules = [it.module for it in nodes if isinstance(it, ast.ImportFrom)]
         modules += [name.name for it in nodes if isinstance(it, ast.Import) for name in it.names]
