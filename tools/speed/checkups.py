@@ -4,9 +4,10 @@ import json
 import shutil
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from osud_env.benchmark._checkups import PROBES, STEPS
+from osud_env.benchmark._checkups import PROBES, STEPS, probes_to_run
 from osud_env.benchmark._checkups.decisions import table_of
 from osud_env.benchmark._checkups.standalone import osud_probe
 from tools.speed.commands import osud
@@ -29,15 +30,18 @@ def rows(folder: Path) -> Iterator[Row]:
     def training(env: str, seed: str, steps: str) -> list[str]:
         return [str(folder / "ppo.py"), "--env-id", env, "--seed", seed, "--total-timesteps", steps]
 
-    command = sys.executable, *training("{env}", "{seed}", "{steps}")
-    flags = "--workers", "1", "--out", str(folder / "out")
-    checked, alone = osud("check", *flags, "--", *command, repeats=1).seconds, 0.0
-    cells = [json.loads(file.read_text()) for file in folder.glob("out/cells/*.json")]
-    for index, cell in enumerate(cells):
-        probe = PROBES[cell["probe"]]
+    def run_alone(name: str) -> float:
+        probe, module = PROBES[name], name.replace("-", "_")
         source = ALONE.format(table=json.dumps(table_of(probe.problem)), rules=probe.rules)
-        (folder / f"alone{index}.py").write_text(source)
-        arguments = training(f"alone{index}:Alone-v0", str(cell["seed"]), str(STEPS))
-        alone += process_cost(*arguments, repeats=1).seconds
-    work = f"`osud check` of a PPO script, with its page, against its {len(cells)} runs alone"
+        (folder / f"{module}.py").write_text(source)
+        return process_cost(*training(f"{module}:Alone-v0", "0", str(STEPS)), repeats=1).seconds
+
+    command = sys.executable, *training("{env}", "{seed}", "{steps}")
+    flags, names = ("--workers", "1", "--out", str(folder / "out")), probes_to_run(None, "discrete")
+    with ThreadPoolExecutor(1) as pool:  # side by side, so that a slow spell hits both
+        times = pool.map(run_alone, names)
+        checked, alone = osud("check", *flags, "--", *command, repeats=1).seconds, sum(times)
+    if len(list(folder.glob("out/cells/*.json"))) != len(names):
+        raise SystemExit("The check-up repeated a probe, so it made other runs than those alone.")
+    work = f"`osud check` of a PPO script, with its page, against its {len(names)} runs alone"
     yield Row(work, f"{checked / alone:.2f}× ({checked:.0f} s)", "1.2×", checked <= 1.2 * alone)
