@@ -12,8 +12,8 @@ from osud_env._checks import number
 from osud_env._model import Model, UnknownScale
 from osud_env._policies import Policy, Segments
 from osud_env._problem import Problem
-from osud_env._progress import track
 from osud_env._types import Array, Batch, Floats
+from osud_env.baselines._chain import backward
 from osud_env.baselines._dp_largest import solve_largest
 from osud_env.baselines._dp_scale import solve_scale
 from osud_env.baselines._solution import Solution, count_levels
@@ -51,29 +51,17 @@ def solve_sum(model: Model, law_at: Callable[[int], Law], gamma: float = 1.0) ->
     """Return the DP's tables for a sum, by backward induction over the steps.
 
     D_t(k) is the expected total to come from step t, after k acceptances. Accepting X gains
-    slope·X − cost over rejecting it, so D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺]. The cost is
-    what an acceptance does to the future, and the penalty that it risks. Under a discount, all
-    that follows a step is first multiplied by `gamma`.
+    slope·X − cost over rejecting it, so D_t(k) = D_{t+1}(k) + E[(slope·X_t − cost)⁺].
     """
-    n, levels, penalty = model.n, count_levels(model), model.payoff.penalty
-    is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
-    counts: Batch = 0 if is_single else np.arange(levels)
-    next_counts = np.minimum(counts + 1, levels - 1)
+    n, levels, payoff = model.n, count_levels(model), model.payoff
     values, costs = np.zeros((n + 1, levels)), np.empty((n, levels))
-    value_rows, cost_rows = (values[:, 0], costs[:, 0]) if is_single else (values, costs)
-    to_come: Batch = 0.0 * counts  # D_{t+1}, for each count
-    for step in track("Solving the DP", range(n - 1, -1, -1)):
-        # The total to come after each outcome of this step.
-        resume_step = step + 1 + model.recovery.downtime
-        if_rejected = gamma * to_come
-        if_safe = if_rejected if is_single else if_rejected[next_counts]
-        if_disrupted = gamma * values.item(resume_step, 0) if resume_step < n else 0.0
-
-        risk = model.risk.at(step, counts)
-        cost = if_rejected - if_safe + risk * (if_safe + penalty - if_disrupted)
-        to_come = if_rejected + expected_gain(law_at(step), model.payoff.slope(risk), cost)
-        value_rows[step], cost_rows[step] = to_come, cost
-    slopes = model.payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
+    # With one count, writing into a flat view saves a third of the time.
+    value_rows, cost_rows = (table[:, 0] if levels == 1 else table for table in (values, costs))
+    for outlook in backward(model, values, "Solving the DP", gamma):
+        step, slope = outlook.step, payoff.slope(outlook.risk)
+        cost_rows[step] = cost = outlook.cost(payoff.penalty)
+        value_rows[step] = outlook.if_rejected + expected_gain(law_at(step), slope, cost)
+    slopes = payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
     accepted = _accepted(slopes, costs)
     return Solution(np.arange(levels, dtype=np.float64), values, *accepted, gamma=gamma)
 

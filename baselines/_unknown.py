@@ -11,8 +11,8 @@ from osud_env import _observations
 from osud_env._model import UnknownRisk, UnknownScale
 from osud_env._policies import Policy
 from osud_env._problem import Problem, check_problem
-from osud_env._progress import track
 from osud_env._types import Array, Floats
+from osud_env.baselines._chain import backward
 from osud_env.baselines._dp import expected_gain, solve, solve_sum
 
 _RISK_CELLS = 2000
@@ -70,16 +70,15 @@ class Forgetful(Policy):
         low, high = np.log(np.array(ends) / weight)
         logs = np.linspace(low, high, max(_SCALES, int((high - low) * 6)))
         by_size = np.exp(weight * (logs - np.expm1(logs)))  # the prior, times the hidden mean
-        counts = np.arange(self._solution.thresholds.shape[1])
-        following = np.minimum(counts + 1, len(counts) - 1)
-        later = np.zeros((3, len(logs), len(counts)))  # the value is in units of the hidden mean
-        for step in track("Scoring", range(model.n - 1, -1, -1)):
-            limits = np.clip(self._solution.thresholds[step] / mean, 0, 1e300)
-            floor, risk = np.outer(np.exp(logs), limits), model.risk.at(step, counts)
+        thresholds = np.clip(self._solution.thresholds / mean, 0, 1e300)
+        # The value, in units of the hidden mean, and then the disruptions and the acceptances.
+        totals = np.zeros((1, 3, len(logs), thresholds.shape[1]))
+        for outlook in backward(model, totals, "Scoring"):
+            floor, risk = np.outer(np.exp(logs), thresholds[outlook.step]), outlook.risk
             gains = np.broadcast_arrays(model.payoff.slope(risk) * (floor + 1), risk, 1.0)
-            later += np.exp(-floor) * (np.array(gains) + (1 - risk) * later[..., following] - later)
-        disruptions, accepted = np.average(later[1:, :, 0], 1, by_size * np.exp(logs)).tolist()
-        return mean * float(np.average(later[0, :, 0], weights=by_size)), disruptions, accepted
+            totals[0] = outlook.value(share := np.exp(-floor), share * np.array(gains))
+        disruptions, accepted = np.average(totals[0, 1:, :, 0], 1, by_size * np.exp(logs)).tolist()
+        return mean * float(np.average(totals[0, 0, :, 0], weights=by_size)), disruptions, accepted
 
 
 def informed_value(problem: Problem) -> float | None:
@@ -98,11 +97,11 @@ def _informed_value(problem: Problem) -> float | None:
         known = dataclasses.replace(problem, scale_prior=None)
         return solve(known).value if model.has_belief else None
     risks, masses = _risk_cells(model.risk, model.n)
-    slopes, later = model.payoff.slope(risks), np.zeros(len(risks))
-    for step in track("Solving the known problems", range(model.n - 1, -1, -1)):
-        cost = risks * (later + model.payoff.penalty)
-        later = later + expected_gain(model.arrivals.dist_at(step), slopes, cost)
-    return float(masses @ later)
+    slopes, values = model.payoff.slope(risks[:, None]), np.zeros((1, len(risks), 1))
+    for outlook in backward(model, values, "Solving the known problems"):
+        cost = dataclasses.replace(outlook, risk=risks[:, None]).cost(model.payoff.penalty)
+        values += expected_gain(model.arrivals.dist_at(outlook.step), slopes, cost)
+    return float(masses @ values.ravel())
 
 
 def _risk_cells(risk: UnknownRisk, n: int) -> tuple[Floats, Floats]:

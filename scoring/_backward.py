@@ -5,7 +5,7 @@ import numpy as np
 from osud_env._model import Model
 from osud_env._progress import report, track
 from osud_env._types import Floats
-from osud_env.baselines import StateValues, levels_of
+from osud_env.baselines import StateValues, backward, levels_of
 from osud_env.scoring._occupancy import MAX_SEARCHED, acceptance, expected_rewards
 from osud_env.scoring._occupancy_largest import LEAVING, LEVELS, REWARD, read_policy
 from osud_env.scoring._scan import Scanner
@@ -31,14 +31,9 @@ def _by_count(scanner: Scanner, gamma: float) -> StateValues:
     model = scanner.problem.model
     counts = np.arange(_needed_counts(model), dtype=np.float64)
     shares, rewards = _shares_and_rewards(scanner, counts)
-    following = np.minimum(np.arange(1, len(counts) + 1), len(counts) - 1)
-    resume_steps = model.step_after_disruption(np.arange(model.n))
     values = np.zeros((model.n + 1, len(counts)))
-    for step in track("Valuing the states", range(model.n - 1, -1, -1)):
-        risk, if_rejected = model.risk.at(step, counts), values[step + 1]
-        if_accepted = (1 - risk) * if_rejected[following] + risk * values[resume_steps[step], 0]
-        to_come = if_rejected + shares[step] * (if_accepted - if_rejected)
-        values[step] = rewards[step] + gamma * to_come
+    for outlook in backward(model, values, "Valuing the states", gamma):
+        values[outlook.step] = outlook.value(shares[outlook.step], rewards[outlook.step])
     return StateValues(counts, values, gamma=gamma)
 
 
