@@ -15,7 +15,8 @@ from osud_env._model import Model, Payoff
 from osud_env._policies import Policy
 from osud_env._problem import Problem, check_problem
 from osud_env._progress import listening, report, track
-from osud_env._types import Batch, Floats
+from osud_env._types import Floats
+from osud_env.baselines._chain import Forward
 from osud_env.baselines._dp import solve_sum
 from osud_env.baselines._intervals import IntervalPolicy
 
@@ -164,18 +165,8 @@ def _priced(model: Model, price: float) -> _Priced:
 
 
 def _disruptions(model: Model, accepts: Floats) -> float:
-    """By backward induction, as for the value."""
-    n, levels = accepts.shape[1:]
-    counts, shares = np.arange(levels), accepts[1] - accepts[0]
-    risks = np.broadcast_to(model.risk.at(np.arange(n)[:, None], counts), shares.shape)
-    following, fresh = np.minimum(counts + 1, levels - 1), np.zeros(2 * n + 1)
-    is_single = levels == 1  # then plain numbers stand for the arrays, and are ten times faster
-    rows: Batch = [table[:, 0].tolist() if is_single else table for table in (shares, risks)]
-    later: Batch = 0.0 if is_single else np.zeros(levels)
-    for step in range(n - 1, -1, -1):
-        share, risk = rows[0][step], rows[1][step]
-        safe = later if is_single else later[following]
-        repaired = fresh.item(step + 1 + model.recovery.downtime)
-        later = later + share * (risk * (1 + repaired) + (1 - risk) * safe - later)
-        fresh[step] = later if is_single else later[0]
-    return float(fresh[0])
+    """The expected number, for the policy that accepts these quantiles."""
+    shares = accepts[1] - accepts[0]
+    forward = Forward(model, levels=shares.shape[1])
+    risks = model.risk.at(np.arange(model.n)[:, None], forward.counts)
+    return float((forward.play(shares) * shares * risks).sum())

@@ -29,13 +29,13 @@ def known_value(policy: Policy, problem: Problem) -> float | None:
     return policy.known_value() if policy.problem == problem else None
 
 
-def forward_pass(scanner: Scanner, visit: Visitor | None = None) -> StepMeans:
+def forward_pass(scanner: Scanner, visit: Visitor | None = None, gamma: float = 1.0) -> StepMeans:
     if reason := why_not_exact(scanner.policy, scanner.problem):
         raise ValueError(
             f"This policy {reason}, so it has no exact score. Use score(..., method='regret')."
         )
     is_sum = scanner.problem.model.payoff.is_additive
-    return (forward_by_sum if is_sum else forward_by_best)(scanner, visit)
+    return (forward_by_sum if is_sum else forward_by_best)(scanner, visit, gamma)
 
 
 def exact_figures(scanner: Scanner) -> tuple[float, Counts]:

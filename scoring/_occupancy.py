@@ -1,11 +1,10 @@
-"""The forward pass for the sum of the values.
+"""Read a policy along the chain's forward pass, for the sum of the values.
 
-It carries the occupancy, which is the probability of being in each state, from step to step. Exact
-scores and the worst case both read it. `_occupancy_largest.py` has the pass for the best so far.
+That gives the occupancy, which is the probability of being in each state. Exact scores and the
+worst case both use it. `_occupancy_largest.py` has the pass for the best so far.
 """
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -15,12 +14,12 @@ from osud_env._model import Model
 from osud_env._policies import Segments
 from osud_env._progress import report
 from osud_env._types import Array, Floats
+from osud_env.baselines import Forward
 from osud_env.scoring._scan import Scanner
 
 # The most states of a pass, for a policy whose segments are searched for, and for one that states
 # them.
 MAX_SEARCHED, MAX_STATED = 2_000_000, 100_000_000
-_UNREACHED = 1e-14
 _STEPS_PER_CHUNK = 16
 
 # Gets (step, the statistic's levels, the occupancy of each) before the step is played.
@@ -83,35 +82,10 @@ def expected_rewards(
     return rewards
 
 
-def reach_probabilities(rates: Floats, downtime: int) -> Floats:
-    """The chance that each step is played, where each is disrupted with the chance in `rates`."""
-    return _Reach(len(rates), downtime).through(rates)
-
-
-class _Reach:
-    """A step is reached from the one before it without a disruption, or as a repair ends."""
-
-    def __init__(self, n: int, downtime: int) -> None:
-        self._next = 1.0
-        self._returning = deque([0.0] * downtime) if downtime < n - 1 else None
-
-    def through(self, rates: Floats) -> Floats:
-        """The chances of the next steps, which are disrupted at these rates."""
-        if self._returning is None:
-            reach = np.cumprod(np.append(self._next, 1 - rates)).tolist()
-        else:
-            reach = [self._next]
-            for rate in rates.tolist():
-                self._returning.append(reach[-1] * rate)
-                reach.append(reach[-1] * (1 - rate) + self._returning.popleft())
-        self._next = reach[-1]
-        return np.array(reach[:-1])
-
-
-def forward_by_sum(scanner: Scanner, visit: Visitor | None) -> StepMeans:
+def forward_by_sum(scanner: Scanner, visit: Visitor | None, gamma: float) -> StepMeans:
     model = scanner.problem.model
     means = StepMeans.empty(model.n)
-    for step, statistic, occupancy, shares, segments in visited_states(scanner, "Scoring"):
+    for step, statistic, occupancy, shares, segments in visited_states(scanner, "Scoring", gamma):
         risk = model.risk.at(step, statistic)
         rewards = expected_rewards(model, step, statistic, shares, segments)
         for mean, amounts in zip(means, (rewards, shares, shares * risk), strict=True):
@@ -123,66 +97,36 @@ def forward_by_sum(scanner: Scanner, visit: Visitor | None) -> StepMeans:
     return means
 
 
-def visited_states(scanner: Scanner, task: str) -> Iterator[Visited]:
+def visited_states(scanner: Scanner, task: str, gamma: float = 1.0) -> Iterator[Visited]:
     """Play the policy forward, some steps at a time."""
     model = scanner.problem.model
-    for visited in _with_count(scanner) if model.statistic else _by_step(scanner):
+    read = _with_count if model.statistic else _by_step
+    for visited in read(scanner, Forward(model, gamma=gamma)):
         report(task, visited.step[0] / model.n)
         yield visited
     report(task, 1.0)
 
 
-def _by_step(scanner: Scanner) -> Iterator[Visited]:
-    model = scanner.problem.model
-    steps, zeros = np.arange(model.n), np.zeros(model.n)
-    reach = _Reach(model.n, model.recovery.downtime)
+def _by_step(scanner: Scanner, forward: Forward) -> Iterator[Visited]:
+    steps, zeros = np.arange(scanner.problem.n), np.zeros(scanner.problem.n)
     for part, segments in scanner.batches(steps, zeros):
-        step, statistic = steps[part], zeros[part]
-        shares = acceptance(scanner, step, segments)
-        occupancy = reach.through(shares * model.risk.at(step, statistic))
-        yield Visited(step, statistic, occupancy, shares, segments)
+        shares = acceptance(scanner, steps[part], segments)
+        occupancy = forward.play(shares[:, None])[:, 0]
+        yield Visited(steps[part], zeros[part], occupancy, shares, segments)
 
 
-def _with_count(scanner: Scanner) -> Iterator[Visited]:
-    """Yield the states where a state counts acceptances. The policy may tell any two counts apart.
-
-    Few counts are likely at any one time, so the occupancy is kept only for a sliding window of
-    them. The policy is asked about a chunk of steps at once.
-    """
-    model = scanner.problem.model
-    disrupted, downtime = np.zeros(model.n), model.recovery.downtime
-    may_return = downtime < model.n - 1  # to a count of 0, after a repair
-    occupancy, lowest = np.ones(1), 0  # the window, and the count at which it starts
-    states = 0
-    for start in range(0, model.n, _STEPS_PER_CHUNK):
-        steps = np.arange(start, min(start + _STEPS_PER_CHUNK, model.n))
-
-        # Cut the window down to the counts that are reached, and add room for one more each step.
-        reached = np.flatnonzero(occupancy > _UNREACHED)
-        if may_return:
-            reached = np.append(0, reached)
-        if not len(reached):
+def _with_count(scanner: Scanner, forward: Forward) -> Iterator[Visited]:
+    """The policy may tell any two counts apart. It is asked about a chunk of steps at once."""
+    n, states = scanner.problem.n, 0
+    for start in range(0, n, _STEPS_PER_CHUNK):
+        steps = np.arange(start, min(start + _STEPS_PER_CHUNK, n))
+        if not forward.slide(room=len(steps)):
             break
-        lowest, highest = lowest + reached[0], lowest + reached[-1]
-        occupancy = np.pad(occupancy[reached[0] : reached[-1] + 1], (0, len(steps)))
-        counts = lowest + np.arange(len(occupancy), dtype=np.float64)
-
-        # Ask the policy about each (step, count) that can occur.
-        can_occur = counts <= highest + (steps - start)[:, None]
+        counts = forward.counts
+        can_occur = counts <= counts[-1] - len(steps) + (steps - start)[:, None]
         rows, columns = np.nonzero(can_occur)
         check_states(states := states + len(rows), scanner)
-        segments = scanner.segments(steps[rows], counts[columns])
-        shares, occupancies = np.zeros((2, len(steps), len(counts)))
+        segments, shares = scanner.segments(steps[rows], counts[columns]), np.zeros(can_occur.shape)
         shares[can_occur] = acceptance(scanner, steps[rows], segments)
-
-        # Play the steps. What is accepted moves up one count, unless it is disrupted.
-        for row, step in enumerate(steps.tolist()):
-            occupancies[row], risk = occupancy, model.risk.at(step, counts)
-            accepting = occupancy * shares[row]
-            disrupted[step] = accepting @ risk
-            occupancy = occupancy - accepting
-            occupancy[1:] += (accepting * (1 - risk))[:-1]
-            if may_return and step >= downtime:
-                occupancy[0] += disrupted[step - downtime]
-        found = occupancies[can_occur], shares[can_occur], segments
-        yield Visited(steps[rows], counts[columns], *found)
+        occupancy = forward.play(shares)[can_occur]
+        yield Visited(steps[rows], counts[columns], occupancy, shares[can_occur], segments)

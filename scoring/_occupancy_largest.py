@@ -18,7 +18,7 @@ _TOLERANCE = 2e-5  # per interval, over all steps, as a share of the typical tot
 REWARD, ACCEPTED, LEAVING = range(3)
 
 
-def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
+def forward_by_best(scanner: Scanner, visit: Visitor | None, gamma: float) -> StepMeans:
     model = scanner.problem.model
     levels = levels_of(model.arrivals.dist, model.n, LEVELS, LEVELS)
     check_states(model.n * min(len(levels.values), 200), scanner)
@@ -41,7 +41,7 @@ def forward_by_best(scanner: Scanner, visit: Visitor | None) -> StepMeans:
         means.rewards[step], means.accepted[step] = rates[[REWARD, ACCEPTED]] @ weights
         leaving = np.interp(place, np.arange(len(read)), rates[LEAVING, order])
         arriving = _spread(improving, weights, levels.edges)
-        occupancy = np.maximum(occupancy * (1 - leaving) + (1 - model.p) * arriving, 0.0)
+        occupancy = gamma * np.maximum(occupancy * (1 - leaving) + (1 - model.p) * arriving, 0.0)
     return means._replace(disrupted=model.p * means.accepted)
 
 
@@ -82,10 +82,7 @@ def read_policy(
 def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floats, Segments]:
     model = scanner.problem.model
     dist, p = model.arrivals.dist, model.p
-    parts = scanner.batches(np.full(len(best), step), best)
-    segments = Segments.join(
-        [found._replace(state=found.state + part.start) for part, found in parts]
-    )
+    segments = scanner.segments(np.full(len(best), step), best)
 
     def beating(factor: float) -> tuple[Segments, Floats]:
         """Where factor·X beats the best, and E[the margin]."""

@@ -4,19 +4,21 @@ DP − value = E[the sum of an episode's regrets], by the performance-difference
 values and disruptions cancels out of that sum, so it is far less noisy than returns are.
 """
 
+import dataclasses
+
 import numpy as np
 import scipy  # its `stats` is slow to import, so let it load on first use
 from scipy import special
 
 from osud_env._believed import model_under
-from osud_env._model import Block, Model, State
+from osud_env._model import Block, Model, Risk, State
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
-from osud_env.baselines import solve
+from osud_env.baselines import Forward, solve
 from osud_env.scoring._moments import Moments
-from osud_env.scoring._occupancy import Counts, reach_probabilities
+from osud_env.scoring._occupancy import Counts
 from osud_env.scoring._rare import ImportanceSampler, TailProposal
 
 _AT_ONCE = 8192  # episodes
@@ -75,7 +77,9 @@ def _counts(tally: Floats, model: Model) -> Counts:
     """
     visits, disrupted, accepted = tally
     rates = np.array([disrupted, accepted]) / np.where(visits > 0, visits, 1.0)
-    totals = rates @ reach_probabilities(rates[0], model.recovery.downtime)
+    # Steps are reached as if each accepted at its rate of disruptions, with a risk of 1.
+    occupancy = Forward(dataclasses.replace(model, risk=Risk([1.0]))).play(rates[0, :, None])
+    totals = rates @ occupancy[:, 0]
     return totals.item(0), totals.item(1)
 
 
