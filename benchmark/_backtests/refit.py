@@ -3,8 +3,8 @@
 import numpy as np
 
 from osud_env._model import Model
-from osud_env._progress import track
 from osud_env._types import Floats
+from osud_env.baselines import backward
 from osud_env.benchmark._backtests.replay import Played, replay
 
 LOOKBACK = 3  # windows
@@ -26,14 +26,12 @@ def replay_refit(model: Model, before: Floats, windows: Floats, task: str) -> tu
 
 def _costs(model: Model, histories: "_Histories") -> Floats:
     """The DP of every window at once: it accepts where slope·value is at least this cost."""
-    counts = np.arange(model.risk.levels(model.n))
-    following = np.minimum(counts + 1, len(counts) - 1)
-    later = np.zeros((len(histories.sizes), len(counts)))
-    costs = np.empty((model.n, *later.shape))
-    for step in track("Refitting", range(model.n - 1, -1, -1)):
-        risk, safe = model.risk.at(step, counts), later[:, following]
-        costs[step] = later - safe + risk * (safe + model.payoff.penalty)
-        later = later + histories.gain(model.payoff.slope(risk), costs[step])
+    values = np.zeros((model.n + 1, len(histories.sizes), model.risk.levels(model.n)))
+    costs = np.empty_like(values[1:])
+    for outlook in backward(model, values, "Refitting"):
+        costs[outlook.step] = cost = outlook.cost(model.payoff.penalty)
+        gain = histories.gain(model.payoff.slope(outlook.risk), cost)
+        values[outlook.step] = outlook.if_rejected + gain
     return costs
 
 

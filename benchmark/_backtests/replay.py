@@ -10,7 +10,7 @@ from osud_env._policies import Actor, Policy, Segments
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, Uptake
+from osud_env.baselines import DPPolicy, Forward, Uptake
 
 _TIE_POINTS = 512
 _AT_ONCE = 2**16
@@ -27,19 +27,15 @@ class Played(NamedTuple):
 
 def replay(model: Model, windows: Floats, decide: Decide, levels: int, task: str) -> Played:
     """Counts from `levels` − 1 up are taken for one state."""
-    reach = np.zeros((len(windows), levels))
-    reach[:, 0] = 1.0
+    forward = Forward(model, levels)
     totals, disruptions = np.zeros((2, len(windows)))
+    shares = np.zeros((1, len(windows), levels))  # of one step
     for step in track(task, range(model.n)):
-        counts = np.arange(min(step + 1, levels), dtype=np.float64)
-        live, risk = reach[:, : len(counts)], model.risk.at(step, counts)
-        accepting = live * decide(step, counts)
-        totals += (accepting * model.expected_reward(step, counts, windows[:, [step]])).sum(axis=1)
-        disruptions += (accepting * risk).sum(axis=1)
-        live -= accepting
-        safe = accepting * (1 - risk)
-        reach[:, 1 : len(counts) + 1] += safe[:, : levels - 1]
-        reach[:, -1] += safe[:, levels - 1 :].sum(axis=1)
+        counts = forward.counts[: step + 1]  # no higher one can occur yet
+        shares[..., : len(counts)] = decide(step, counts)
+        accepted = (forward.play(shares) * shares)[0, :, : len(counts)]
+        totals += (accepted * model.expected_reward(step, counts, windows[:, [step]])).sum(axis=1)
+        disruptions += (accepted * model.risk.at(step, counts)).sum(axis=1)
     return Played(totals, disruptions)
 
 
@@ -84,14 +80,14 @@ class _Decisions:
         top, bottom = dist.survival(values), dist.at_least(values)
         if policy.why_not_markov:  # it can be asked only once, so its ties are split at random
             quantile = bottom - (bottom - top) * self._coins.random(len(values))
-            seen = self._actor.view.observe(self._model, self._seen(step, 0, values, quantile))
-            chances: Floats = self._actor.intend(seen, np.full(len(values), step == 0))
+            shown = self._actor.view.observe(self._model, self._observe(step, 0, values, quantile))
+            chances: Floats = self._actor.intend(shown, np.full(len(values), step == 0))
             return chances
-        chances = policy(self._seen(step, count, values, (top + bottom) / 2))
+        chances = policy(self._observe(step, count, values, (top + bottom) / 2))
         tied = np.flatnonzero(bottom > top)
-        told = policy.segments(*state) if is_own and policy.reads_value is False else None
-        if told is not None:
-            chances[tied] = _mean_between(told, top[tied], bottom[tied])
+        stated = policy.segments(*state) if is_own and policy.reads_value is False else None
+        if stated is not None:
+            chances[tied] = _mean_between(stated, top[tied], bottom[tied])
         elif len(tied):
             unique, first, inverse = np.unique(values[tied], return_index=True, return_inverse=True)
             ends = top[tied][first], bottom[tied][first]
@@ -103,8 +99,10 @@ class _Decisions:
     ) -> Floats:
         def answers(rows: Array, points: Floats) -> Floats:
             quantile = (top[rows, None] + np.outer((bottom - top)[rows], points)).ravel()
-            seen = self._seen(step, count, np.repeat(values[rows], len(points)), quantile)
-            return self._policy(seen).reshape(-1, len(points))
+            repeated = np.repeat(values[rows], len(points))
+            return self._policy(self._observe(step, count, repeated, quantile)).reshape(
+                -1, len(points)
+            )
 
         found = answers(np.arange(len(values)), np.array([0.5, 1e-3, 0.25, 0.75, 1 - 1e-3]))
         means, varied = found[:, 0], np.flatnonzero(np.ptp(found, axis=1) > 1e-4)
@@ -113,13 +111,13 @@ class _Decisions:
             means[rows] = answers(rows, (np.arange(_TIE_POINTS) + 0.5) / _TIE_POINTS).mean(axis=1)
         return means
 
-    def _seen(self, step: int, count: float, values: Floats, quantile: Floats) -> Floats:
+    def _observe(self, step: int, count: float, values: Floats, quantile: Floats) -> Floats:
         """A value above all the fitted ones is in the top share of any policy. No quantile is 0."""
         quantile = np.maximum(quantile, _RECORD)
-        seen: Floats = self._model.observe(
+        observations: Floats = self._model.observe(
             State(np.full(len(values), step), count, values, quantile, 0)
         )
-        return seen
+        return observations
 
 
 def _mean_between(segments: Segments, low: Floats, high: Floats) -> Floats:
