@@ -21,7 +21,6 @@ from osud_env.baselines._certificate import two_point as two_point
 from osud_env.baselines._certificate import why_no_certificate as why_no_certificate
 from osud_env.baselines._chain import Forward as Forward
 from osud_env.baselines._chain import backward as backward
-from osud_env.baselines._chain import expected_visits as expected_visits
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
 from osud_env.baselines._clairvoyant import why_no_clairvoyant as why_no_clairvoyant

@@ -19,11 +19,12 @@ from scipy import optimize, sparse
 
 from osud_env._checks import integer, number
 from osud_env._distributions import Distribution, from_atoms
+from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._progress import track
 from osud_env._types import Array, Floats
 from osud_env.baselines._certificate import Uptake, two_point
-from osud_env.baselines._chain import Chain, count_states
+from osud_env.baselines._chain import Forward, backward
 from osud_env.baselines._dp import solve_sum
 from osud_env.baselines._fixed_share import safest_share
 from osud_env.baselines._ranks import without_values
@@ -85,7 +86,8 @@ def minimax_programme(n: int, p: float, *, grid: int = 200) -> WorstCase:
 
 def why_too_large(problem: Problem) -> str:
     """Why `solve_minimax` is not tried on this problem; empty if it is."""
-    if (states := count_states(problem.model)) <= MAX_STATES:
+    levels = problem.model.risk.levels(problem.n)
+    if (states := problem.n * levels - levels * (levels - 1) // 2) <= MAX_STATES:
         return ""
     return (
         f"its linear programme would have {states:,} states (each step with each count of "
@@ -115,20 +117,59 @@ def _gap(grid: int) -> float:
     return 1e-4 * (_GRID / grid) ** 2
 
 
+class _States:
+    """The states that can occur, in the order of their steps, and the chain as sparse matrices."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._shape = model, (model.n, model.risk.levels(model.n))
+        self.cells = np.nonzero(np.tri(*self._shape))
+        size = len(self.cells[0])
+        risk = model.risk.at(*self.cells) + np.zeros(size)
+        self.slope: Floats = model.payoff.slope(risk) / model.kept_share  # the first is 1
+
+        # Where each state is worth its own number, an outlook names the states that follow.
+        numbers = np.vstack([self.table(np.arange(size)), np.full(self._shape[1], size)])
+        following = np.empty((3, *self._shape), np.intp)
+        for outlook in backward(model, numbers, "Listing the states"):
+            row = following[:, outlook.step]
+            row[0], row[1], row[2] = outlook.if_rejected, outlook.if_safe, outlook.if_disrupted
+        sources = np.arange(size)
+        rejected, safe, disrupted = (
+            sparse.csr_array((chance, (sources, targets[self.cells])), (size, size + 1))[:, :size]
+            for chance, targets in zip((np.ones(size), 1 - risk, risk), following, strict=True)
+        )
+        self._if_rejected = sparse.eye_array(size, format="csr") - rejected
+        self._change = rejected - safe - disrupted
+
+    def balance(self, state: Array, share: Floats) -> sparse.csr_array:
+        """A row of I − P for each of these states, where P has the chances of the next state."""
+        return self._if_rejected[state] + sparse.diags_array(share) @ self._change[state]
+
+    def uptake(self, shares: Floats) -> Uptake:
+        """That of the policy which accepts these top shares."""
+        occupancy = Forward(self._model, self._shape[1]).play(self.table(shares))[self.cells]
+        return Uptake.of(0 * shares, shares, occupancy * self.slope)
+
+    def table(self, amounts: Array) -> Floats:
+        """The states' amounts, with a row for each step and a column for each count."""
+        table = np.zeros(self._shape)
+        table[self.cells] = amounts
+        return table
+
+
 def _search(problem: Problem, grid: int) -> Minimax:
     """Return the best policy and the hardest distribution that ever finer grids give.
 
     A round keeps only the rows near each state's last threshold, which makes it far quicker. Both
     bounds are computed afresh from its answer, so they hold whatever the solver does.
     """
-    chain, clairvoyant = Chain(problem.model), two_point(problem)
+    states, clairvoyant = _States(problem.model), two_point(problem)
 
     def certificate(shares: Floats) -> float:
-        uptake = Uptake.of(0 * shares, shares, chain.occupancy(shares) * chain.slope)
-        return float(clairvoyant.ratios(uptake)[1].min())
+        return float(clairvoyant.ratios(states.uptake(shares))[1].min())
 
-    shares = np.full(len(chain.step), safest_share(problem))
-    best = Minimax(chain.table(shares), certificate(shares), 1.0, from_atoms(np.ones(1)))
+    shares = np.full(len(states.slope), safest_share(problem))
+    best = Minimax(states.table(shares), certificate(shares), 1.0, from_atoms(np.ones(1)))
 
     # Each round has a grid's size, and how many of its cells a threshold may move.
     sizes = [grid >> halvings for halvings in range((grid // _COARSEST).bit_length())][::-1]
@@ -142,14 +183,14 @@ def _search(problem: Problem, grid: int) -> Minimax:
         quantiles = np.append(0.0, clairvoyant.grid(size))
         places = np.interp(shares, quantiles, np.arange(size + 1))
         rows = np.nonzero(np.abs(np.arange(size + 1) - places[:, None]) <= width)
-        if (solved := _solve(chain, quantiles, clairvoyant.optima(quantiles), *rows)) is None:
+        if (solved := _solve(states, quantiles, clairvoyant.optima(quantiles), *rows)) is None:
             continue
         hardest, used = solved
         dp = solve_sum(problem.model, lambda _, dist=hardest: dist)  # type: ignore[misc]
         # A state that is never reached has no dual values, and takes the DP's threshold.
-        shares = np.where(np.isnan(used), hardest.at_least(dp.thresholds[chain.states]), used)
+        shares = np.where(np.isnan(used), hardest.at_least(dp.thresholds[states.cells]), used)
         if (certified := certificate(shares)) > best.certified:
-            best = best._replace(shares=chain.table(shares), certified=certified)
+            best = best._replace(shares=states.table(shares), certified=certified)
         ratio = dp.value / problem.model.kept_share / clairvoyant.value(hardest)
         if ratio < best.at_most:
             best = best._replace(at_most=ratio, hardest=hardest)
@@ -157,14 +198,14 @@ def _search(problem: Problem, grid: int) -> Minimax:
 
 
 def _solve(
-    chain: Chain, quantiles: Floats, optima: Floats, state: Array, place: Array
+    states: _States, quantiles: Floats, optima: Floats, state: Array, place: Array
 ) -> tuple[Distribution, Floats] | None:
     """Return the adversary's distribution and each state's mean threshold; None on a failure.
 
     There is a row for each `state` and `place` on the grid. The mean does better than a draw among
     the thresholds: it leads to the same states, and keeps more of the large values.
     """
-    size, states, widths = len(quantiles) - 1, len(chain.step), np.diff(quantiles)
+    size, count, widths = len(quantiles) - 1, len(states.slope), np.diff(quantiles)
 
     # The variables are G at each quantile but 0, and then D. Q is G's slope, and must fall.
     slopes = sparse.diags_array(1 / widths) @ (
@@ -172,13 +213,13 @@ def _solve(
     )
     falls = sparse.diags_array(widths) @ (sparse.eye_array(size, k=1) - sparse.eye_array(size))
     cells = np.arange(len(state)), place
-    collects = sparse.csr_array((chain.slope[state], cells), (len(state), size + 1))[:, 1:]
-    bellman = chain.balance(state, quantiles[place])
+    collects = sparse.csr_array((states.slope[state], cells), (len(state), size + 1))[:, 1:]
+    bellman = states.balance(state, quantiles[place])
     result = optimize.linprog(
-        np.eye(1, size + states, size)[0],
+        np.eye(1, size + count, size)[0],
         A_ub=sparse.block_array([[collects, -bellman], [falls @ slopes, None]]),
         b_ub=np.zeros(len(state) + size),
-        A_eq=np.append(slopes.T @ np.diff(optima), np.zeros(states))[None],
+        A_eq=np.append(slopes.T @ np.diff(optima), np.zeros(count))[None],
         b_eq=[_OPT],
         method="highs-ds",
     )
@@ -186,7 +227,7 @@ def _solve(
         return None
     values = np.maximum(slopes @ result.x[:size], 0.0) / _OPT
     chances = np.maximum(-result.ineqlin.marginals[: len(state)], 0.0)
-    reached = np.bincount(state, chances, states)
-    means = np.bincount(state, chances * quantiles[place], states) / np.maximum(reached, 1e-300)
+    reached = np.bincount(state, chances, count)
+    means = np.bincount(state, chances * quantiles[place], count) / np.maximum(reached, 1e-300)
     hardest = from_atoms(values, widths, label="the worst case")
     return hardest, np.where(reached > 1e-9, np.minimum(means, 1.0), np.nan)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
 
 from osud_env._model import Model
 from osud_env._types import Array, Floats
 from osud_env.agents._recipes import adversary_shape
-from osud_env.baselines import expected_steps, expected_visits
+from osud_env.baselines import expected_steps
 
 
 class Branches(NamedTuple):
@@ -65,4 +66,8 @@ class BlockStates:
         count = np.minimum(onward.statistic[is_live], self._counts - 1).astype(np.intp)
         cells = np.nonzero(is_live)[1], onward.step[is_live] // self._hold * self._counts + count
         moves = sparse.csr_array((onward.chance[is_live], cells), (self._size, self._size))
-        return expected_visits(sparse.eye_array(self._size, format="csr") - moves)
+        flows = sparse.csc_array((sparse.eye_array(self._size, format="csr") - moves).T)
+        # SciPy 1.15's solver takes only 32-bit indices.
+        flows.indices, flows.indptr = flows.indices.astype(np.intc), flows.indptr.astype(np.intc)
+        visits: Floats = spsolve_triangular(flows, np.eye(1, self._size)[0])
+        return visits
