@@ -4,8 +4,8 @@ from pathlib import Path
 
 from osud_env._files import command_line
 from osud_env._problem import Problem
+from osud_env.agents._recipes.conditions import LONG_HORIZON
 from osud_env.agents._recipes.recipe import Recipe
-from osud_env.agents._recipes.rules import LONG_HORIZON
 from osud_env.scoring import Comparison
 
 AIM = 0.99  # of the DP's value

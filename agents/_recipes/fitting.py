@@ -11,6 +11,7 @@ from osud_env import _compat
 from osud_env._checks import choice
 from osud_env._model import Model
 from osud_env._problem import Problem, check_problem
+from osud_env.agents._recipes.conditions import LONG_HORIZON
 from osud_env.agents._recipes.limits import LIMITS
 from osud_env.agents._recipes.recipe import (
     AppliedRule,
@@ -20,13 +21,7 @@ from osud_env.agents._recipes.recipe import (
     tuned_recipes,
     with_rules,
 )
-from osud_env.agents._recipes.rules import (
-    FOR_THE_BUDGET,
-    FOR_THE_PROBLEM,
-    LONG_HORIZON,
-    Case,
-    FittingRule,
-)
+from osud_env.agents._recipes.rules import fitted_by_rules
 
 _CROWDED = 30  # n·p: the arrivals for each one that there is room to accept
 _HELD_THRESHOLDS = AppliedRule(
@@ -113,19 +108,7 @@ def _is_long(model: Model, algo: str) -> bool:
 def _fitted(tuned: Recipe, problem: Problem, overrides: Mapping[str, Any]) -> Recipe:
     recipe = tuned.replace(**overrides)  # refuses bad settings, before any are computed with
     recipe = within_limits(with_rules(recipe, applied_rules(tuned)), problem, overrides)
-    given = {*overrides, *overrides.get("sb3", {})}
-    # The tuned batches say nothing about another algorithm's.
-    rules = FOR_THE_PROBLEM + (FOR_THE_BUDGET if recipe.algo == tuned.algo else [])
-    for rule in rules:
-        recipe = _after(rule, Case(problem.model, tuned, recipe), given)
-    return recipe
-
-
-def _after(rule: FittingRule, case: Case, given: set[str]) -> Recipe:
-    if case.recipe.algo not in rule.algos or not rule.when(case):
-        return case.recipe
-    settings = {key: value for key, value in rule.sets(case).items() if key not in given}
-    return changed_by_rule(case.recipe, rule.name, rule.reason, settings)
+    return fitted_by_rules(problem.model, tuned, recipe, {*overrides, *overrides.get("sb3", {})})
 
 
 def within_limits(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) -> Recipe:
@@ -137,5 +120,5 @@ def within_limits(recipe: Recipe, problem: Problem, given: Mapping[str, Any]) ->
         if given.get(limit.setting):
             raise ValueError(f"{refusal} Leave it out.")
         off = getattr(Recipe, limit.setting)  # the field's default
-        recipe = changed_by_rule(recipe, f"no {limit.setting}", refusal, {limit.setting: off})
+        recipe = changed_by_rule(recipe, f"no {limit.setting}", refusal, limit.setting, off)
     return recipe

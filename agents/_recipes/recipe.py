@@ -189,17 +189,13 @@ def with_rules(recipe: Recipe, rules: Iterable[AppliedRule]) -> Recipe:
     return explained
 
 
-def changed_by_rule(recipe: Recipe, name: str, reason: str, settings: Json) -> Recipe:
-    """A copy with a rule's settings. It notes the rule, unless that has changed nothing."""
-    news = {key: value for key, value in settings.items() if value != _setting(recipe, key)}
-    if not news:
+def changed_by_rule(recipe: Recipe, name: str, reason: str, setting: str, value: Any) -> Recipe:
+    """A copy with a rule's setting. It notes the rule, unless that has changed nothing."""
+    if (changed := recipe.replace(**{setting: value})) == recipe:
         return recipe
-    rules = [*applied_rules(recipe), AppliedRule(name, reason, news)]
-    return with_rules(recipe.replace(**news), rules)
-
-
-def _setting(recipe: Recipe, key: str) -> Any:
-    return getattr(recipe, key) if key in FIELDS else recipe.sb3.get(key)
+    return with_rules(
+        changed, [*applied_rules(recipe), AppliedRule(name, reason, {setting: value})]
+    )
 
 
 def unused_fields(algo: str, view: str) -> list[str]:

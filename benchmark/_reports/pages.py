@@ -107,8 +107,6 @@ def write_run_report(
     ]
     sections += provenance(run.command, [run.versions], facts)
     sections.append(html_table(recipes.recipe_table(run.recipe, run.problem)))
-    if rules := recipes.rules_table(run.recipe):
-        sections.append(html_table(rules))
     _write(
         folder / "report.html", html_page(f"OSUD run: {run.recipe.name}, seed {run.seed}", sections)
     )

@@ -20,29 +20,20 @@ _SEES = {
 
 
 def recipe_table(recipe: Recipe, problem: Problem) -> Table:
-    """Every setting that is in force."""
+    """Every setting that is in force, with the reason for each that a rule chose."""
     settings = dataclasses.asdict(recipe)
     settings |= settings.pop("sb3")
+    # In a run of an earlier release, several rules may have set one setting. The last one stands.
+    reasons = {key: rule.reason for rule in applied_rules(recipe) for key in rule.settings}
     rows = [
-        [key, _plain(value)]
+        [key, _plain(value), reasons.get(key, "")]
         for key, value in settings.items()
         if key not in unused_fields(recipe.algo, recipe.view)
     ]
-    return Table("Recipe", ["setting", "value"], rows, [f"It is told {_told(recipe, problem)}."], 2)
-
-
-def rules_table(recipe: Recipe) -> Table | None:
-    """Why the recipe has these settings, as far as rules chose them."""
-    rows = []
-    for rule in applied_rules(recipe):
-        settings = ", ".join(f"{key} = {_plain(value)}" for key, value in rule.settings.items())
-        rows.append([rule.name, settings, rule.reason])
-    note = (
-        "They were applied when the recipe was chosen, to the problem given then. A later one may "
-        "have changed what an earlier one set."
-    )
-    header = ["rule", "what it set", "why"]
-    return Table("Rules that fitted the recipe", header, rows, [note], 3) if rows else None
+    notes = [f"It is told {_knowledge(recipe, problem)}."]
+    if reasons:
+        notes.append("The reasons are about the problem for which the recipe was chosen.")
+    return Table("Recipe", ["setting", "value", "why"], rows, notes, 3)
 
 
 def recipes_table(results: Results) -> Table | None:
@@ -56,7 +47,7 @@ def recipes_table(results: Results) -> Table | None:
                     task,
                     agent,
                     recipe.name,
-                    _told(recipe, results.sweep.believed_problems[task]),
+                    _knowledge(recipe, results.sweep.believed_problems[task]),
                     _plain(recipe.steps),
                 ]
             )
@@ -65,7 +56,7 @@ def recipes_table(results: Results) -> Table | None:
     return Table("Recipes", header, rows, list(filter(None, notes)), 4) if rows else None
 
 
-def _told(recipe: Recipe, problem: Problem) -> str:
+def _knowledge(recipe: Recipe, problem: Problem) -> str:
     told = {
         _SEES[recipe.view]: True,
         "the belief": problem.model.has_belief and not View(recipe.view).hides_state(problem.model),

@@ -1,11 +1,14 @@
 """Recipes follow the problem and the budget, and what the user sets wins."""
 
+from collections import defaultdict
+
 import pytest
 from cases import UNKNOWN, VARIANTS, variant
 
 from osud_env import Problem
-from osud_env.agents import advice_on, applied_rules, choose_recipe, recipe_names
-from osud_env.agents._recipes.recipe import tuned_recipes
+from osud_env.agents import advice_on, applied_rules, choose_recipe, load_pretrained, recipe_names
+from osud_env.agents._recipes.recipe import AppliedRule, tuned_recipes, with_rules
+from osud_env.benchmark._reports.recipes import recipe_table
 
 SEASONS = Problem(dists=["expon", "uniform"] * 200)
 
@@ -68,23 +71,42 @@ def test_dqn_says_that_it_has_no_long_form():
 
 
 def rules_of(recipe):
-    return {rule.name: rule.settings for rule in applied_rules(recipe)}
+    found = defaultdict(dict)
+    for rule in applied_rules(recipe):
+        found[rule.name] |= rule.settings
+    return found
 
 
 @pytest.mark.parametrize("name", tuned_recipes())
-def test_the_rules_that_applied_explain_every_change(name):
+def test_each_changed_setting_has_one_rule_whose_value_stands(name):
     for problem in [*map(variant, VARIANTS), *UNKNOWN.values(), SEASONS, Problem(1000)]:
         recipe = choose_recipe(problem, name)
-        rebuilt = tuned_recipes()[recipe.name]
-        for settings in rules_of(recipe).values():
-            rebuilt = rebuilt.replace(**settings)
-        assert rebuilt == recipe
+        settings = [item for rule in applied_rules(recipe) for item in rule.settings.items()]
+        assert len(dict(settings)) == len(settings)
+        assert tuned_recipes()[recipe.name].replace(**dict(settings)) == recipe
+
+
+def test_the_budget_gives_every_reason_that_adds_to_it():
+    problem = Problem(dists=["expon", "uniform"] * 4, p_by_accepts=[0.1, 0.5])
+    recipe = choose_recipe(problem, "a2c")
+    assert rules_of(recipe)["noisy advantages; varies by step; most steps"] == {"steps": 3_200_000}
+
+
+def test_the_report_of_an_older_run_leaves_out_the_reasons_that_were_overridden():
+    run = load_pretrained("OSUD-Repair-v0")
+    rules = [
+        AppliedRule("a", "Overridden.", {"steps": 1}),
+        AppliedRule("b", "Stands.", {"steps": 2}),
+    ]
+    table = recipe_table(with_rules(run.recipe.replace(steps=2), rules), run.problem)
+    assert ["steps", "2", "Stands."] in table.rows
+    assert "Overridden" not in str(table.rows)
 
 
 def test_a_rule_is_named_only_for_what_it_set():
     assert rules_of(choose_recipe(Problem())) == {
         "easy decisions": {"learning_rate": 6e-3, "n_steps": 4},
-        "rollouts follow the budget": {"num_envs": 512},
+        "updates follow the budget": {"num_envs": 512},
     }
     assert "held thresholds" in rules_of(choose_recipe(Problem(1000)))
     assert "held thresholds" not in rules_of(choose_recipe(Problem(1000), view="threshold"))

@@ -181,13 +181,12 @@ def test_a_run_keeps_its_rules_and_its_report_names_them(finished, folder):
     run = load_run(folder)
     assert applied_rules(run.recipe) == applied_rules(finished.recipe)
     page = write_run_report(run, folder).read_text()
-    assert '<td class="text">small budget</td><td class="text">n_epochs = 2</td>' in page
-    assert "There are few rollouts" in page
+    assert 'n_epochs</td><td class="text">2</td><td class="text">There are few rollouts' in page
 
     record = json.loads((folder / "run.json").read_text())
     del record["rules"]  # as in the runs of earlier releases
     (folder / "run.json").write_text(json.dumps(record))
-    assert "Rules" not in write_run_report(load_run(folder), folder).read_text()
+    assert "few rollouts" not in write_run_report(load_run(folder), folder).read_text()
 
 
 @pytest.mark.parametrize("rules", [None, "x", [1], [{}], [{"name": 1, "reason": 1, "settings": 1}]])
