@@ -46,8 +46,8 @@ class RobustVecEnv(BranchingVecEnv):
     def _ratios(self, agent: Any) -> Floats:
         """The greedy policy's ratio on each distribution: it is the one that gets certified."""
         model, step, count = self._model, self._states.step, self._states.count
-        seen = _observations.observe_at(model, step, count, np.ones(len(step)))
-        actions = agent.predict(self.view.observe(model, seen), deterministic=True)[0]
+        observations = _observations.observe_at(model, step, count, np.ones(len(step)))
+        actions = agent.predict(self.view.observe(model, observations), deterministic=True)[0]
         share = self.view.shares(model, actions, len(step))
         onward = branches(model, self.view.hold, step, count, share)
         kept = self._states.occupancy(onward) * self._kept(onward, step, count)
@@ -61,9 +61,9 @@ class RobustVecEnv(BranchingVecEnv):
         return rewards
 
     def _kept(self, onward: Branches, step: Array, count: Floats) -> Floats:
-        """The arrivals seen, times the share of a value that is kept, over that at the start."""
+        """The arrivals met, times the share of a value that is kept, over that at the start."""
         model = self._model
-        kept: Floats = onward.seen * model.payoff.slope(model.risk.at(step, count))
+        kept: Floats = onward.arrivals * model.payoff.slope(model.risk.at(step, count))
         return kept / model.kept_share
 
 

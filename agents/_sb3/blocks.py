@@ -15,7 +15,7 @@ from osud_env.baselines import expected_steps
 class Branches(NamedTuple):
     """Where some states lead. The last three have a row for each branch."""
 
-    seen: Floats  # the arrivals that it meets on average
+    arrivals: Floats  # how many it meets on average
     chance: Floats
     step: Array  # the first of a block, or n where the episode ends
     statistic: Floats  # the count of acceptances there, if the state has one
@@ -30,9 +30,9 @@ def branches(model: Model, hold: int, step: Array, count: Floats, share: Floats)
     length, risk = np.minimum(hold, model.n - step), model.risk.at(step, count)
     rates = share * (1 - risk) * bool(model.statistic), share * risk  # of the two changes of state
     rate = np.maximum(sum(rates), 1e-200)
-    seen = expected_steps(rate, length)
-    unchanged = np.maximum(1 - rate * seen, 0.0)
-    wait = np.clip(((1 - rate) * seen - length * unchanged) / (rate * seen), 0, length - 1)
+    arrivals = expected_steps(rate, length)
+    unchanged = np.maximum(1 - rate * arrivals, 0.0)
+    wait = np.clip(((1 - rate) * arrivals - length * unchanged) / (rate * arrivals), 0, length - 1)
 
     found = [(unchanged, step + length, count)]
     next_steps = step + wait + 1, model.step_after_disruption(step + wait)
@@ -40,14 +40,14 @@ def branches(model: Model, hold: int, step: Array, count: Floats, share: Floats)
         start = np.where(later < model.n, later // hold * hold, model.n).astype(np.intp)
         end = np.minimum(start + hold, model.n)
         onward = (later - start) / np.maximum(end - start, 1)
-        found.append((its_rate * seen * (1 - onward), start, next_count))
-        found.append((its_rate * seen * onward, end, next_count))
+        found.append((its_rate * arrivals * (1 - onward), start, next_count))
+        found.append((its_rate * arrivals * onward, end, next_count))
     chance, next_step, next_count = map(np.array, zip(*found, strict=True))
 
     # A short repair may lead back to the same state, where the same threshold goes on.
     stays = (next_step == step) & (next_count == count)
     visits = 1 / (1 - (chance * stays).sum(axis=0))
-    return Branches(visits * seen, visits * chance * ~stays, next_step, next_count)
+    return Branches(visits * arrivals, visits * chance * ~stays, next_step, next_count)
 
 
 class BlockStates:

@@ -34,12 +34,12 @@ class BranchingVecEnv(VarianceReducedVecEnv):
         self._step, self._statistic = onward.step[played], onward.statistic[played]
         self._survival *= weight if model.statistic else 1.0
         self.ended = ~is_live[played] | (weight == 0)
-        self.dones = np.where(self.ended, 1.0, 1 - weight).astype(np.float32)
+        dones = self.termination_weights = np.where(self.ended, 1.0, 1 - weight).astype(np.float32)
         self._restart(self.ended)
-        return self._arrive(), rewards.astype(np.float32), self.dones, [{}] * self.num_envs
+        return self._arrive(), rewards.astype(np.float32), dones, [{}] * self.num_envs
 
     def _expected_reward(self, onward: Branches, share: Floats) -> Floats:
-        return onward.seen * self._reward_per_step(share) / self._unit
+        return onward.arrivals * self._reward_per_step(share) / self._unit
 
     def _values(self, onward: Branches, matters: Array) -> Floats:
         """What the agent's critic expects on each branch; 0 where that would change nothing."""

@@ -26,18 +26,18 @@ def blind_to_arrival(policy: Any, model: Model, view: View) -> None:
     # Each distribution's last step is probed, since one with a single value moves no column.
     for last in model.n - 1 - np.unique(model.arrivals.which[::-1], return_index=True)[1]:
         step, statistic = np.full(len(quantile), last), np.zeros(len(quantile))
-        seen = view.observe(model, _observations.observe_at(model, step, statistic, quantile))
-        moves.append(np.ptp(seen, axis=0) > 0)
+        shown = view.observe(model, _observations.observe_at(model, step, statistic, quantile))
+        moves.append(np.ptp(shown, axis=0) > 0)
     keeps = torch.from_numpy(~np.any(moves, axis=0))
     weight = policy.mlp_extractor.value_net[0].weight
     weight.data *= keeps
     weight.register_hook(lambda gradient: gradient * keeps)
 
 
-def values_by(policy: Any, seen: Array) -> Array:
+def values_by(policy: Any, observations: Array) -> Array:
     """What the agent's own critic makes of these observations."""
     with torch.no_grad():
-        values: Array = policy.predict_values(torch.from_numpy(seen)).numpy().ravel()
+        values: Array = policy.predict_values(torch.from_numpy(observations)).numpy().ravel()
     return values
 
 
@@ -68,12 +68,12 @@ class TwoLambdaBuffer(RolloutBuffer):
         self._centres_by_state = recipe.view == "threshold" and has_few_states
         self._scales_by_state = is_weighted and not (recipe.robust or model.recovery.resumes)
 
-        self._dones = np.zeros((self.buffer_size, self.n_envs), np.float32)
-        self._ended = np.zeros_like(self._dones)
+        self._terminations = np.zeros((self.buffer_size, self.n_envs), np.float32)
+        self._ended = np.zeros_like(self._terminations)
 
     def add(self, *args: Any, **kwargs: Any) -> None:
         if env := self._weighted_env:
-            self._dones[self.pos], self._ended[self.pos] = env.dones, env.ended
+            self._terminations[self.pos], self._ended[self.pos] = env.termination_weights, env.ended
         super().add(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
@@ -90,8 +90,9 @@ class TwoLambdaBuffer(RolloutBuffer):
     ) -> tuple[Array, Array]:
         """SB3's returns and advantages at this λ. It takes its arguments from attributes."""
         self.gae_lambda, episode_starts = gae_lambda, self.episode_starts
-        if self._weighted_env:  # use the probabilities: an LSTM was told only where episodes end
-            self.episode_starts, dones = np.roll(self._dones, 1, axis=0), self._dones[-1]
+        if self._weighted_env:  # use its weights: an LSTM was told only where episodes end
+            self.episode_starts = np.roll(self._terminations, 1, axis=0)
+            dones = self._terminations[-1]
         super().compute_returns_and_advantage(last_values, dones)
         self.episode_starts = episode_starts
         return self.returns, self.advantages.copy()
@@ -99,7 +100,7 @@ class TwoLambdaBuffer(RolloutBuffer):
     def _direct_effect(self, returns: Array, last_values: torch.Tensor) -> Array:
         """Where no action changes the next state, a decision only earns, and risks what follows."""
         next_returns = np.vstack([returns[1:], last_values.numpy().ravel()])
-        risk = self._dones * (1 - self._ended)
+        risk = self._terminations * (1 - self._ended)
         effect: Array = self.rewards - risk * self.gamma * next_returns
         return effect
 

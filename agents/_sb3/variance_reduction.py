@@ -1,10 +1,24 @@
 """The environment of our recipes: the same problem, with less luck in its rewards.
 
-SB3 multiplies the value of the next state by 1 − done. Here `done` is the probability that the step
-was disrupted, and play goes on as if it was not: these are the survival weights. Every policy keeps
-its value, but its targets lose the noise of the coin, and the late steps of an episode are seen as
-often as the early ones. With tail draws, `done` may also carry the value's importance weight, so it
-may pass 1. Where weights cannot serve, `_advance` tosses a real coin.
+Training maximises the policy's expected total, over `_reward_unit`. It is written as
+
+    E[r_1 + (1 − d_1)·(r_2 + (1 − d_2)·(r_3 + …))]
+
+where r is a step's reward and d is its *termination weight*, which SB3 is handed as `done`. In the
+real problem, d is 1 at an episode's end and 0 elsewhere. These devices change r and d, and keep
+that mean:
+
+- Expected rewards: r is the average over the disruption.
+- Survival weights: d is the chance of a disruption, and play goes on as if there was none. Where
+  that cannot serve, `_advance` tosses a real coin.
+- Tail draws (`tail_sampling.py`): large values are drawn more often than they come. A value's
+  importance weight multiplies both r and d, so d is no probability, and may pass 1.
+- Bootstrapping: a state that follows but is not played adds the agent's own critic's value to r.
+  This keeps the mean only as far as the critic is right.
+- Branches (`branching.py`): one of several next states is played, and r loses that draw's luck.
+
+Robust training (`adversary.py`) alone has another aim: its r is a share of the clairvoyant's value,
+on the adversary's distributions. `critic.py` changes only how advantages are estimated.
 
 A step has three stages. The action is turned into an `_Outcome`, which is an average. `_advance`
 then picks the next state, and `_arrive` draws the value that comes there.
@@ -44,15 +58,13 @@ class _Outcome(NamedTuple):
 
 
 class VarianceReducedVecEnv(OSUDVecEnv):
-    """Pays expected rewards, and its `dones` are probabilities.
+    """Pays expected rewards, and hands SB3 termination weights.
 
-    A step can lead to several states that have a value, as under repair. If the agent has lent its
-    own `critic`, the values of those that are not played go into the reward, as SB3 does at a time
-    limit. If not, we toss coins.
+    It bootstraps if the agent has lent its own `critic`, and otherwise tosses coins.
     """
 
     critic: Callable[[Array], Array] | None = None
-    dones: Array  # of the latest step: the probabilities
+    termination_weights: Array  # of the latest step
     ended: Array  # and where an episode really ended
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
@@ -90,13 +102,13 @@ class VarianceReducedVecEnv(OSUDVecEnv):
             outcome = self._hold_until_accepted(share) if model.statistic else self._hold(share)
 
         next_belief = model.arrivals.next_belief(self._step, self._belief, self._value)
-        rewards, dones = self._advance(outcome)
+        rewards, terminations = self._advance(outcome)
         self._belief = np.where(self.ended, model.arrivals.first_belief, next_belief)
 
-        self.dones = dones.astype(np.float32)
-        shown_dones = self.ended if self._is_recurrent else self.dones
+        self.termination_weights = terminations.astype(np.float32)
+        dones = self.ended if self._is_recurrent else self.termination_weights
         infos: list[Json] = [{}] * self.num_envs
-        return self._arrive(), rewards.astype(np.float32), shown_dones, infos
+        return self._arrive(), rewards.astype(np.float32), dones, infos
 
     # From an action to its outcome.
 
@@ -169,14 +181,14 @@ class VarianceReducedVecEnv(OSUDVecEnv):
     # From the outcome to the next state.
 
     def _advance(self, outcome: _Outcome) -> tuple[Floats, Floats]:
-        """Move to the next state, and return the rewards and the dones."""
+        """Move to the next state, and return the rewards and the termination weights."""
         model, rewards = self._model, outcome.reward / self._unit
         bootstraps = self.critic is not None
 
         # The risk becomes a weight where it can. Elsewhere a coin is tossed.
         can_weigh = self._recipe.survival_weights and (bootstraps or not model.recovery.resumes)
         is_weighted = can_weigh & (self._survival >= LEAST_SURVIVAL)
-        dones = outcome.risk * is_weighted
+        terminations = outcome.risk * is_weighted
         disrupted = ~is_weighted & (self._uniform() < outcome.risk)
 
         # Where play goes on, after a disruption and without one.
@@ -186,20 +198,20 @@ class VarianceReducedVecEnv(OSUDVecEnv):
         statistic = np.where(disrupted, 0.0, outcome.statistic)
         ended: Array = step >= model.n
         if model.statistic and not bootstraps:
-            self._survival = np.where(disrupted, 1.0, self._survival * (1 - dones))
+            self._survival = np.where(disrupted, 1.0, self._survival * (1 - terminations))
 
         # The critic's value stands in for each branch that is not played.
         if bootstraps and model.recovery.resumes:
-            rewards += dones * self._bootstrap(after_disruption, np.zeros(self.num_envs))
+            rewards += terminations * self._bootstrap(after_disruption, np.zeros(self.num_envs))
         if bootstraps and model.statistic:
             # Cutting episodes as often as disruptions would keeps high counts as rare as they are.
             truncated = self._uniform() < outcome.risk
-            rewards += truncated * (1 - dones) * self._bootstrap(step, statistic)
+            rewards += truncated * (1 - terminations) * self._bootstrap(step, statistic)
             ended = ended | truncated
 
         self._step, self._statistic, self.ended = step, statistic, ended
         self._restart(ended)
-        return rewards, np.where(ended, 1.0, dones)
+        return rewards, np.where(ended, 1.0, terminations)
 
     def _restart(self, ended: Array) -> None:
         """Start the next episode in these copies."""
@@ -214,19 +226,19 @@ class VarianceReducedVecEnv(OSUDVecEnv):
     def _bootstrap(self, step: Array, statistic: Floats) -> Floats:
         """What the agent's critic expects from these states on, discounted by the step to them."""
         assert self.critic
-        seen = _observations.observe_at(self._model, step, statistic, np.ones(len(step)))
-        values = self.critic(self.view.observe(self._model, seen))
+        observations = _observations.observe_at(self._model, step, statistic, np.ones(len(step)))
+        values = self.critic(self.view.observe(self._model, observations))
         gamma = self._recipe.sb3.get("gamma", GAMMA)
         return np.where(step < self._model.n, gamma * values, 0.0)
 
     def _arrive(self) -> Array:
         """Draw the value of the present state, and return what the agent sees."""
         quantile, self._importance_weight = self._tail.draw(self._generator, self.num_envs)
-        seen = _observations.observe_at(
+        observations = _observations.observe_at(
             self._model, self._step, self._statistic, quantile, self._belief
         )
-        self._value = seen[:, _observations.VALUE].astype(np.float64)
-        shown: Array = self.view.observe(self._model, seen)
+        self._value = observations[:, _observations.VALUE].astype(np.float64)
+        shown: Array = self.view.observe(self._model, observations)
         if self._frames:
             shown, self._stacked = self._frames(shown, self._stacked, self.ended)
         return shown
