@@ -16,8 +16,8 @@ from osud_env.baselines import (
     policy_names,
 )
 from osud_env.scoring._comparison import Comparison
+from osud_env.scoring._knowledge import believed_by, warn_if_told, what_is_told
 from osud_env.scoring._score import Score, score, usual_method
-from osud_env.scoring._told import believed_by, warn_if_told, what_is_told
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 
 _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it

@@ -15,8 +15,8 @@ from osud_env.baselines import (
     solve,
     why_no_clairvoyant,
 )
+from osud_env.scoring._knowledge import USUALLY_TOLD, is_the_belief
 from osud_env.scoring._score import Score
-from osud_env.scoring._told import USUALLY_TOLD, is_the_belief
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
 

@@ -11,9 +11,9 @@ from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, Policy, as_policy
 from osud_env.scoring._exact import forward_pass
+from osud_env.scoring._knowledge import warn_if_told
 from osud_env.scoring._occupancy import StepMeans
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._told import warn_if_told
 
 _MAP_STEPS = 100
 _MAP_QUANTILES = 500

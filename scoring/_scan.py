@@ -43,22 +43,22 @@ class Scanner:
 
     @property
     def must_search(self) -> bool:
-        return self._told(np.zeros(1, np.intp), np.zeros(1)) is None
+        return self._stated(np.zeros(1, np.intp), np.zeros(1)) is None
 
     def batches(self, step: Array, statistic: Floats) -> Iterator[tuple[slice, Segments]]:
         """The segments of these states, some states at a time, in order."""
         size = max(1, 2**17 // self.fineness) if self.must_search else 2**15
         for start in range(0, len(step), size):
             part = slice(start, start + size)
-            told = self._told(step[part], statistic[part])
-            yield part, self._search(step[part], statistic[part]) if told is None else told
+            stated = self._stated(step[part], statistic[part])
+            yield part, self._search(step[part], statistic[part]) if stated is None else stated
 
     def segments(self, step: Array, statistic: Floats) -> Segments:
         """The segments of these states, all together."""
         parts = self.batches(step, statistic)
         return Segments.join([its._replace(state=its.state + part.start) for part, its in parts])
 
-    def _told(self, step: Array, statistic: Floats) -> Segments | None:
+    def _stated(self, step: Array, statistic: Floats) -> Segments | None:
         return (
             self.policy.segments(step, statistic) if self.policy.problem == self.problem else None
         )

@@ -9,10 +9,10 @@ from osud_env._policies import ExternalPolicy, Policy, unwrapped
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
 from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
+from osud_env.scoring._knowledge import warn_if_told
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
-from osud_env.scoring._told import warn_if_told
 
 _SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
 

@@ -20,9 +20,9 @@ from osud_env.baselines import (
     two_point,
     why_no_certificate,
 )
+from osud_env.scoring._knowledge import spread_observations
 from osud_env.scoring._occupancy import visited_states
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._told import spread_observations
 
 
 def worst_case_ratio(
