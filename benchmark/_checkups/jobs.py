@@ -28,7 +28,7 @@ from osud_env.benchmark._sweeps import (
     Learner,
     LocalCode,
     Trial,
-    Users,
+    UserAgent,
     digest,
     failure,
     resolve_agent,
@@ -66,7 +66,7 @@ class ProbeEnvironments(Environments):
 
 @dataclass(frozen=True)
 class ProbeJob(Job):
-    agent: Users | Learner
+    agent: UserAgent | Learner
     probe: str
     actions: str
 
@@ -120,12 +120,12 @@ class ProbeJob(Job):
         return learned
 
 
-def learner_of(spec: Any, steps: int, *, stays_here: bool) -> Users | Learner:
+def learner_of(spec: Any, steps: int, *, stays_here: bool) -> UserAgent | Learner:
     """The learner that `spec` is or names. One that `stays_here` is called as it is, not copied."""
     if callable(spec) and stays_here:
-        return Users(LocalCode(spec), budget=steps)
+        return UserAgent(LocalCode(spec), budget=steps)
     agent = resolve_agent(spec, budget=steps) if callable(spec) or isinstance(spec, str) else None
-    if not isinstance(agent, Users | Learner):
+    if not isinstance(agent, UserAgent | Learner):
         raise ValueError(
             f"{brief(spec)} is not a learner. Give a function of (make_env, seed), its name as "
             "module:function, or a reference learner such as tuned-ppo."

@@ -7,7 +7,7 @@ from osud_env.benchmark._sweeps.contenders import (
     Contender,
     Learner,
     Trained,
-    Users,
+    UserAgent,
     resolve_agent,
 )
 from osud_env.benchmark._sweeps.executors import is_cancelled
@@ -35,7 +35,7 @@ __all__ = [
     "Sweep",
     "Trained",
     "Trial",
-    "Users",
+    "UserAgent",
     "Work",
     "curves",
     "describe",

@@ -22,7 +22,7 @@ from osud_env._types import Floats, Json
 from osud_env._version import __version__
 from osud_env.agents import ONE_RUN_AT_A_TIME, repeatable
 from osud_env.baselines import Policy, as_policy
-from osud_env.benchmark._sweeps.contenders import Baseline, Contender, Users
+from osud_env.benchmark._sweeps.contenders import Baseline, Contender, UserAgent
 from osud_env.benchmark._sweeps.episode import thresholds_in_an_episode
 from osud_env.scoring import (
     believed_by,
@@ -101,7 +101,7 @@ class Job(Work):
         """A learning curve on another problem says nothing of this one."""
         policy, curve = made
         # A policy that serves many tasks must not depend on which were scored before this one.
-        is_shared = self.believed and isinstance(self.agent, Users)
+        is_shared = self.believed and isinstance(self.agent, UserAgent)
         with repeatable(self.seed) if is_shared else nullcontext():
             policy = as_policy(policy, self.problem, believed=self.believed)
             found = self.scored(policy) | {"told": what_is_told(policy, self.problem) or None}

@@ -148,7 +148,7 @@ class Stored(Contender):
 
 
 @dataclass(frozen=True)
-class Users(Contender):
+class UserAgent(Contender):
     kind = "user's code"
     uses_seed = True
     code: UserCode | LocalCode
@@ -221,7 +221,7 @@ def resolve_agent(
 ) -> Contender:
     """The agent that `spec` names, held to a sweep's `view` or `budget`."""
     if callable(spec):
-        return Users(UserCode.of(spec), view, budget)
+        return UserAgent(UserCode.of(spec), view, budget)
     agent = _named(spec, dict(overrides or {}), view, budget)
     if budget and isinstance(agent, Trained | Stored):
         raise ValueError(
@@ -251,7 +251,7 @@ def _named(spec: str, overrides: Json, view: str | None, budget: int | None) -> 
             require("train")
         return Learner(spec, budget or USUAL_BUDGET)
     if ":" in spec:
-        return Users(UserCode.find(spec), view, budget)
+        return UserAgent(UserCode.find(spec), view, budget)
     known = [*policy_names(), *recipe_names(), *LEARNERS, *agents.pretrained_names()]
     error = unknown("agent", spec, known)
     raise ValueError(f"{error} Or give a run's folder, or module:function.")

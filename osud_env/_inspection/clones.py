@@ -50,7 +50,7 @@ class Cloner:
                 vars(clone)[name] = value
                 continue
             try:
-                vars(clone)[name] = Snapshot(value, self._stand_in).copy()
+                vars(clone)[name] = Snapshot(value, self._substitute).copy()
             except Exception:  # an open file, a lock or a connection: its clone does nothing
                 from unittest.mock import MagicMock
 
@@ -66,7 +66,7 @@ class Cloner:
             return sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(makers)
         return SyncVectorEnv(makers, autoreset_mode=layer.autoreset_mode)
 
-    def _stand_in(self, part: Any) -> Any:
+    def _substitute(self, part: Any) -> Any:
         if isinstance(part, type | ModuleType | Problem | Model):
             return part
         if isinstance(part, logging.Logger):  # one of its own, with no handler
@@ -81,7 +81,7 @@ class Cloner:
         """A clone shares its class's variables, and no guard sees a write to an open file."""
         for name, value in _outer_variables(kind).items():
             try:
-                Snapshot(value, self._stand_in)
+                Snapshot(value, self._substitute)
             except Exception:
                 raise PermissionError(
                     f"{kind.__name__} uses {name!r}, which may be an open file that the copy would "

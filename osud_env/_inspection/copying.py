@@ -10,35 +10,35 @@ from typing import Any
 import cloudpickle
 
 # For a part of the object: what its copies hold in that place, or None to have it copied too.
-StandIn = Callable[[Any], Any]
+Substitute = Callable[[Any], Any]
 
 
 class Snapshot:
     """An object as it is now. Unlike deepcopy, cloudpickle also takes what a function has captured.
 
-    Two snapshots have equal `data` if nothing has changed but the parts that have stand-ins.
+    Two snapshots have equal `data` if nothing has changed but the parts that have substitutes.
     """
 
-    def __init__(self, thing: Any, stand_in: StandIn) -> None:
+    def __init__(self, thing: Any, substitute: Substitute) -> None:
         file = io.BytesIO()
-        writer = _Writer(file, stand_in)
+        writer = _Writer(file, substitute)
         writer.dump(thing)
-        self.data, self._stand_ins = file.getvalue(), writer.stand_ins
+        self.data, self._substitutes = file.getvalue(), writer.substitutes
 
     def copy(self) -> Any:
-        return _Reader(io.BytesIO(self.data), self._stand_ins).load()
+        return _Reader(io.BytesIO(self.data), self._substitutes).load()
 
 
 class _Writer(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, stand_in: StandIn) -> None:
+    def __init__(self, file: io.BytesIO, substitute: Substitute) -> None:
         super().__init__(file)
-        self._stand_in, self.stand_ins = stand_in, list[Any]()
+        self._substitute, self.substitutes = substitute, list[Any]()
 
     def persistent_id(self, part: Any) -> int | None:
-        if (found := self._stand_in(part)) is None:
+        if (found := self._substitute(part)) is None:
             return None
-        self.stand_ins.append(found)
-        return len(self.stand_ins) - 1
+        self.substitutes.append(found)
+        return len(self.substitutes) - 1
 
     def reducer_override(self, part: Any) -> Any:
         """A pickled tensor holds its address, so that equal ones would look different."""
@@ -49,9 +49,9 @@ class _Writer(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Reader(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, stand_ins: list[Any]) -> None:
+    def __init__(self, file: io.BytesIO, substitutes: list[Any]) -> None:
         super().__init__(file)
-        self._stand_ins = stand_ins
+        self._substitutes = substitutes
 
     def persistent_load(self, index: int) -> Any:
-        return self._stand_ins[index]
+        return self._substitutes[index]

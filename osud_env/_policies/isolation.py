@@ -66,10 +66,10 @@ def snapshot_of(kept: Any, *, with_generators: bool = False) -> bytes | None:
 
     def unless_a_generator(part: Any) -> Any:
         is_one = isinstance(part, _GENERATORS) or type(part).__name__ == "Generator"  # torch's
-        return None if is_one else _stand_in(part)
+        return None if is_one else _uncopied(part)
 
     try:
-        return Snapshot(kept, unless_a_generator if with_generators else _stand_in).data
+        return Snapshot(kept, unless_a_generator if with_generators else _uncopied).data
     except Exception:
         return None
 
@@ -77,12 +77,12 @@ def snapshot_of(kept: Any, *, with_generators: bool = False) -> bytes | None:
 def copy_of(caller: Function) -> Function:
     """A caller of a copy of the model, or else of the model itself."""
     try:
-        return caller.calling(Snapshot(caller.source, _stand_in).copy())
+        return caller.calling(Snapshot(caller.source, _uncopied).copy())
     except Exception:
         return caller
 
 
-def _stand_in(part: Any) -> Any:
+def _uncopied(part: Any) -> Any:
     """Copies share the weights. They share the generators too, so that each draws other numbers."""
     kind = type(part)
     if kind in (str, int, float, bool, tuple, dict, list):  # most parts, so the quick way first
