@@ -54,7 +54,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def _in_site(target: str) -> str:
     """Source files show as text, and a notebook stays one, to be downloaded."""
-    return f"source/{target}" + ".txt" * (not target.endswith(".ipynb"))
+    return f"source/{target}" if target.endswith(".ipynb") else f"source/{target}.txt"
 
 
 def _text_of(path: Path) -> str:

@@ -71,7 +71,8 @@ class Rule:
         if high < np.inf:
             what = f"at most {self._limit(step, high)}"
         for chance in (self.chance_at_threshold[step, 0], self.chance_at_ceiling[step, 0]):
-            what += f" (that very value with a chance of {money(chance, 3)})" * bool(chance < 1)
+            if chance < 1:
+                what += f" (that very value with a chance of {money(chance, 3)})"
         if self.chance is not None:
             what += f", but only with a chance of {money(self.chance[step], 3)}"
         return what

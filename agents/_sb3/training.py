@@ -86,7 +86,7 @@ def train(
         asked = recipe.replace(**overrides)
         recipe = within_limits(asked, check_problem(problem), overrides)
         lost = [name for name in FIELDS if getattr(asked, name) != getattr(recipe, name)]
-        advice = f"Training without {' or '.join(lost)}, which cannot serve here." * bool(lost)
+        advice = f"Training without {' or '.join(lost)}, which cannot serve here." if lost else ""
     else:
         recipe = fitted_recipe(problem, recipe, overrides)
         advice = advice_on(recipe, problem)

@@ -59,8 +59,8 @@ def next_rule(
             return None, str(error)
     policy = make_policy("dp" if name == "refit" else name, problem)
     note = f"fitted on {'the latest' if name == 'refit' else 'all'} {len(values):,} values"
-    draws = isinstance(policy, BandPolicy)  # each threshold, from a narrow band
-    note += ", with its random thresholds at their mean quantile" * draws
+    if draws := isinstance(policy, BandPolicy):  # each threshold, from a narrow band
+        note += ", with its random thresholds at their mean quantile"
     rule = rule_of(policy, problem, nearest=draws)
     return _as_replayed(rule, policy) if isinstance(policy, TopShare) else rule, note
 

@@ -127,7 +127,7 @@ class Backtest(PrintsAsTables):
         place = "follow their place in the window, as under a daily cycle"
         if not drifts:
             return f"The values {place if repeats else 'show no clear drift'}."
-        also = f" They also {place}." * repeats
+        also = f" They also {place}." if repeats else ""
         if self.drift_matters:
             return f"The values drift enough to matter.{also}"
         return f"The values drift, but that changed what the DP earned by under 2%.{also}"

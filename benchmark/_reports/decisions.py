@@ -83,7 +83,7 @@ def answer_lines(name: str, rule: Rule, comparison: Comparison) -> list[str]:
 
 
 def _prospects(found: Score, problem: Problem) -> str:
-    about = "about " * (found.method != "exact")
+    about = "" if found.method == "exact" else "about "
     earnings = f"earns {about}{money(found.value)} on average from {problem.n:,} arrivals"
     if found.disruptions is None:
         return earnings

@@ -98,7 +98,7 @@ def write_run_report(
     facts = {
         "seed": str(run.seed),
         "trained": f"{run.steps:,} steps in {run.seconds:.0f} s, on {run.problem}"
-        + " (unfinished)" * (not run.finished),
+        + ("" if run.finished else " (unfinished)"),
     }
     sections = [
         html_text("p", str(problem)),
@@ -175,7 +175,7 @@ def _task_figures(
     caption = "Learned against optimal: the threshold that accepts as often as the policy does."
     yield "policy", figures.thresholds(outcomes, looks), caption
     for number, (agent, runs) in enumerate(outcomes.items(), 1):
-        caption = f"Where {agent} loses to the DP{' (its median seed)' * (len(runs) > 1)}."
+        caption = f"Where {agent} loses to the DP{' (its median seed)' if len(runs) > 1 else ''}."
         yield f"regret-{number}", figures.regret_map(runs), caption
     caption = "The worst-case curve. Its lowest point is the policy's guarantee."
     yield "worst_case", figures.worst_cases(problem, outcomes, looks), caption

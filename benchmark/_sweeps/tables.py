@@ -26,7 +26,8 @@ def failure_tables(results: Standings) -> list[Table]:
     ]
     rows += [[NONE, NONE, NONE, incident] for incident in results.incidents]
     title = f"Failures: {len(results.failures)} of {len(results.cells)} cells"
-    title += f", {len(results.incidents)} lost workers" * bool(results.incidents)
+    if results.incidents:
+        title += f", {len(results.incidents)} lost workers"
     return [Table(title, ["task", "agent", "seed", "error"], rows, text_columns=4)] if rows else []
 
 
@@ -100,7 +101,7 @@ def task_matrix(results: Standings) -> Table:
         [task, *(_median(results.grouped.get((task, a)), "of_optimal") for a in agents)]
         for task in results.sweep.tasks
     ]
-    notes = [f"{NONE}: does not apply."] * any(NONE in row for row in rows)
+    notes = [f"{NONE}: does not apply."] if any(NONE in row for row in rows) else []
     notes += told_notes(results, results.sweep.tasks)
     if "minimax" in results.agents or "baselines" in results.sweep.named_agents.values():
         tasks = results.sweep.believed_problems.items()

@@ -18,8 +18,8 @@ def check_size(size: int, where: str, *, unpacked: bool = True) -> None:
     if size > MAX_BYTES:
         raise LimitError(
             f"{where} is larger than the limit of {MAX_BYTES // 10**6} MB"
-            f"{' once unpacked' * unpacked}. Save the one column that you need, or a sample of "
-            "the rows."
+            f"{' once unpacked' if unpacked else ''}. Save the one column that you need, or a "
+            "sample of the rows."
         )
 
 

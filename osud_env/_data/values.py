@@ -151,7 +151,8 @@ def _read(path: Path, options: Options) -> Values:
     if below := int(((numbers[used] if keeps_negatives else numbers) < 0).sum()):
         fate = "read as 0" if keeps_negatives else "dropped, which --negatives zero would keep"
         notes.insert(0, f"{below:,} negative {fate}")
-    notes += ["the last in the file's order"] * bool(options.last and not names)
+    if options.last and not names:
+        notes.append("the last in the file's order")
     notes += [*order.notes, *cells.mixtures.notes(values, used)]
     return Values(
         values,

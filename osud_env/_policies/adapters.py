@@ -130,7 +130,8 @@ class ExternalPolicy(ViewPolicy):
         step, quantile = np.zeros(2, np.intp), np.ones(2) / 2
         first = _observations.observe_at(self._model, step, np.zeros(2), quantile)
         output, _ = self.advance(self.view.observe(self._model, first), None, np.ones(2, bool))
-        return "it holds a drawn threshold over several steps" * isinstance(output, Gaussian)
+        is_drawn = isinstance(output, Gaussian)
+        return "it holds a drawn threshold over several steps" if is_drawn else ""
 
     @property
     def draws_actions(self) -> bool:

@@ -37,7 +37,8 @@ def sort_rows(cells: ScannedColumn, valid: Array, path: Path, options: Options) 
         raise ValueError(f"{path} has no row with both a value and {some(columns, 9)}.")
     rows = rows[np.lexsort(keys[::-1, rows])]
     notes = [times.note for times in columns.values() if times is first or times.kind != "number"]
-    notes += [f"{brief(name)} has no year"] * (first.kind in ("clock", "month"))
+    if first.kind in ("clock", "month"):
+        notes.append(f"{brief(name)} has no year")
     if ties := int((np.diff(keys[:, rows]) == 0).all(axis=0)[-options.last :].sum()):
         notes.append(f"rows tie in time ({ties:,} with the one before) and keep the file's order")
     moments = np.rint(1e3 * keys[0, rows]).astype("M8[ms]") if first.kind == "date" else None
@@ -62,7 +63,8 @@ def _read_column(
             advice = "Choose another column, or write the dates as 2016-07-02."
         raise ValueError(
             f"{where}, row {row}: {brief(texts[unread[0]])} is no date or time that can be read"
-            f"{f' in the order {order}' * bool(order)}. Such rows in all: {len(unread):,}. {advice}"
+            f"{f' in the order {order}' if order else ''}. Such rows in all: {len(unread):,}. "
+            f"{advice}"
         )
     return times
 
