@@ -67,6 +67,8 @@ _RENAMED_ATTRIBUTES = {
     **{f"_{name}": name for name in ("edges", "coefficients", "tops", "bottoms", "atoms")},
     # Of a model, in 0.2.0.
     "aftermath": "recovery",
+    # Of the clairvoyant's recorder, up to 0.3.0.
+    "seen": "values",
 }
 
 

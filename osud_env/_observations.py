@@ -50,8 +50,8 @@ def observe_at(
     belief = model.arrivals.first_belief if belief is None else np.minimum(belief, LARGEST)
     value = np.minimum(model.arrivals.values(step, quantile, belief), LARGEST)
     state = State(step, np.minimum(statistic, LARGEST), value, quantile, belief)
-    seen: Observation = model.observe(state)
-    return seen
+    observations: Observation = model.observe(state)
+    return observations
 
 
 def step_of(observations: Batch, n: int) -> Batch:

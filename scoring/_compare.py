@@ -46,7 +46,7 @@ def compare(
         ValueError: If a policy has a baseline's name, or `score` refuses it.
 
     Examples:
-        >>> comparison = compare(Problem(), {"mine": lambda seen: seen[:, 1] <= 0.2})
+        >>> comparison = compare(Problem(), {"mine": lambda obs: obs[:, 1] <= 0.2})
         >>> round(comparison.scores["mine"].of_optimal, 4)
         0.9182
     """

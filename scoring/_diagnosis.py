@@ -132,10 +132,10 @@ def _mistakes(
     statistic, quantile = (
         grid.ravel() for grid in np.meshgrid(statistics, quantiles, indexing="ij")
     )
-    seen = _observations.observe_at(
+    observations = _observations.observe_at(
         optimum.problem.model, np.full(len(statistic), step), statistic, quantile
     )
-    advantage = np.diff(optimum.action_values(seen))[:, 0]
-    wrong = (policy(seen) - (advantage > 0)) * (advantage != 0)
+    advantage = np.diff(optimum.action_values(observations))[:, 0]
+    wrong = (policy(observations) - (advantage > 0)) * (advantage != 0)
     shape = (len(statistics), len(quantiles))
     return wrong.reshape(shape).mean(axis=0), np.abs(wrong * advantage).reshape(shape).mean(axis=0)

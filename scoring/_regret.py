@@ -141,8 +141,8 @@ class _Episodes:
     def _ask(self, rows: Array, is_first_step: bool) -> Array:
         """The policy's thresholds, or its chances of accepting."""
         with np.errstate(over="ignore"):  # a value from far in the tail may not fit a float32
-            seen = np.nan_to_num(self._model.observe(self._state_of(rows)))
-        shown = self._actor.view.observe(self._model, seen)
+            observations = np.nan_to_num(self._model.observe(self._state_of(rows)))
+        shown = self._actor.view.observe(self._model, observations)
         output: Array = self._actor.intend(shown, np.full(len(rows), is_first_step))
         return output
 

@@ -89,10 +89,10 @@ class Scanner:
         answers = np.empty(len(flat))
         for start in range(0, len(flat), _BATCH):
             part = slice(start, start + _BATCH)
-            seen = _observations.observe_at(
+            observations = _observations.observe_at(
                 self.problem.model, step[part], statistic[part], flat[part]
             )
-            answers[part] = self.policy(seen)
+            answers[part] = self.policy(observations)
         return answers.reshape(quantiles.shape)
 
     def _search(self, step: Array, statistic: Floats) -> Segments:

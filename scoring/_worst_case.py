@@ -49,7 +49,7 @@ def worst_case_ratio(
             variant, or combines two.
 
     Examples:
-        >>> round(worst_case_ratio(lambda seen: seen[:, 1] <= 0.2, Problem()).ratio, 4)
+        >>> round(worst_case_ratio(lambda obs: obs[:, 1] <= 0.2, Problem()).ratio, 4)
         0.6358
     """
     policy = as_policy(policy, problem, view, greedy=greedy)

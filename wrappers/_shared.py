@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from osud_env import _observations
+from osud_env import _compat, _observations
 from osud_env._checks import boolean, number
 from osud_env._model import Model, SkippedRun, State, Transition
 from osud_env._types import Array, Batch, Floats, Json
@@ -99,6 +99,9 @@ class Hindsight:
         self._generator = np.random.default_rng()
         self.prepare(model, num_envs)
 
+    def __setstate__(self, state: Json) -> None:
+        vars(self).update(_compat.with_new_names(state))
+
     def prepare(self, model: Model, num_envs: int) -> None:
         weights = model.rank_weights()
         if weights is None:
@@ -108,7 +111,7 @@ class Hindsight:
         self.model, self._floor = model, weights.floor
         self._weights = weights.first(model.n)[::-1]
         # A step from the end writes to the last column.
-        self.seen = np.full((num_envs, model.n + 1), np.nan)
+        self.values = np.full((num_envs, model.n + 1), np.nan)
 
     def seed(self, seed: Any) -> None:
         """Its own stream, so that the wrapper leaves the episodes as they were."""
@@ -118,12 +121,12 @@ class Hindsight:
     def record(self, state: State) -> None:
         """Keep the value of each copy's state. A first step forgets the episode before it."""
         steps = np.atleast_1d(state.step)
-        self.seen[steps == 0] = np.nan
-        self.seen[np.arange(len(steps)), steps] = state.value
+        self.values[steps == 0] = np.nan
+        self.values[np.arange(len(steps)), steps] = state.value
 
     def payoffs(self, envs: Array, last: State) -> Floats:
         """Values that a disruption lost are drawn now: the clairvoyant knew them too."""
-        values, last = self.seen[envs, :-1], State(*(field[envs] for field in last))
+        values, last = self.values[envs, :-1], State(*(field[envs] for field in last))
         is_later = np.arange(self.model.n) > last.step[:, None]
         rows, steps = np.nonzero(is_later | np.isnan(values))
         values[rows, steps] = self.model.arrivals.draw_remaining(self._generator, last, rows, steps)

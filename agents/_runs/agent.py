@@ -55,8 +55,8 @@ class Agent(ViewPolicy):
         if not np.isfinite(self._first_output(np.ones((1, inputs), dtype=np.float32))).all():
             raise ValueError("The network's weights are not finite: its training diverged.")
 
-    def _first_output(self, seen: Array) -> Array:
-        return self._forward(seen)
+    def _first_output(self, observations: Array) -> Array:
+        return self._forward(observations)
 
     def __setstate__(self, state: Json) -> None:
         """NumPy multiplies unaligned arrays, as Dask delivers them, with other rounding."""
@@ -68,14 +68,14 @@ class Agent(ViewPolicy):
             raise ValueError("A DQN agent has Q-values and no distribution. Use greedy=True.")
         return as_policy(self._distribution, self.problem, self.view, greedy=False)
 
-    def _distribution(self, seen: Array) -> Array | Gaussian:
+    def _distribution(self, observations: Array) -> Array | Gaussian:
         """Logits, or the distribution of threshold actions, as in training."""
-        output = self._forward(seen)
+        output = self._forward(observations)
         if not self.view.is_threshold:
             return output
         if self._algo == "sac":
             weight, bias = (self.weights[f"actor.log_std.{kind}"] for kind in ("weight", "bias"))
-            log_deviation = np.clip(self._hidden(seen) @ weight.T + bias, -20, 2)  # as in SB3
+            log_deviation = np.clip(self._hidden(observations) @ weight.T + bias, -20, 2)  # as SB3
         else:
             log_deviation = np.broadcast_to(self.weights["log_std"], output.shape)
         return Gaussian(output.ravel(), np.exp(log_deviation).ravel(), self._algo == "sac")
@@ -90,14 +90,14 @@ class Agent(ViewPolicy):
                 np.maximum(signal, 0, out=signal)
         return signal
 
-    def _forward(self, seen: Array) -> Array:
+    def _forward(self, observations: Array) -> Array:
         weight, bias = self._layers[-1]
-        output: Array = self._hidden(seen) @ weight + bias
+        output: Array = self._hidden(observations) @ weight + bias
         return output
 
-    def _act(self, seen: Array) -> Array:
+    def _act(self, observations: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # raw values reach float32's limit
-            output = self._forward(seen)
+            output = self._forward(observations)
         if self.view.is_threshold:
             return np.tanh(output) if self._algo == "sac" else output
         accept: Array = output[:, 1] > output[:, 0]
@@ -150,10 +150,10 @@ class RememberingAgent(Agent):
         drawing._is_greedy = False
         return drawing
 
-    def _first_output(self, seen: Array) -> Array:
-        return self._forward(self._memory(seen, None, np.ones(1, bool))[0])
+    def _first_output(self, observations: Array) -> Array:
+        return self._forward(self._memory(observations, None, np.ones(1, bool))[0])
 
-    def _act(self, seen: Array) -> Array:
+    def _act(self, observations: Array) -> Array:
         raise ValueError(
             f"This agent has memory ({self.why_not_markov}), so one observation does not settle "
             "what it does. Call its predict with a state, or score it with method='regret'."

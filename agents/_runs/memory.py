@@ -12,7 +12,7 @@ from osud_env._types import Array
 class Memory(Protocol):
     name: str
 
-    def __call__(self, seen: Array, state: Any, starts: Array) -> tuple[Array, Any]:
+    def __call__(self, shown: Array, state: Any, starts: Array) -> tuple[Array, Any]:
         """(the network's input, the next state). `starts` marks where an episode begins."""
 
 
@@ -24,8 +24,8 @@ class Frames:
     def __init__(self, count: int) -> None:
         self._stack = FrameStack(count, -1, 0)
 
-    def __call__(self, seen: Array, state: Any, starts: Array) -> tuple[Array, Any]:
-        frames = self._stack.pushed(state, seen, starts)
+    def __call__(self, shown: Array, state: Any, starts: Array) -> tuple[Array, Any]:
+        frames = self._stack.pushed(state, shown, starts)
         return self._stack(frames), frames
 
 
@@ -38,10 +38,10 @@ class Lstm:
         self._matrix = np.vstack([weights[f"lstm_actor.weight_{of}_l0"].T for of in ("ih", "hh")])
         self._bias = weights["lstm_actor.bias_ih_l0"] + weights["lstm_actor.bias_hh_l0"]
 
-    def __call__(self, seen: Array, state: Any, starts: Array) -> tuple[Array, Any]:
-        empty = np.zeros((len(seen), len(self._bias) // 4), np.float32)
+    def __call__(self, shown: Array, state: Any, starts: Array) -> tuple[Array, Any]:
+        empty = np.zeros((len(shown), len(self._bias) // 4), np.float32)
         hidden, cell = (part * ~starts[:, None] for part in state or (empty, empty))
-        gates = np.split(np.hstack([seen, hidden]) @ self._matrix.copy() + self._bias, 4, axis=1)
+        gates = np.split(np.hstack([shown, hidden]) @ self._matrix.copy() + self._bias, 4, axis=1)
         write, keep, show = (0.5 + 0.5 * np.tanh(0.5 * gates[index]) for index in (0, 1, 3))
         cell = keep * cell + write * np.tanh(gates[2])
         hidden = show * np.tanh(cell)

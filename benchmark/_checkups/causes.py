@@ -27,7 +27,7 @@ _WORST = -1.0  # lower scores say no more than this one
 
 def likely_causes(name: str, results: Mapping[str, ProbeResult], actions: str) -> list[str]:
     """Of the causes that were seen to trouble this probe, those that fit all the results best."""
-    seen = {
+    outcomes = {
         probe: (found.score, lean_of(probe, found))
         for probe, found in results.items()
         if found.score is not None
@@ -38,7 +38,8 @@ def likely_causes(name: str, results: Mapping[str, ProbeResult], actions: str) -
         has_shown = any(float(row[name]) < PASS_FROM for row in rows)
         if has_shown and words.get("actions", actions) == actions:
             fits[cause] = statistics.fmean(
-                math.prod(_likeness(*seen[probe], row, probe) for probe in seen) for row in rows
+                math.prod(_likeness(*outcomes[probe], row, probe) for probe in outcomes)
+                for row in rows
             )
     ranked = sorted(fits, key=fits.__getitem__, reverse=True)[:MOST_CAUSES]
     return [cause for cause in ranked if fits[cause] >= _LEAST_ODDS * fits[ranked[0]]]

@@ -143,7 +143,7 @@ def _after_cue(learned: Learned, problem: Problem) -> Policy:
     cues = observations_at(problem, _CUES)
     actor.intend(cues, np.ones(_CUES, bool))
     accepts = actor.intend(np.full(cues.shape, HIDDEN, np.float32), np.zeros(_CUES, bool))
-    return as_policy(lambda seen: np.interp(seen[:, QUANTILE], cues[:, QUANTILE], accepts), problem)
+    return as_policy(lambda obs: np.interp(obs[:, QUANTILE], cues[:, QUANTILE], accepts), problem)
 
 
 def _judged_critic(

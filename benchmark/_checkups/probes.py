@@ -22,13 +22,13 @@ CRITIC_PROBES = "plans", "ends"  # whose runs also judge the critic
 _UNIFORM: Json = {"dist": "uniform:scale=2"}
 
 
-def _accept_all(seen: Array) -> Array:
-    return seen[:, VALUE] >= 0
+def _accept_all(observations: Array) -> Array:
+    return observations[:, VALUE] >= 0
 
 
 def _first_from(threshold: float) -> Callable[[Array], Array]:
     """The policy that accepts the first value from this threshold up, and any later one."""
-    return lambda seen: (seen[:, VALUE] >= threshold) | (seen[:, REMAINING] < 1)
+    return lambda obs: (obs[:, VALUE] >= threshold) | (obs[:, REMAINING] < 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ ROWS = {
         tests="waiting for a later reward",
         fields={"n": 3} | _KEEP_ONE,
         builds_on="critic",
-        wrong_policy=lambda seen: seen[:, STATISTIC] == 0,
+        wrong_policy=lambda obs: obs[:, STATISTIC] == 0,
     ),
     "ends": Probe(
         tests="an action that ends the episode", fields={"n": 3} | _TAKE_ONE, builds_on="plans"
@@ -130,7 +130,7 @@ ROWS = {
         builds_on="time-limits",
         is_advice=True,
         # Both actions seem to lead to the same state, unless the episode goes on.
-        wrong_policy=lambda seen: _first_from(0.3)(seen) & (seen[:, STATISTIC] == 0),
+        wrong_policy=lambda obs: _first_from(0.3)(obs) & (obs[:, STATISTIC] == 0),
         rules=Rules(truncation=0.7),
     ),
     "action-bounds": Probe(
@@ -138,7 +138,7 @@ ROWS = {
         fields=_ONE_BET,
         builds_on="learns",
         is_advice=True,
-        wrong_policy=lambda seen: ~_accept_all(seen),
+        wrong_policy=lambda obs: ~_accept_all(obs),
         rules=Rules(bounds=(2.0, 6.0)),
     ),
     "remembers": Probe(

@@ -33,12 +33,12 @@ def thresholds_in_an_episode(policy: Policy, problem: Problem) -> Json:
             is_tried, scale = tried == step, belief / arrivals.first_belief
             own = arrivals.share_above(step, np.array(value / scale))
             shown = np.where(is_tried, quantiles, own)
-            seen = _observations.observe_at(model, 0 * tried + step, 0 * shown, shown, belief)
-            output = actor.intend(actor.view.observe(model, seen), np.full(len(seen), step == 0))
+            base = _observations.observe_at(model, 0 * tried + step, 0 * shown, shown, belief)
+            output = actor.intend(actor.view.observe(model, base), np.full(len(base), step == 0))
             if actor.view.is_threshold:
-                output = shown <= actor.view.shares(model, output, len(seen))
+                output = shown <= actor.view.shares(model, output, len(base))
             if is_tried.any():
-                accepted = seen[is_tried & (output > 0.5), _observations.VALUE]
+                accepted = base[is_tried & (output > 0.5), _observations.VALUE]
                 learned.append(float(accepted.min()) if len(accepted) else None)
                 best = float(solve(problem).thresholds[step, 0] * scale)
                 optimal.append(best if best < np.inf else None)

@@ -125,13 +125,13 @@ def run_on_dask(jobs: Batches, address: str, incidents: list[str]) -> Outcomes:
         executor = client.get_executor(pure=False)
         # As bytes, since Dask takes dataclasses apart and delivers arrays unaligned and read-only.
         running = {executor.submit(cell, pickle.dumps(it)): keys for keys, it in jobs.items()}
-        seen_worker = time.monotonic()
+        last_contact = time.monotonic()
         while running:
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 yield from _outcomes(running.pop(future), future)
             if client.status == "running" and client.nthreads():
-                seen_worker = time.monotonic()
-            waited = (time.monotonic() - seen_worker) / NO_WORKER_SECONDS
+                last_contact = time.monotonic()
+            waited = (time.monotonic() - last_contact) / NO_WORKER_SECONDS
             report("Waiting for a Dask worker", waited if waited > 1e-3 else 1.0)
             if waited >= 1 or client.status == "closed":
                 yield from (

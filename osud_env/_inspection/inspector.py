@@ -30,9 +30,9 @@ class Standardise:
     deviation: Array
     clip: float
 
-    def __call__(self, seen: Array) -> Array:
+    def __call__(self, batch: Array) -> Array:
         with np.errstate(over="ignore"):  # the exact method reads values far in the tail
-            scaled: Array = np.clip((seen - self.mean) / self.deviation, -self.clip, self.clip)
+            scaled: Array = np.clip((batch - self.mean) / self.deviation, -self.clip, self.clip)
             return scaled.astype(np.float32)
 
 
@@ -176,11 +176,11 @@ class Inspector:
         model, generator = self.problem.model, np.random.default_rng(0)
         step, quantile = generator.integers(model.n, size=64), 1e-4 ** generator.random(64)
         base = _observations.observe_at(model, step, 3 * quantile, quantile)
-        seen = first.view.observe(model, base)
+        observations = first.view.observe(model, base)
         space = copy.deepcopy(layers.spaces_of(layer)[1])
         actions = batches.stack([space.sample() for _ in range(64)])
         return batches.agree(
-            first.observe(seen)[0], second.observe(seen)[0], 1e-6
+            first.observe(observations)[0], second.observe(observations)[0], 1e-6
         ) and batches.agree(first.act(actions), second.act(actions), 1e-6)
 
     def _check_limit(self, layer: Any, limit: int | None, view: View) -> None:

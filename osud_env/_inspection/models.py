@@ -66,8 +66,8 @@ def require_no_masks(source: Any, view: Any) -> None:
     if env is None or layers.offers(env, "action_masks"):
         raise ValueError(
             "This model takes action masks, which a score cannot read from an environment. Pass a "
-            "function that works them out, as in lambda seen: model.predict(seen, "
-            "deterministic=True, action_masks=masks_for(seen))[0]. To score play without masks, "
+            "function that works them out, as in lambda obs: model.predict(obs, "
+            "deterministic=True, action_masks=masks_for(obs))[0]. To score play without masks, "
             "pass view= an environment that has none."
         )
 
@@ -93,11 +93,11 @@ def _check_normaliser(source: Any, problem: Problem, pipeline: Pipeline) -> None
     if pipeline.normalised or not isinstance(original, np.ndarray):
         return
 
-    def is_possible(seen: Array) -> bool:
+    def is_possible(observations: Array) -> bool:
         space = pipeline.observation_space
         if space is None:
-            return can_show(pipeline.view, seen)
-        return all(space.contains(row) for row in seen)
+            return can_show(pipeline.view, observations)
+        return all(space.contains(row) for row in observations)
 
     if last is not None and is_possible(original) and not is_possible(last):
         raise ValueError(f"The model was trained under VecNormalize. {_PASS_THE_STATISTICS}")

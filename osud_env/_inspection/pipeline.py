@@ -22,13 +22,13 @@ class FrameStack:
     axis: int | None  # the batch's axis along which they are joined; None for a new one
     padding: Any  # what stands before an episode's start; None for its first observation
 
-    def pushed(self, frames: Array | None, seen: Array, starts: Any) -> Array:
-        """The frames, of shape (batch, size, ...), once `seen` has come."""
-        before = np.broadcast_to(seen if self.padding is None else self.padding, seen.shape)
-        padded = np.repeat(before[:, None].astype(seen.dtype), self.size, axis=1)
+    def pushed(self, frames: Array | None, latest: Array, starts: Any) -> Array:
+        """The frames, of shape (batch, size, ...), once the `latest` observations have come."""
+        before = np.broadcast_to(latest if self.padding is None else self.padding, latest.shape)
+        padded = np.repeat(before[:, None].astype(latest.dtype), self.size, axis=1)
         if frames is not None:
-            padded = np.where(np.reshape(starts, (-1,) + (1,) * seen.ndim), padded, frames)
-        return np.concatenate([padded[:, 1:], seen[:, None]], axis=1)
+            padded = np.where(np.reshape(starts, (-1,) + (1,) * latest.ndim), padded, frames)
+        return np.concatenate([padded[:, 1:], latest[:, None]], axis=1)
 
     def __call__(self, frames: Array) -> Array:
         if self.axis is None:
@@ -67,7 +67,7 @@ class Pipeline:
         stages = (*self.observation_stages, stage)
         return replace(self, observation_stages=stages, observation_space=space)
 
-    def observe(self, seen: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
+    def observe(self, observations: Any, frames: Any = None, starts: Any = True) -> tuple[Any, Any]:
         """Return what the model is shown for a batch of the view's rows, and the frames to keep.
 
         `frames` is what the last call returned, and `starts` marks where an episode begins.
@@ -75,10 +75,10 @@ class Pipeline:
         kept = {}
         for index, stage in enumerate(self.observation_stages):
             if isinstance(stage, FrameStack):
-                kept[index] = stage.pushed(frames and frames[index], seen, starts)
-                seen = kept[index]
-            seen = stage(seen)
-        return seen, kept or None
+                kept[index] = stage.pushed(frames and frames[index], observations, starts)
+                observations = kept[index]
+            observations = stage(observations)
+        return observations, kept or None
 
     def act(self, actions: Any) -> Any:
         """The view's actions for a batch of the model's."""

@@ -32,7 +32,7 @@ class _Played(NamedTuple):
     """Some steps, as they were inside a wrapper and outside it."""
 
     shown: Any  # the observations inside
-    seen: Any  # and outside
+    observed: Any  # and outside
     chosen: Any  # the actions outside
     done: Any  # and inside
     earned: Any  # the rewards inside
@@ -88,7 +88,7 @@ def stages_of(layer: Any, remote: Any) -> tuple[Stage | None, Stage | None, floa
     with _trying(layer) as writes:
         played, is_whole = _play_a_clone(layer, remote)
         idle = Cloner(remote).of(layer)  # it has not played, so any state that it keeps will differ
-        on_observations = _stage(idle, "observation", played.shown, played.seen, writes)
+        on_observations = _stage(idle, "observation", played.shown, played.observed, writes)
         on_actions = _stage(idle, "action", played.chosen, played.done, writes)
         if (on_observations or on_actions) and not is_whole:
             raise _DisturbsError("it holds something that cannot be copied, such as an open file")

@@ -39,7 +39,7 @@ class ViewPolicy(Policy):
             self.reads_value = False
 
     @abstractmethod
-    def _act(self, seen: Array) -> Any:
+    def _act(self, observations: Array) -> Any:
         """Actions, or acceptance probabilities, for a batch of the view's observations."""
 
     def _probabilities(self, observations: Array) -> Floats:
@@ -112,9 +112,9 @@ class ExternalPolicy(ViewPolicy):
                 "This policy holds thresholds that it draws or works out from a memory, so it can "
                 "play only the problem that it was made for. Give it a view of this problem."
             )
-        seen = self._batch(seen)
-        output, state = self.advance(self.view.observe(self._model, seen), state, starts)
-        return self._read(output, seen), state
+        observations = self._batch(seen)
+        output, state = self.advance(self.view.observe(self._model, observations), state, starts)
+        return self._read(output, observations), state
 
     @property
     def _verdict(self) -> Verdict:
@@ -142,21 +142,21 @@ class ExternalPolicy(ViewPolicy):
         """Whether it cannot be given a batch, which makes it slow to play."""
         return isinstance(self._verdict.caller, RowByRow)
 
-    def _act(self, seen: Array) -> Any:
+    def _act(self, observations: Array) -> Any:
         if self.why_not_markov:
             raise ValueError(
                 f"This policy has memory ({self.why_not_markov}), so it has no exact score. Use "
                 "score(..., method='regret')."
             )
-        return self.advance(seen, None, np.ones(len(seen), dtype=bool))[0]
+        return self.advance(observations, None, np.ones(len(observations), dtype=bool))[0]
 
-    def _carried_out(self, output: Any, seen: Array) -> Any:
+    def _carried_out(self, output: Any, observations: Array) -> Any:
         """What the action wrappers make of the source's output."""
         space, is_threshold = self._pipeline.action_space, self.view.is_threshold
         if space is None and is_threshold:
             return output if isinstance(output, Gaussian) else as_array(output)
         if space is None or (space == spaces.Discrete(2) and not is_threshold):
-            accept = checked_probabilities(output, seen, greedy=self._greedy)
+            accept = checked_probabilities(output, observations, greedy=self._greedy)
             if self._takes_the_likelier:
                 accept = (accept > 0.5).astype(np.float64)
             for_zero, for_one = np.ravel(self._pipeline.act(np.arange(2))).astype(np.float64)
@@ -165,14 +165,14 @@ class ExternalPolicy(ViewPolicy):
             raise ValueError(
                 f"greedy=False does not reach through a wrapper with actions in {space}."
             )
-        actions, shape = as_array(output), (len(seen), *(space.shape or ()))
-        if isinstance(space, spaces.Discrete) and actions.shape == (len(seen), space.n):
+        actions, shape = as_array(output), (len(observations), *(space.shape or ()))
+        if isinstance(space, spaces.Discrete) and actions.shape == (len(observations), space.n):
             actions = space.start + chances(actions, greedy=True) @ np.arange(space.n)
         is_whole = isinstance(space, spaces.Box) or not (actions % 1).any()
         if actions.size != np.prod(shape) or not is_whole or np.isnan(actions).any():
             raise ValueError(
                 f"The policy returned {brief(output)}, not an action of {space} for each of "
-                f"{len(seen)} observations."
+                f"{len(observations)} observations."
             )
         return np.ravel(self._pipeline.act(actions.reshape(shape).astype(space.dtype)))
 
@@ -192,17 +192,17 @@ class Actor:
         elif isinstance(policy, ExternalPolicy):
             self._advance = policy.advance_elsewhere
 
-    def intend(self, seen: Array, starts: Array) -> Any:
+    def intend(self, observations: Array, starts: Array) -> Any:
         """Threshold actions, or else acceptance probabilities."""
-        output, self._state = self._advance(seen, self._state, starts)
+        output, self._state = self._advance(observations, self._state, starts)
         if not self.view.is_threshold:
-            return checked_probabilities(output, seen)
+            return checked_probabilities(output, observations)
         return output.draw(self._coins) if isinstance(output, Gaussian) else output
 
-    def act(self, seen: Array, starts: Array) -> Any:
+    def act(self, observations: Array, starts: Array) -> Any:
         """Actions of the view."""
-        intended = self.intend(seen, starts)
-        return intended if self.view.is_threshold else self._coins.random(len(seen)) < intended
+        intended = self.intend(observations, starts)
+        return intended if self.view.is_threshold else self._coins.random(len(intended)) < intended
 
 
 def as_policy(

@@ -42,9 +42,9 @@ def script_for(model: Model, pipeline: Pipeline, length: Length) -> Script:
     columns = State(*map(np.array, zip(*states, strict=True)))
     with np.errstate(over="ignore"):
         constants = pipeline.problem.model if pipeline.problem else model
-        seen = view.observe(constants, np.nan_to_num(model.observe(columns)))
+        rows = view.observe(constants, np.nan_to_num(model.observe(columns)))
     starts = columns.step == 0
-    shown = _stacked(pipeline, seen, starts) if pipeline.has_memory else pipeline.observe(seen)[0]
+    shown = _stacked(pipeline, rows, starts) if pipeline.has_memory else pipeline.observe(rows)[0]
     far_tail = take(shown, slice(-2, None))
     return Script(take(shown, slice(-2)), starts[:-2], columns.quantile[:-2], far_tail)
 
@@ -83,9 +83,9 @@ def _episode(model: Model, steps: Array, quantiles: Floats) -> list[State]:
     return states
 
 
-def _stacked(pipeline: Pipeline, seen: Array, starts: Array) -> Any:
+def _stacked(pipeline: Pipeline, observations: Array, starts: Array) -> Any:
     frames, rows = None, []
-    for row in range(len(seen)):
-        shown, frames = pipeline.observe(seen[[row]], frames, starts[[row]])
+    for row in range(len(observations)):
+        shown, frames = pipeline.observe(observations[[row]], frames, starts[[row]])
         rows.append(shown)
     return join(rows)

@@ -71,7 +71,7 @@ class Function:
         if works_on(take(shown, 0)) and not works_on(shown):
             raise ValueError(
                 f"Your code works on one observation, and fails on a batch. {_BATCHES} "
-                "Rewrite it for that, or pass lambda seen: [yours(row) for row in seen]."
+                "Rewrite it for that, or pass lambda obs: [yours(row) for row in obs]."
             ) from error
         if type(error) is not ValueError:  # as our own messages are
             error.add_note(f"{_BATCHES} For a network of an SB3 model, pass the model itself.")

@@ -11,34 +11,34 @@ from osud_env._types import Array, Floats
 from osud_env._views.view import View
 
 
-def can_show(view: View, seen: Array) -> bool:
+def can_show(view: View, shown: Array) -> bool:
     """Whether the view shows such observations on some problem."""
     if view.time_column is None:  # the raw and the value view, whose columns are plain amounts
-        shares = seen[:, 1:3] if view.kind == "raw" else seen[:, 1]
-        return bool((seen >= 0).all() and ((shares > 0) & (shares <= 1)).all())
+        shares = shown[:, 1:3] if view.kind == "raw" else shown[:, 1]
+        return bool((shown >= 0).all() and ((shares > 0) & (shares <= 1)).all())
     if view.kind == "blind":
-        return bool((seen[:, 0] >= 0).all() and (np.abs(seen[:, view.time_column]) <= 1).all())
+        return bool((shown[:, 0] >= 0).all() and (np.abs(shown[:, view.time_column]) <= 1).all())
     # The others show the time left twice, and the two must agree.
-    linear, logarithmic = seen[:, view.time_column : view.time_column + 2].astype(np.float64).T
+    linear, logarithmic = shown[:, view.time_column : view.time_column + 2].astype(np.float64).T
     return np.allclose(_remaining(linear), np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
 
 
-def can_show_on(view: View, model: Model, seen: Array) -> bool:
+def can_show_on(view: View, model: Model, shown: Array) -> bool:
     """Whether the view shows such observations on this problem, as far as that can be told."""
-    if not can_show(view, seen):
+    if not can_show(view, shown):
         return False
     if view.kind in ("value", "blind"):  # the time left must be a whole number of steps
-        remaining = seen[:, 1] if view.kind == "value" else _remaining(seen[:, 1])
+        remaining = shown[:, 1] if view.kind == "value" else _remaining(shown[:, 1])
         return np.allclose(remaining, np.rint(remaining * model.n) / model.n, 0, 1e-6)
-    seen = seen.astype(np.float64)
+    shown = shown.astype(np.float64)
     if view.kind == "raw":
-        value, quantile, remaining = seen[:, :3].T
-        believed_scale = model.arrivals.at_belief(1.0, _observations.belief_of(seen, model))
+        value, quantile, remaining = shown[:, :3].T
+        believed_scale = model.arrivals.at_belief(1.0, _observations.belief_of(shown, model))
         return _values_suit_quantiles(model, value / believed_scale, quantile, remaining)
     if view.kind == "features":
-        value = np.expm1(seen[:, 0]) * model.value_scale
-        quantile = np.exp(-2 * seen[:, 1]) * model.capacity_share
-        return _values_suit_quantiles(model, value, quantile, _remaining(seen[:, 2]))
+        value = np.expm1(shown[:, 0]) * model.value_scale
+        quantile = np.exp(-2 * shown[:, 1]) * model.capacity_share
+        return _values_suit_quantiles(model, value, quantile, _remaining(shown[:, 2]))
     return True
 
 
