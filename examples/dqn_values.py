@@ -15,13 +15,13 @@ model = DQN("MlpPolicy", env, gamma=1.0, learning_rate=1e-3, target_update_inter
 
 # The first step's observations: a value, its upper quantile, and the whole horizon left.
 values = np.linspace(0.01, 2, 100)
-seen = np.column_stack([values, 1 - values / 2, np.ones(100)]).astype(np.float32)
+obs = np.column_stack([values, 1 - values / 2, np.ones(100)]).astype(np.float32)
 
 figure = Figure(figsize=(10, 3), layout="constrained")
 for axes, steps in zip(figure.subplots(1, 3, sharey=True), [200, 800, 4000], strict=True):
     model.learn(steps, reset_num_timesteps=False)
-    learned = model.q_net(torch.from_numpy(seen)).detach().numpy()
-    true = true_values(model, problem, model.gamma).q(seen)
+    learned = model.q_net(torch.from_numpy(obs)).detach().numpy()
+    true = true_values(model, problem, model.gamma).q(obs)
     for action, name in enumerate(["reject", "accept"]):
         axes.plot(values, learned[:, action], f"C{action}-", label=f"{name}, learned")
         axes.plot(values, true[:, action], f"C{action}--", label=f"{name}, true")

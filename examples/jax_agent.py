@@ -15,11 +15,11 @@ env = OSUDFunctional(view="features", expected_reward=True, scaled_reward=True)
 begin, update, weights_of = adam(lambda step: 5e-3 * (1 - step / UPDATES))
 
 
-def network(weights: Any, seen: Any) -> tuple[Any, Any]:
+def network(weights: Any, obs: Any) -> tuple[Any, Any]:
     """The logits of rejecting and accepting, and the value still to come."""
     for matrix, bias in weights[:-1]:
-        seen = jnp.tanh(seen @ matrix + bias)
-    output = seen @ weights[-1][0] + weights[-1][1]
+        obs = jnp.tanh(obs @ matrix + bias)
+    output = obs @ weights[-1][0] + weights[-1][1]
     return output[:, :2], output[:, 2]
 
 
@@ -56,5 +56,5 @@ def train(key: Any) -> Any:
 
 
 trained = train(jax.random.key(0))
-found = score(jax.jit(lambda seen: network(trained, seen)[0]), env.problem, view=env.view)
+found = score(jax.jit(lambda obs: network(trained, obs)[0]), env.problem, view=env.view)
 print(f"Share of the DP's value: {found.of_optimal:.4f}")

@@ -36,10 +36,8 @@ def rejax_ppo(make_env, seed):
     state, _ = jax.jit(ppo.train)(jax.random.key(seed))
     weights, critic_weights = state.actor_ts.params, state.critic_ts.params
     return {
-        "policy": jax.jit(
-            lambda seen: ppo.actor.apply(weights, seen, method="_action_dist").logits
-        ),
-        "critic": jax.jit(lambda seen: ppo.critic.apply(critic_weights, seen)),
+        "policy": jax.jit(lambda obs: ppo.actor.apply(weights, obs, method="_action_dist").logits),
+        "critic": jax.jit(lambda obs: ppo.critic.apply(critic_weights, obs)),
     }
 
 

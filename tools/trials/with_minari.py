@@ -23,10 +23,10 @@ with tempfile.TemporaryDirectory() as folder:
     env = RecordClairvoyant(gym.make("OSUD-v0", problem=problem), every_step=True)
     env = minari.DataCollector(RecordRegret(env, every_step=True), record_infos=True)
     for episode in range(500):
-        seen, ended = env.reset(seed=episode)[0], False
+        observations, ended = env.reset(seed=episode)[0], False
         while not ended:
-            seen, _, ended, _, _ = env.step(behaviour.predict(seen)[0].item())
-    score(lambda seen: seen[:, 0] > 1, problem, view=env)  # this must record nothing
+            observations, _, ended, _, _ = env.step(behaviour.predict(observations)[0].item())
+    score(lambda obs: obs[:, 0] > 1, problem, view=env)  # this must record nothing
     with warnings.catch_warnings(action="ignore"):  # Minari asks for an author and a description
         env.create_dataset("osud/adaptive-v0", ref_min_score=worst, ref_max_score=best)
 
@@ -38,4 +38,4 @@ with tempfile.TemporaryDirectory() as folder:
     print(f"Normalised score of the data: {minari.get_normalized_score(data, returns).mean():.2f}")
     recovered = data.recover_environment().unwrapped.problem
 
-check("Minari", score(behaviour, recovered), lambda seen: behaviour.predict(seen)[0], view="raw")
+check("Minari", score(behaviour, recovered), lambda obs: behaviour.predict(obs)[0], view="raw")

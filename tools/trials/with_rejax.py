@@ -32,10 +32,10 @@ states, _ = jax.jit(jax.vmap(ppo.train))(jax.random.split(jax.random.key(0), SEE
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def accepts(seed: int, seen: Any) -> Any:
+def accepts(seed: int, observations: Any) -> Any:
     """The greedy policy. Rejax's own `make_act` draws its actions."""
     weights = jax.tree.map(lambda stacked: stacked[seed], states.actor_ts.params)
-    return ppo.actor.apply(weights, seen, method="_action_dist").mode()
+    return ppo.actor.apply(weights, observations, method="_action_dist").mode()
 
 
 shares = []
@@ -44,7 +44,7 @@ for seed in range(SEEDS):
     found = score(policy, env.problem, view=env.view)
     print(f"Rejax, seed {seed}: {found.of_optimal:.4f} of the DP.")
     shares.append(found.of_optimal)
-check("Rejax's last seed", found, lambda seen: np.asarray(policy(seen[None]))[0])
+check("Rejax's last seed", found, lambda obs: np.asarray(policy(obs[None]))[0])
 print(f"Rejax: the median is {np.median(shares):.4f} of the DP.")
 if np.median(shares) < AIM:
     raise SystemExit(f"Rejax: that is below {AIM}.")

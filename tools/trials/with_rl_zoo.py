@@ -19,4 +19,4 @@ with tempfile.TemporaryDirectory() as logs:
     model = PPO.load(Path(logs, "ppo/OSUD-v0_1/OSUD-v0.zip"))
 
 found = score(model, Problem(), view="features")
-check("rl-zoo", found, lambda seen: model.predict(seen, deterministic=True)[0])
+check("rl-zoo", found, lambda obs: model.predict(obs, deterministic=True)[0])

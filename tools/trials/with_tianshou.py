@@ -44,4 +44,4 @@ dqn.run_training(
 )
 
 found = score(network, Problem(), view="features")
-check("Tianshou", found, lambda seen: network(seen[None])[0].argmax())
+check("Tianshou", found, lambda obs: network(obs[None])[0].argmax())

@@ -19,13 +19,13 @@ critic = nn.Sequential(nn.Linear(4, 32), nn.Tanh(), nn.Linear(32, 1), nn.Flatten
 optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()], 1e-2)
 schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, UPDATES)
 
-seen, shares = torch.as_tensor(envs.reset(seed=0)[0]), []
+observations, shares = torch.as_tensor(envs.reset(seed=0)[0]), []
 for update in range(1, UPDATES + 1):
-    law, value = torch.distributions.Categorical(logits=actor(seen)), critic(seen)
+    law, value = torch.distributions.Categorical(logits=actor(observations)), critic(observations)
     actions = law.sample()
     observations, rewards, ended, _, info = envs.step(actions.numpy())
-    seen = torch.as_tensor(observations)
-    later = critic(seen).detach() * torch.as_tensor(~ended)  # gamma is 1
+    observations = torch.as_tensor(observations)
+    later = critic(observations).detach() * torch.as_tensor(~ended)  # gamma is 1
     error = torch.as_tensor(rewards, dtype=torch.float32) + later - value
     gain = law.log_prob(actions) * (error / error.std()).detach()
     optimiser.zero_grad()
@@ -39,4 +39,4 @@ for update in range(1, UPDATES + 1):
         shares.clear()
 
 found = score(actor, Problem(), view="features")
-check("torch", found, lambda seen: actor(torch.as_tensor(seen)).argmax())
+check("torch", found, lambda obs: actor(torch.as_tensor(obs)).argmax())

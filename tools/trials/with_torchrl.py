@@ -45,4 +45,4 @@ for batch in Collector(env, actor, frames_per_batch=8 * ENVS, total_frames=8 * E
     schedule.step()
 
 found = score(network, Problem(), view="features")
-check("TorchRL", found, lambda seen: network(torch.as_tensor(seen)).argmax())
+check("TorchRL", found, lambda obs: network(torch.as_tensor(obs)).argmax())
