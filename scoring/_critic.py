@@ -9,26 +9,19 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._checks import number
-from osud_env._distributions import Distribution
 from osud_env._inspection import reward_unit_of
-from osud_env._model import Model
 from osud_env._policies import Critic, Policy, sb3_owner_of
 from osud_env._problem import Problem, check_problem
-from osud_env._progress import showing_progress, track
+from osud_env._progress import showing_progress
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass
-from osud_env.scoring._exact import forward_pass
-from osud_env.scoring._quantile_means import quantile_means
+from osud_env.scoring._reached import check_size, reached_states
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._true_values import scanner_for_values
+from osud_env.scoring._visits import QUIET_SECONDS, visits
 
-_MAX_STATES = 500_000
 _LARGEST_ERROR = 1e150
-_QUIET_SECONDS = 10.0  # after which it shows its progress
-_STATES_AT_ONCE = 32
-_MIDPOINTS = (np.arange(1000) + 0.5) / 1000
-_BEST_LEVELS = 256  # for each step, into which the forward pass's finer levels are merged
 
 
 @dataclass(frozen=True)
@@ -118,14 +111,13 @@ def score_critic(
     Examples:
         >>> from osud_env.baselines import make_policy
         >>> dp = make_policy("dp", Problem())
-        >>> found = score_critic(lambda seen: dp.action_values(seen) + [0, 2], dp, Problem())
+        >>> found = score_critic(lambda obs: dp.action_values(obs) + [0, 2], dp, Problem())
         >>> round(found.bias, 4), round(found.rmse, 4)
         (1.0, 1.4142)
     """
     if problem is None:
         raise ValueError("Name the problem, as in score_critic(model, problem=problem).")
-    model = check_problem(problem).model
-    _check_size(model.n * _levels(model))
+    check_size(check_problem(problem).model)
     owner = sb3_owner_of(critic, policy)
     estimate = Critic(critic, owner, problem, view)
     if owner is not None and (policy is None or policy is owner.policy):
@@ -144,10 +136,9 @@ def score_critic(
 
     policy = as_policy(policy, problem, None if isinstance(policy, Policy) else view, greedy=greedy)
     scanner = scanner_for_values(policy, problem, resolution)
-    with showing_progress(_QUIET_SECONDS):
-        visited = _visited(scanner)  # first, since there may be too many
-        errors = _Errors(estimate, reward_unit, scanner, backward_pass(scanner, gamma))
-        square, size, mean_value, of_rejecting, of_accepting = errors.means(*visited).tolist()
+    with showing_progress(QUIET_SECONDS):
+        errors = _Errors(estimate, reward_unit, scanner, gamma)
+        square, size, mean_value, of_rejecting, of_accepting = errors.means().tolist()
     return CriticScore(
         bias=(of_rejecting + of_accepting) / 2,
         rmse=math.sqrt(square),
@@ -164,20 +155,19 @@ def explained_variance(critic: Any, policy: Policy, problem: Problem, view: Any)
     """Return 1 − E[(k·c − V)²]/Var V over the policy's decisions, for the best factor k ≥ 0.
 
     So the critic c may have any unit. Q-values count as the policy mixes them. The result is None
-    if V hardly varies. The quadrature is plain, and suits only bounded values.
+    if V hardly varies.
     """
     estimate = Critic(critic, sb3_owner_of(critic, None), problem, view)
     scanner, model = scanner_for_values(policy, problem, None), problem.model
-    steps, statistics, visits = (np.repeat(it, len(_MIDPOINTS)) for it in _visited(scanner))
-    seen = _observations.observe_at(model, steps, statistics, np.resize(_MIDPOINTS, len(steps)))
-    state, accepts = _observations.state_of(seen, model), policy(seen)
-    true_qs = np.column_stack(backward_pass(scanner, 1.0).action_values(model, state))
+    observations, weights = visits(scanner, table := backward_pass(scanner, 1.0))
+    state, accepts = _observations.state_of(observations, model), policy(observations)
+    true_qs = np.column_stack(table.action_values(model, state))
     truths, guesses = (
-        (1 - accepts) * q[:, 0] + accepts * q[:, -1] for q in (true_qs, estimate(seen))
+        (1 - accepts) * q[:, 0] + accepts * q[:, -1] for q in (true_qs, estimate(observations))
     )
     guesses /= np.abs(guesses).max() or 1.0  # so that the squares stay finite
 
-    mean = functools.partial(np.average, weights=visits)
+    mean = functools.partial(np.average, weights=weights)
     factor = max(0.0, mean(guesses * truths)) / (mean(guesses**2) or 1.0)
     variance = mean((truths - mean(truths)) ** 2)
     if variance < (model.value_scale / 10) ** 2:
@@ -200,89 +190,46 @@ class _Errors:
     critic: Critic
     reward_unit: float
     scanner: Scanner
-    table: StateValues
+    gamma: float
 
-    def means(self, steps: Array, statistics: Floats, visits: Floats) -> Floats:
+    @functools.cached_property
+    def table(self) -> StateValues:
+        """It is computed late, since there may be too many states."""
+        return backward_pass(self.scanner, self.gamma)
+
+    def means(self) -> Floats:
         """Over the policy's decisions."""
-        model, totals = self.scanner.problem.model, []
+        model, reached = self.scanner.problem.model, reached_states(self.scanner, self._at)
         floors = (1e-3 * (model.total_scale + model.payoff.penalty)) ** np.array([2, 1, 1, 1, 1])
-        for start in track("Scoring the critic", range(0, len(steps), _STATES_AT_ONCE)):
-            part = slice(start, start + _STATES_AT_ONCE)
-            integrand = functools.partial(self._at, steps[part], statistics[part])
-            by_state = quantile_means(integrand, len(steps[part]), floors, model)
-            totals.append(by_state @ visits[part])
-        means: Floats = np.sum(totals, axis=0) / visits.sum()
+        parts = reached.quadratures("Scoring the critic", self._at, floors)
+        totals = [quadrature.means() @ part.occupancy for part, quadrature in parts]
+        means: Floats = np.sum(totals, axis=0) / reached.occupancy.sum()
         return means
 
-    def _at(self, steps: Array, statistics: Floats, state: Array, quantile: Floats) -> Floats:
-        model = self.scanner.problem.model
-        seen = _observations.observe_at(model, steps[state], statistics[state], quantile)
-        truths = self._truths(seen)
+    def _at(self, observations: Array) -> Floats:
+        truths = self._truths(observations)
         with np.errstate(over="ignore"):
-            errors = self.reward_unit * self.critic(seen).T - truths
+            errors = self.reward_unit * self.critic(observations).T - truths
         if (sizes := np.abs(errors).max(axis=0)).max() > _LARGEST_ERROR:
             raise ValueError(
-                f"The critic is off by {sizes.max():.3g} for {seen[sizes.argmax()]}, which is too "
-                f"much to square. It has diverged, or reward_unit={self.reward_unit:g} is wrong."
+                f"The critic is off by {sizes.max():.3g} for {observations[sizes.argmax()]}, "
+                "which is too much to square. It has diverged, or "
+                f"reward_unit={self.reward_unit:g} is wrong."
             )
         # Far in a heavy tail, even the rounding of a perfect critic would have infinite variance.
-        errors[(quantile < 1e-9) & (np.abs(errors) <= 1e-5 * np.abs(truths))] = 0.0
+        errors[
+            (observations[:, _observations.QUANTILE] < 1e-9)
+            & (np.abs(errors) <= 1e-5 * np.abs(truths))
+        ] = 0.0
         means = [amounts.mean(axis=0) for amounts in (errors**2, np.abs(errors), truths)]
         return np.array([*means, errors[0], errors[-1]])  # V has one error, which stands for both
 
-    def _truths(self, seen: Array) -> Floats:
+    def _truths(self, observations: Array) -> Floats:
         model = self.scanner.problem.model
-        state = _observations.state_of(seen, model)
+        state = _observations.state_of(observations, model)
         if self.critic.view.is_threshold:  # it is asked before the value arrives
             return self.table.value_at(state.step, state.statistic)[None]
         reject, accept = self.table.action_values(model, state)
         if self.critic.gives_q:
             return np.array([reject, accept])
-        return np.array([reject + self.scanner.policy(seen) * (accept - reject)])
-
-
-def _visited(scanner: Scanner) -> tuple[Array, Floats, Floats]:
-    """The step and the statistic of each state that is reached, and the chance of reaching it."""
-    found: list[tuple[Array, Floats, Floats]] = []
-    states = 0
-
-    def visit(step: int, levels: Floats, occupancy: Floats) -> None:
-        nonlocal states
-        if scanner.problem.model.statistic == "best":
-            levels, occupancy = _merged(scanner.problem.model.arrivals.dist, levels, occupancy)
-        is_reached = occupancy > 1e-14
-        _check_size(states := states + int(is_reached.sum()))
-        found.append((np.full(is_reached.sum(), step), levels[is_reached], occupancy[is_reached]))
-
-    forward_pass(scanner, visit)
-    steps, statistics, visits = map(np.concatenate, zip(*found, strict=True))
-    return steps, statistics, visits
-
-
-def _levels(model: Model) -> int:
-    """The states of a step, as far as they are known before the policy is read."""
-    dist = model.arrivals.dists[0]
-    if model.statistic != "best":
-        return 1
-    return min(len(dist.atoms), _BEST_LEVELS) if dist.is_discrete else _BEST_LEVELS
-
-
-def _check_size(states: int) -> None:
-    if states > _MAX_STATES:
-        raise ValueError(
-            f"A critic is scored in at most {_MAX_STATES:,} states, and here there are more. Lower "
-            "n, or compare it with true_values on episodes that you play."
-        )
-
-
-def _merged(dist: Distribution, levels: Floats, occupancy: Floats) -> tuple[Floats, Floats]:
-    """Runs of neighbouring levels, each at its mean quantile. A likely level stays by itself."""
-    is_likely = occupancy > occupancy.sum() / _BEST_LEVELS
-    is_first = np.arange(len(levels)) % -(-len(levels) // _BEST_LEVELS) == 0
-    run = np.cumsum(is_first | is_likely | np.roll(is_likely, 1) | (levels == 0))
-    chances = np.bincount(run, occupancy).astype(np.float64)
-    quantiles = (dist.survival(levels) + dist.at_least(levels)) / 2
-    means = np.bincount(run, occupancy * quantiles) / np.maximum(chances, 1e-300)
-    bests = dist.quantile(np.minimum(means, 1.0))
-    bests[-1] = 0.0  # the last level, where nothing has been accepted yet
-    return bests, chances
+        return np.array([reject + self.scanner.policy(observations) * (accept - reject)])

@@ -69,7 +69,7 @@ class Scanner:
         is_small = self.problem.n <= 2000 and not self.problem.model.statistic
         return self.resolution or (1024 if is_small else 128)
 
-    def _grid(self, dist: Distribution) -> Floats:
+    def grid(self, dist: Distribution) -> Floats:
         """Even steps, even factors down to 1/(1000n), then wider ones as far as float32 goes."""
         size, knee = self.fineness, 1e-3 / self.problem.n
         parts = [
@@ -102,7 +102,7 @@ class Scanner:
         probe = step[some], statistic[some], np.tile(_PROBED, (len(step[some]), 1))
         at_first = self._ask(*probe)
         for dist, chosen in self.problem.model.arrivals.by_dist(step):
-            states, grid = np.arange(len(step))[chosen], self._grid(dist)
+            states, grid = np.arange(len(step))[chosen], self.grid(dist)
             asked = step[states], statistic[states], np.tile(grid, (len(states), 1))
             answers = self._ask(*asked)
             changes = answers[:, 1:] != answers[:, :-1]

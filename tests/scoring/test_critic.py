@@ -20,6 +20,15 @@ def zero(seen):
     return np.zeros(len(seen))
 
 
+@pytest.mark.parametrize("dist", ["zipf:a=2.5", "fisk:c=1.5"])
+def test_the_largest_of_two_values_from_a_heavy_tail(dist):
+    problem = Problem(2, 0, dist=dist, objective="max")
+    policy = make_policy("accept-all", problem)
+    start = true_values(policy, problem).start
+    expected = (start + (start - problem.dist.mean)) / 2  # the first step earns the mean
+    assert score_critic(zero, policy, problem).mean_value == pytest.approx(expected, 1e-3)
+
+
 def test_a_case_worked_by_hand():
     # The steps are reached 1, 1/2 and 1/4 of the time, and V = x/2 + 3/16, 1/8 and 0 there.
     visits, rest = np.array([4, 2, 1]) / 7, np.array([3 / 16, 1 / 8, 0])
@@ -177,6 +186,6 @@ def test_a_long_wait_shows_its_progress(monkeypatch, capsys):
     given = lambda seen: seen[:, 0], lambda seen: seen[:, 1] < 0.2, Problem()
     score_critic(*given)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr("osud_env.scoring._critic._QUIET_SECONDS", -1)
+    monkeypatch.setattr("osud_env.scoring._critic.QUIET_SECONDS", -1)
     score_critic(*given)
     assert "Scoring the critic: 50%" in capsys.readouterr().err
