@@ -125,7 +125,7 @@ class Problem:
 
     @cached_property
     def model(self) -> _model.Model:
-        """The rules, for the library's own use. This is where fields become parts."""
+        """The rules, where fields become parts. `View.observe` takes it. Its insides may change."""
         dists = [dist for dist in self.dists or [self.dist] if dist is not None]
         arrivals = (_model.ArrivalsByStep if self.dists else _model.Arrivals)(dists, self.n)
         if self.scale_prior:

@@ -1,19 +1,23 @@
 """`true_values`: the exact V and Q of a policy without memory."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
-from osud_env._checks import number
+from osud_env._checks import brief, number
 from osud_env._model import Model
-from osud_env._policies import NO_VALUES_UNDER_A_BELIEF, unwrapped
+from osud_env._policies import NO_VALUES_UNDER_A_BELIEF, as_array, unwrapped
 from osud_env._problem import Problem
+from osud_env._progress import showing_progress
 from osud_env._types import Array, Floats
 from osud_env.baselines import Policy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass, valued_counts
 from osud_env.scoring._scan import Scanner, checked_resolution
+from osud_env.scoring._visits import QUIET_SECONDS, visits
 
 _WITNESSES = 4096  # observations that show whether a policy has changed
 
@@ -26,9 +30,12 @@ class TrueValues:
         gamma: The discount for each step.
     """
 
-    def __init__(self, policy: Policy, problem: Problem, table: StateValues) -> None:
+    def __init__(
+        self, policy: Policy, problem: Problem, table: StateValues, resolution: int | None = None
+    ) -> None:
         self.start, self.gamma = table.value, table.gamma
         self._policy, self._model, self._table = policy, problem.model, table
+        self._scanner = Scanner(policy, problem, resolution)
         self._witnesses = _spread_out(problem.model, table)
         self._answers = policy(self._witnesses)
 
@@ -66,15 +73,61 @@ class TrueValues:
             ValueError: If an observation is of no state of this problem, or the policy has changed.
         """
         reject, accept = self.q(observations).reshape(-1, 2).T
+        self._check_unchanged()
+        if len(reject):
+            reject = reject + self._policy(np.atleast_2d(observations)) * (accept - reject)
+        values: Floats = reject.reshape(np.shape(observations)[:-1])
+        return values
+
+    def visits(self, function: Callable[[Array], Any] | None = None) -> tuple[Array, Floats]:
+        """Give observations and weights that stand for all of the policy's decisions.
+
+        For a function f, `weights @ f(observations)` is E[Σ γ^t·f(the observation of decision t)],
+        with no sampling. So with π the chance of accepting, the true policy gradient is that of
+        `(weights * (q[:, 1] - q[:, 0])) @ π(observations)`, where q is `self.q(observations)`. That
+        π must be the policy that was valued, so a network of two outputs needs `greedy=False`.
+
+        The observations are close together wherever the policy or its values jump or bend. A sum is
+        right to about 1e-4 of the sum of |f|, or 1e-3 for the largest value, if f is smooth
+        everywhere else. One observation stands for all values rarer than 1e-24, and one for the
+        rarest bests. So a sum is too low if f grows faster than the value in a heavy tail, and
+        the true sum is infinite or barely finite.
+
+        Args:
+            function: An f that has jumps of its own, such as `lambda obs: obs[:, 0] > 2`, for the
+                observations to follow too. Without that, each jump can be off by 1% of the weights.
+                A ReLU's gradient has small jumps, which put a layer's gradient off by about 1e-3.
+                To mend that, pass a function that says which units are on. The search is as fine as
+                the exact score's, and can miss a narrow range. So for a histogram, give each edge a
+                column, as in `obs[:, :1] > [8.8, 8.9]`. A jump in the best so far is placed to
+                within about 1e-4 of the weights.
+
+        Returns:
+            A batch of base observations, and a weight for each. Without a discount, the weights add
+            up to the mean number of decisions in an episode.
+
+        Raises:
+            ValueError: If the policy has changed or is too rough, or there are too many states.
+
+        Examples:
+            >>> truth = true_values(lambda obs: obs[:, 0] > 0, Problem(2, 0.5, dist="uniform"))
+            >>> observations, weights = truth.visits()
+            >>> round(float(weights.sum()), 6), round(float(weights @ observations[:, 0]), 6)
+            (1.5, 0.75)
+        """
+        if not (function is None or callable(function)):
+            raise ValueError(f"function must be a function of observations, not {brief(function)}.")
+        self._check_unchanged()
+        followed = None if function is None else functools.partial(_rows_of, function)
+        with showing_progress(QUIET_SECONDS):
+            return visits(self._scanner, self._table, followed)
+
+    def _check_unchanged(self) -> None:
         if not np.allclose(self._policy(self._witnesses), self._answers, rtol=0, atol=1e-6):
             raise ValueError(
                 "The policy has changed since its true values were computed, as it does in "
                 "training. Call true_values again."
             )
-        if len(reject):
-            reject = reject + self._policy(np.atleast_2d(observations)) * (accept - reject)
-        values: Floats = reject.reshape(np.shape(observations)[:-1])
-        return values
 
 
 def true_values(
@@ -109,7 +162,7 @@ def true_values(
         ValueError: If the policy has memory, the scale is unknown, or there are too many states.
 
     Examples:
-        >>> truth = true_values(lambda seen: seen[:, 0] > 0, Problem(2, 0.5, dist="uniform"), 0.5)
+        >>> truth = true_values(lambda obs: obs[:, 0] > 0, Problem(2, 0.5, dist="uniform"), 0.5)
         >>> round(truth.start, 4), truth.q([[1.0, 0.5, 1.0]]).round(4).tolist()
         (0.3125, [[0.125, 0.5625]])
     """
@@ -117,7 +170,7 @@ def true_values(
     scanner = scanner_for_values(
         as_policy(policy, problem, view, greedy=greedy), problem, resolution
     )
-    return TrueValues(scanner.policy, problem, backward_pass(scanner, gamma))
+    return TrueValues(scanner.policy, problem, backward_pass(scanner, gamma), scanner.resolution)
 
 
 def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None) -> Scanner:
@@ -135,6 +188,23 @@ def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None)
             "Use score(..., method='regret') for the value of an episode."
         )
     return Scanner(policy, problem, checked_resolution(resolution))
+
+
+def _rows_of(function: Callable[[Array], Any], observations: Array) -> Floats:
+    """A user's function, with a row for each of its columns."""
+    found = as_array(function(observations.copy()))
+    if found.dtype.kind not in "biuf" or found.shape[:1] != (len(observations),):
+        raise ValueError(
+            "function must return a number, or a row of them, for each observation of a batch. "
+            f"For {len(observations)}, it returned {brief(found)}."
+        )
+    rows = found.reshape(len(observations), -1).T.astype(np.float64)
+    if (is_wrong := ~np.isfinite(rows).all(axis=0)).any():
+        raise ValueError(
+            f"function must return finite numbers, but for {observations[is_wrong][0]} it "
+            f"returned {found[is_wrong][0]}."
+        )
+    return rows
 
 
 def _spread_out(model: Model, table: StateValues) -> Array:

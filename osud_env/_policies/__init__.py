@@ -3,7 +3,7 @@
 from osud_env._policies.adapters import Actor, ExternalPolicy, ViewPolicy, as_policy
 from osud_env._policies.believing import unwrapped
 from osud_env._policies.critics import NO_VALUES_UNDER_A_BELIEF, Critic, sb3_owner_of
-from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, require_repeatable
+from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, as_array, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._policies.torch_support import seeding_torch
 
@@ -17,6 +17,7 @@ __all__ = [
     "Policy",
     "Segments",
     "ViewPolicy",
+    "as_array",
     "as_policy",
     "require_repeatable",
     "sb3_owner_of",
