@@ -32,6 +32,7 @@ nav:
       - bounds.md
       - wrong-model.md
       - debugging.md
+      - estimators.md
       - decisions.md
   - Reference:
       - environment.md

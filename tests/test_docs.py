@@ -28,6 +28,8 @@ def blocks(page):
 def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     if re.search("osud (train|benchmark|check)", page.read_text(encoding="utf-8")):
         pytest.importorskip("stable_baselines3")
+    if "import torch" in page.read_text(encoding="utf-8"):
+        pytest.importorskip("torch")
     if page.stem == "jax":
         pytest.importorskip("jax")
     monkeypatch.setattr("osud_env.benchmark._reports.pages.MAX_DRAWN_TASKS", 1)
@@ -87,6 +89,20 @@ def test_the_example_of_dqns_values_comes_closer_to_the_truth(capsys, tmp_path, 
     first, _, last = map(float, re.findall(r"RMSE (.*)", capsys.readouterr().out))
     assert last < first / 2
     assert (tmp_path / "dqn_values.png").is_file()
+
+
+@pytest.mark.long
+def test_the_study_of_estimators_finds_bias_only_where_there_is_some(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples/estimators.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    gradients = re.findall(r"bias (\S+) \(noise (\S+)\)", printed)
+    is_biased = [float(bias) > 1.5 * float(noise) for bias, noise in gradients]
+    assert is_biased == [False, False, False, True, True, False]
+    exact = float(re.search(r"exact value: (.*)", printed)[1])
+    estimates = re.findall(r"(\S+) \+- (\S+)", printed)
+    assert [abs(float(mean) - exact) < 3 * float(error) for mean, error in estimates] == [True] * 3
+    assert (tmp_path / "gae.svg").is_file()
 
 
 @pytest.mark.long
