@@ -17,16 +17,16 @@ _LEAST_TRIALS = 30  # acceptances at a count, before that count gets a risk of i
 def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Any]:
     """It assumes independent values from one distribution, and a risk that follows the count."""
     env, coins = make_env(), np.random.default_rng(seed).spawn(1)[0]
-    observations = env.reset()[0]
-    has_count, n, played = len(observations) > _observations.STATISTIC, 1, 0
+    observation = env.reset()[0]
+    has_count, n, played = len(observation) > _observations.STATISTIC, 1, 0
     values, trials, salvaged = [], list[tuple[int, bool]](), np.zeros(2)
     policy, next_fit = None, _FIRST_FIT
     yield lambda obs: np.ones(len(obs))  # until it has something to fit
     while True:
-        values.append(value := float(observations[_observations.VALUE]))
-        count = int(observations[_observations.STATISTIC]) if has_count else 0
+        values.append(value := float(observation[_observations.VALUE]))
+        count = int(observation[_observations.STATISTIC]) if has_count else 0
         explores = coins.random() < (_EXPLORATION if policy else 0.5)
-        accept = explores or bool(policy and policy(observations[None])[0])
+        accept = explores or bool(policy and policy(observation[None])[0])
         after, reward, terminated, _, info = env.step(int(accept))
         if accept:
             trials.append((count, info["disrupted"]))
@@ -36,7 +36,7 @@ def plug_in(make_env: Callable[[], Any], seed: int) -> Iterator[Any]:
         if not terminated:  # the share of the horizon that these steps took
             n = round(played / (1 - float(after[_observations.REMAINING])))
         played *= not terminated
-        observations = env.reset()[0] if terminated else after
+        observation = env.reset()[0] if terminated else after
         if len(values) >= next_fit and trials:
             zeta = min(1.0, salvaged[0] / salvaged[1]) if salvaged[1] else 0.0
             risks = _risks(np.array(trials))

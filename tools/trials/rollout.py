@@ -15,9 +15,9 @@ def check(name: str, found: Score, act: Callable[[Any], Any], view: str = "featu
     """Play `act` one observation at a time, and exit with an error if `found` disagrees."""
     env, totals = gym.make("OSUD-v0", view=view), np.zeros(EPISODES)
     for episode in range(EPISODES):
-        observations, ended = env.reset(seed=episode)[0], False
+        observation, ended = env.reset(seed=episode)[0], False
         while not ended:
-            observations, reward, ended, _, _ = env.step(int(act(observations)))
+            observation, reward, ended, _, _ = env.step(int(act(observation)))
             totals[episode] += float(reward)
     error = totals.std(ddof=1) / EPISODES**0.5
     print(

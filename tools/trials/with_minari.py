@@ -23,9 +23,9 @@ with tempfile.TemporaryDirectory() as folder:
     env = RecordClairvoyant(gym.make("OSUD-v0", problem=problem), every_step=True)
     env = minari.DataCollector(RecordRegret(env, every_step=True), record_infos=True)
     for episode in range(500):
-        observations, ended = env.reset(seed=episode)[0], False
+        observation, ended = env.reset(seed=episode)[0], False
         while not ended:
-            observations, _, ended, _, _ = env.step(behaviour.predict(observations)[0].item())
+            observation, _, ended, _, _ = env.step(behaviour.predict(observation)[0].item())
     score(lambda obs: obs[:, 0] > 1, problem, view=env)  # this must record nothing
     with warnings.catch_warnings(action="ignore"):  # Minari asks for an author and a description
         env.create_dataset("osud/adaptive-v0", ref_min_score=worst, ref_max_score=best)
