@@ -29,8 +29,7 @@ def visits(
     check_size(model)
     found, size, total, absolute = [], 0, 0.0, 0.0
     reached = reached_states(scanner, followed, table.gamma)
-    closely = scanner if function or scanner.resolution else None
-    for part, quadrature in reached.quadratures("Listing visits", followed, np.zeros(1), closely):
+    for part, quadrature in reached.quadratures("Listing visits", followed, np.zeros(1), scanner):
         state, quantile, weights = quadrature.points()
         if (size := size + len(state)) > _MAX_VISITS:
             raise ValueError(
@@ -66,5 +65,5 @@ def _check_total(total: float, absolute: float, start: float) -> None:
         raise ValueError(
             f"The visits earn {total:.6g}, but the policy is worth {start:.6g}. They miss a narrow "
             "range of values that it treats differently, or values too large for a float32. Give "
-            "true_values a resolution of 1024 or more, or use it on episodes that you play."
+            "true_values a higher resolution, or use it on episodes that you play."
         )

@@ -199,14 +199,20 @@ def test_without_a_future_only_the_first_step_counts():
     assert weights.sum() == pytest.approx(1, abs=1e-12)
 
 
-def test_a_narrow_range_that_the_visits_miss_is_refused_and_a_resolution_finds_it():
+@pytest.mark.parametrize(("low", "high"), [(0.05, 0.055), (0.033, 0.039), (0.513, 0.516)])
+def test_a_narrow_range_that_the_score_finds_is_followed_though_it_earns_little(low, high):
     def policy(observations):
-        return abs(observations[:, 1] - 0.5977) < 0.001
+        value = observations[:, 0]
+        return ((low < value) & (value < high)) | (value > 2)
 
-    with pytest.raises(ValueError, match=r"miss a narrow range.*resolution of 1024"):
-        true_values(policy, Problem(1)).visits()
-    observations, weights = true_values(policy, Problem(1), resolution=1024).visits()
-    assert weights @ policy(observations) == pytest.approx(0.002, 1e-4)
+    observations, weights = true_values(policy, Problem(1)).visits()
+    expected = np.exp(-low) - np.exp(-high) + np.exp(-2)
+    assert weights @ policy(observations) == pytest.approx(expected, 1e-4)
+
+
+def test_visits_that_do_not_earn_the_policys_value_are_refused():
+    with pytest.raises(ValueError, match="too large for a float32"):
+        true_values(lambda it: it[:, 0] > 2, Problem(2, dist="lognorm:s=9")).visits()
 
 
 def test_a_range_that_only_the_finer_cells_show_is_not_taken_for_roughness():
