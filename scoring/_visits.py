@@ -12,6 +12,7 @@ from osud_env.scoring._scan import Scanner
 QUIET_SECONDS = 10.0  # after which a caller shows its progress
 _MAX_VISITS = 25_000_000
 _ACCURACY = 1e-3
+_LEAST_SLOPE = 1e-4  # so that the rounding of a nearly sure policy is not followed
 
 
 def visits(
@@ -23,7 +24,8 @@ def visits(
     def followed(observations: Array) -> Floats:
         state, chance = _observations.state_of(observations, model), policy(observations)
         advantage = table.advantage(model, state)
-        own = [chance, chance * advantage, advantage, state.value]
+        slope = _LEAST_SLOPE + chance * (1 - chance)  # of the chance, against its logit
+        own = [chance, slope, chance * advantage, advantage, state.value]
         return np.vstack([*own, function(observations)] if function else own)
 
     check_size(model)

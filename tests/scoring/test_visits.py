@@ -91,6 +91,17 @@ def test_the_gradient_of_a_torch_network_behind_a_view(activation):
     assert np.linalg.norm(gradient - expected) <= 1e-3 * np.linalg.norm(expected)
 
 
+@pytest.mark.parametrize("steepness", [1e4, 1e5])
+def test_the_gradient_of_a_steep_policy(steepness):
+    def policy(observations):
+        return expit(steepness * (observations[:, 0].astype(float) - 2))
+
+    observations, weights = true_values(policy, Problem(1)).visits()
+    chance = policy(observations)
+    density = steepness * weights @ (chance * (1 - chance))
+    assert density == pytest.approx(np.exp(-2), 1e-3)
+
+
 def test_the_gradient_in_jax():
     jax = pytest.importorskip("jax")
     problem = variant("repair", "pareto:b=1.2")
