@@ -85,13 +85,18 @@ class TrueValues:
         For a function f, `weights @ f(observations)` is E[Σ γ^t·f(the observation of decision t)],
         with no sampling. So with π the chance of accepting, the true policy gradient is that of
         `(weights * (q[:, 1] - q[:, 0])) @ π(observations)`, where q is `self.q(observations)`. That
-        π must be the policy that was valued, so a network of two outputs needs `greedy=False`.
+        π must be the policy that was valued, so a network that returns two outputs or a
+        distribution needs `greedy=False`. A decision is a step of the plain environment, even if
+        a wrapper holds one action over several.
 
         The observations are close together wherever the policy or its values jump or bend. A sum is
         right to about 1e-4 of the sum of |f|, or 1e-3 for the largest value, if f is smooth
-        everywhere else. One observation stands for all values rarer than 1e-24, and one for the
-        rarest bests. So a sum is too low if f grows faster than the value in a heavy tail, and
-        the true sum is infinite or barely finite.
+        everywhere else. Observations are float32, so a policy that switches within 1e-5 of a value,
+        relatively, has a less accurate gradient. States that weigh under 1e-14 are left out.
+
+        One observation stands for all values rarer than 1e-24, and one for the rarest bests. So in
+        a heavy tail, a sum is too low if f grows faster than the value. The mean square of
+        `lognorm:s=4` is 1% low, and one that is infinite comes out finite.
 
         Args:
             function: An f that has jumps of its own, such as `lambda obs: obs[:, 0] > 2`, for the
@@ -151,8 +156,8 @@ def true_values(
         problem: The problem to play. Its scale must be known.
         gamma: The discount for each step of the plain environment. A jump over a repair is one.
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
-        greedy: Take the larger of two outputs. If false, act by their softmax, or by an SB3
-            model's own distribution. An actor-critic's critic learns the values of that policy.
+        greedy: Take the larger of two outputs, or a distribution's mode. If false, act by their
+            softmax, or by the distribution. An actor-critic's critic learns that policy's values.
         resolution: As for `score`.
 
     Returns:
