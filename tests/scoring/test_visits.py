@@ -221,6 +221,14 @@ def test_a_narrow_range_that_the_score_finds_is_followed_though_it_earns_little(
     assert weights @ policy(observations) == pytest.approx(expected, 1e-4)
 
 
+def test_a_higher_resolution_finds_a_narrower_range():
+    def policy(observations):
+        return abs(observations[:, 0] - 3.1) < 0.0002
+
+    observations, weights = true_values(policy, Problem(1), resolution=2**16).visits()
+    assert weights @ policy(observations) == pytest.approx(np.exp(-3.0998) - np.exp(-3.1002), 1e-3)
+
+
 def test_visits_that_do_not_earn_the_policys_value_are_refused():
     with pytest.raises(ValueError, match="too large for a float32"):
         true_values(lambda it: it[:, 0] > 2, Problem(2, dist="lognorm:s=9")).visits()
@@ -231,6 +239,10 @@ def test_a_range_that_only_the_finer_cells_show_is_not_taken_for_roughness():
         return (observations[:, 0] >= 8.5) & (observations[:, 0] < 9)
 
     observations, weights = true_values(policy, Problem(1)).visits()
+    assert weights @ policy(observations) == pytest.approx(np.exp(-8.5) - np.exp(-9), 1e-4)
+
+    # On a coarse grid, the first cells take this function for 0.
+    observations, weights = true_values(uneven, Problem(1), resolution=16).visits(policy)
     assert weights @ policy(observations) == pytest.approx(np.exp(-8.5) - np.exp(-9), 1e-4)
 
 
