@@ -100,8 +100,8 @@ class TrueValues:
 
         Args:
             function: An f that has jumps of its own, such as `lambda obs: obs[:, 0] > 2`, for the
-                observations to follow too. Without that, each jump can be off by 1% of the weights.
-                A ReLU's gradient has small jumps, which put a layer's gradient off by about 1e-3.
+                observations to follow too. Without that, a jump can be off by 2e-3 of the weights.
+                A ReLU's gradient has small jumps, which put a layer's gradient off by about 4e-4.
                 To mend that, pass a function that says which units are on. The search is as fine as
                 the exact score's, and can miss a narrow range. So for a histogram, give each edge a
                 column, as in `obs[:, :1] > [8.8, 8.9]`. A jump in the best so far is placed to
