@@ -8,6 +8,7 @@ from osud_env.wrappers._make import ready_to_train as ready_to_train
 from osud_env.wrappers._scalar import (
     ExpectedReward,
     QuantileOnly,
+    RankOnly,
     RecordClairvoyant,
     RecordRegret,
     ScaledReward,
@@ -22,6 +23,7 @@ from osud_env.wrappers._wrap import wrap
 __all__ = [
     "ExpectedReward",
     "QuantileOnly",
+    "RankOnly",
     "RecordClairvoyant",
     "RecordRegret",
     "ScaleFreeFeatures",

@@ -6,6 +6,7 @@ from gymnasium.vector import VectorEnv
 
 from osud_env._checks import boolean
 from osud_env._envs import OSUDEnv, OSUDVectorEnv
+from osud_env._inspection import as_view
 from osud_env.wrappers import _scalar, vector
 from osud_env.wrappers._wrap import wrap
 
@@ -20,17 +21,27 @@ def ready_to_train(env: Any, view: Any, expected_reward: bool, scaled_reward: bo
 
 
 def make_env(
-    *, view: Any = "raw", expected_reward: bool = False, scaled_reward: bool = False, **rest: Any
+    *,
+    view: Any = "raw",
+    samples: int | None = None,
+    expected_reward: bool = False,
+    scaled_reward: bool = False,
+    **rest: Any,
 ) -> Any:
     """The entry point of every id."""
-    return ready_to_train(OSUDEnv(**rest), view, expected_reward, scaled_reward)
+    return ready_to_train(OSUDEnv(**rest), as_view(view, samples), expected_reward, scaled_reward)
 
 
 def make_vector_env(
-    *, view: Any = "raw", expected_reward: bool = False, scaled_reward: bool = False, **rest: Any
+    *,
+    view: Any = "raw",
+    samples: int | None = None,
+    expected_reward: bool = False,
+    scaled_reward: bool = False,
+    **rest: Any,
 ) -> Any:
     """The vector entry point of every id."""
-    return ready_to_train(OSUDVectorEnv(**rest), view, expected_reward, scaled_reward)
+    return ready_to_train(OSUDVectorEnv(**rest), as_view(view, samples), expected_reward, scaled_reward)
 
 
 vars(make_env)["metadata"] = OSUDEnv.metadata  # Gymnasium looks here for the render modes

@@ -9,8 +9,8 @@ from gymnasium.utils import RecordConstructorArgs
 from osud_env._checks import number
 from osud_env._envs import OSUDEnv
 from osud_env._model import Block, Model, State
-from osud_env._types import Json
-from osud_env._views import View
+from osud_env._types import Array, Json
+from osud_env._views import History, View
 from osud_env.wrappers import _shared
 from osud_env.wrappers._regret import Ledger, recording
 
@@ -40,11 +40,14 @@ class _Viewing(_Wrapper):
 
     def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Any, Json]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self.view.observe(self._model, observation[None])[0], info
+        return self._shown(observation[None])[0], info
 
     def step(self, action: Any) -> Step:
         observation, *rest = self._act(action)
-        return self.view.observe(self._model, observation[None])[0], *rest  # type: ignore[return-value]
+        return self._shown(observation[None])[0], *rest  # type: ignore[return-value]
+
+    def _shown(self, observations: Array) -> Any:
+        return self.view.observe(self._model, observations)
 
     def _act(self, action: Any) -> Step:
         return self.env.step(action)
@@ -101,6 +104,47 @@ class ValueAndTime(_Viewing):
     """
 
     _kind = "blind"
+
+
+class RankOnly(_Viewing):
+    """Observe how the value ranks among those seen so far, but not the value or its quantile.
+
+    Keeps the actions, the rewards and the episodes under a seed. Ties are broken at random.
+
+    | Column | Meaning |
+    |---|---|
+    | 0 | 1/r, for the rank r among the N values seen; the largest has rank 1 |
+    | 1 | −ln(n·p·(r − ½)/N)/2, where n·p counts as at least 1 |
+    | 2 | 2·h − 1, for the share h of the horizon that is left, counting this step |
+    | 3 | (1 + ln h)/2 |
+    | then | the risk, if it varies, and the count of acceptances, if the state has one |
+
+    Args:
+        env: An OSUD environment, which may have other wrappers.
+        samples: The earlier values of the same distribution that are drawn for each episode. They
+            count among those seen, and cannot be accepted. Their sum with n may be at most 2000.
+
+    Raises:
+        ValueError: For repair, the largest value, `dists` or an unknown scale.
+    """
+
+    _kind = "rank"
+
+    def __init__(self, env: Env, samples: int = 0) -> None:
+        super().__init__(env, samples=samples)
+        self._stream, self._history = _shared.SideStream(), History(self._model, 0, 1)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if name == "samples":
+            raise ValueError("samples is fixed. Wrap the environment in another RankOnly.")
+        return super().set_wrapper_attr(name, value, force=force)
+
+    def _shown(self, observations: Array) -> Any:
+        core = self._core
+        if core.state.step == 0:
+            self._history = History(self._model, self.view.samples, 1)  # n may have changed
+            self._history.restart(np.ones(1, bool), self._stream.beside(core.np_random))
+        return super()._shown(self._history.ranked(observations, core.state))
 
 
 class ThresholdAction(_Viewing):

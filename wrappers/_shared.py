@@ -1,5 +1,6 @@
 """What the scalar and the vector wrappers have in common."""
 
+import copy
 import math
 import operator
 from collections.abc import Iterator
@@ -40,8 +41,8 @@ def require_base_observation(wrapper: object, space: gym.Space[Any], model: Mode
     if space != _observations.observation_space(model):
         raise ValueError(
             f"{type(wrapper).__name__} needs the base observation, but an inner wrapper has "
-            "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly, ValueAndTime and "
-            "ThresholdAction. OSUD-Memory-v0 has one already."
+            "changed it. Use one of ScaleFreeFeatures, QuantileOnly, ValueOnly, ValueAndTime, "
+            "RankOnly and ThresholdAction. OSUD-Memory-v0 and OSUD-Rank-v0 have one already."
         )
 
 
@@ -90,6 +91,19 @@ def placeholder(key: str, every_step: bool) -> Json:
 def reward_scale(scale: float | None, model: Model) -> float:
     usual = (model.believed or model).total_scale
     return usual if scale is None else number("scale", scale, 1e-300)
+
+
+class SideStream:
+    """Random numbers that follow an environment's seed, and leave its own as they are."""
+
+    _source: np.random.Generator | None = None
+
+    def beside(self, source: np.random.Generator) -> np.random.Generator:
+        """Its generator, which starts anew whenever the environment has another."""
+        if source is not self._source:
+            seed = copy.deepcopy(source).integers(2**63, size=4)
+            self._source, self._generator = source, np.random.default_rng(seed)
+        return self._generator
 
 
 class Hindsight:

@@ -30,4 +30,6 @@ def wrap(env: Any, view: View | str) -> Any:
     module = vector if isinstance(env, VectorEnv) else _scalar
     if view.is_threshold:
         return module.ThresholdAction(env, view.hold, view.span)
+    if view.is_rank:
+        return module.RankOnly(env, view.samples)
     return env if view.kind == "raw" else getattr(module, _WRAPPERS[view.kind])(env)

@@ -10,13 +10,14 @@ from gymnasium.vector.utils import batch_space
 from osud_env._envs import OSUDVectorEnv, VectorStep
 from osud_env._model import Block
 from osud_env._types import Array, Json
-from osud_env._views import View
+from osud_env._views import History, View
 from osud_env.wrappers import _shared
 from osud_env.wrappers._regret import Ledger, recording
 
 __all__ = [
     "ExpectedReward",
     "QuantileOnly",
+    "RankOnly",
     "RecordClairvoyant",
     "RecordRegret",
     "ScaleFreeFeatures",
@@ -111,6 +112,40 @@ class ValueAndTime(_Viewing):
     """
 
     _kind = "blind"
+
+
+class RankOnly(_Viewing):
+    """The batched `wrappers.RankOnly`.
+
+    Args:
+        env: An `OSUDVectorEnv`, which may have other wrappers.
+        samples: The earlier values that are drawn for each episode.
+    """
+
+    _kind = "rank"
+
+    def __init__(self, env: _Envs, samples: int = 0) -> None:
+        super().__init__(env, samples=samples)
+        self._history = History(self._model, self.view.samples, self.num_envs)
+        self._stream = _shared.SideStream()
+
+    def reset(self, *, seed: Any = None, options: Json | None = None) -> tuple[Any, Json]:
+        starts = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self.view.observe(self._model, self._ranked(observations, starts)), info
+
+    def _act(self, actions: Any) -> VectorStep:
+        core = self._core
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if "final_obs" in info and core.last_transition:  # before those episodes are forgotten
+            last = core.last_transition.next_state
+            info["final_obs"] = self._history.ranked(info["final_obs"], last)
+        ranked = self._ranked(observations, core.state.step == 0)
+        return ranked, rewards, terminated, truncated, info
+
+    def _ranked(self, observations: Array, starts: Array) -> Array:
+        self._history.restart(starts, self._stream.beside(self._core.np_random))
+        return self._history.ranked(observations, self._core.state)
 
 
 class ThresholdAction(_Viewing):

@@ -14,7 +14,7 @@ from osud_env._problem import FIELDS, Problem, check_problem
 from osud_env._switches import SWITCHES
 from osud_env._types import Json
 
-_OF_GYM_MAKE = ("view", "expected_reward", "scaled_reward")
+_OF_GYM_MAKE = ("view", "samples", "expected_reward", "scaled_reward")
 
 Env = TypeVar("Env")
 

@@ -17,8 +17,10 @@ PRESETS: dict[str, Json] = {
     "OSUD-Repair-v0": {"p": 0.2, "downtime": 10},
     "OSUD-Unknown-v0": {"p": 0.2, "scale_prior": 2.0},
     "OSUD-Memory-v0": {"p": 0.2, "scale_prior": 2.0},
+    "OSUD-Rank-v0": {},
 }
-PRESET_VIEWS = {"OSUD-Memory-v0": "blind"}  # the other ids show the base observation
+# The other ids show the base observation.
+PRESET_VIEWS = {"OSUD-Memory-v0": "blind", "OSUD-Rank-v0": "rank"}
 
 
 def register_all() -> None:

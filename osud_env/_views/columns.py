@@ -8,6 +8,7 @@ import numpy as np
 from osud_env._model import Model, namespace
 from osud_env._observations import QUANTILE, REMAINING, VALUE, belief_of, statistic_of, step_of
 from osud_env._types import Batch
+from osud_env._views.ranks import rank_at, seen_by, share_at
 
 BOUND = 8.0  # every feature is clipped to ±BOUND
 
@@ -46,6 +47,19 @@ def value_and_time(model: Model, observations: Batch) -> list[Batch]:
     value = observations[:, VALUE] / model.value_scale
     # log1p in float64 takes several times as long, for digits that no network can use.
     return [namespace(value).log(1 + value), 2 * observations[:, REMAINING] - 1]
+
+
+def rank_only(model: Model, observations: Batch, samples: int) -> list[Batch]:
+    """For ranked observations; see `ranks.py`."""
+    step = step_of(observations, model.n)
+    seen = seen_by(step, samples)
+    rank = rank_at(observations[:, QUANTILE], seen)
+    return [
+        1 / rank,
+        _rarity(model, share_at(rank, seen)),
+        *_time(model, observations[:, REMAINING]),
+        *_of_variants(model, observations, step, None),
+    ]
 
 
 def before_arrival(model: Model, observations: Batch, hold: int) -> list[Batch]:

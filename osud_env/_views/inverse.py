@@ -6,8 +6,10 @@ Each formula here undoes one in `columns.py`.
 import numpy as np
 
 from osud_env import _observations
-from osud_env._model import Model
+from osud_env._model import Model, State
 from osud_env._types import Array, Floats
+from osud_env._views.columns import BOUND
+from osud_env._views.ranks import seen_by, share_at
 from osud_env._views.view import View
 
 
@@ -18,6 +20,8 @@ def can_show(view: View, shown: Array) -> bool:
         return bool((shown >= 0).all() and ((shares > 0) & (shares <= 1)).all())
     if view.kind == "blind":
         return bool((shown[:, 0] >= 0).all() and (np.abs(shown[:, view.time_column]) <= 1).all())
+    if view.is_rank and not np.allclose(shown[:, 0] * _rank(shown), 1, 0, 1e-5):
+        return False
     # The others show the time left twice, and the two must agree.
     linear, logarithmic = shown[:, view.time_column : view.time_column + 2].astype(np.float64).T
     return np.allclose(_remaining(linear), np.exp(np.minimum(2 * logarithmic - 1, 9)), 0, 1e-5)
@@ -30,6 +34,11 @@ def can_show_on(view: View, model: Model, shown: Array) -> bool:
     if view.kind in ("value", "blind"):  # the time left must be a whole number of steps
         remaining = shown[:, 1] if view.kind == "value" else _remaining(shown[:, 1])
         return np.allclose(remaining, np.rint(remaining * model.n) / model.n, 0, 1e-6)
+    if view.is_rank:
+        step, count, rank = read_ranks(model, shown)
+        share = share_at(rank, seen_by(np.minimum(step, model.n - 1), view.samples))
+        again = view.observe(model, model.observe(State(step, count, 0 * share, share, 0)))
+        return np.allclose(again, shown, 0, 1e-5)
     shown = shown.astype(np.float64)
     if view.kind == "raw":
         value, quantile, remaining = shown[:, :3].T
@@ -40,6 +49,21 @@ def can_show_on(view: View, model: Model, shown: Array) -> bool:
         quantile = np.exp(-2 * shown[:, 1]) * model.capacity_share
         return _values_suit_quantiles(model, value, quantile, _remaining(shown[:, 2]))
     return True
+
+
+def read_ranks(model: Model, shown: Array) -> tuple[Array, Floats, Floats]:
+    """The step, the count of acceptances and the rank behind each of the rank view's rows."""
+    shown = shown.astype(np.float64)
+    step = model.n - np.rint(_remaining(shown[:, 2]) * model.n).astype(np.intp)
+    count = np.zeros(len(shown))
+    if model.statistic:
+        count = np.rint(np.expm1(shown[:, -1].clip(0, BOUND)) * model.capacity_per_cycle / 2)
+    return step.clip(0, model.n), count, _rank(shown)
+
+
+def _rank(shown: Array) -> Floats:
+    rank: Floats = np.rint(1 / shown[:, 0].clip(1e-9, 1))
+    return rank
 
 
 def _remaining(time_column: Array) -> Array:

@@ -11,6 +11,7 @@ from osud_env._checks import brief, choice, integer, number
 from osud_env._model import Model, as_rows, namespace
 from osud_env._types import Batch, Floats
 from osud_env._views import columns
+from osud_env._views.ranks import MAX_SEEN, require_ranks
 
 _COLUMNS = {
     "features": columns.scale_free,
@@ -27,22 +28,27 @@ class View:
     It names the wrapper that an agent was trained through, so that it can be scored without it.
 
     Args:
-        kind: "raw" (no wrapper), "features", "quantile", "value", "blind" or "threshold".
+        kind: "raw" (no wrapper), "features", "quantile", "value", "blind", "rank" or "threshold".
         hold: For "threshold": the arrivals that one action covers.
         span: For "threshold": action a accepts the top e^(span·a)/(np).
+        samples: For "rank": the earlier values that each episode starts with.
 
     Raises:
-        ValueError: If the kind is unknown, or `hold` or `span` is invalid or not for this kind.
+        ValueError: If the kind is unknown, or another argument is invalid or not for this kind.
     """
 
     kind: str = "raw"
     hold: int = 1
     span: float = 3.0
+    samples: int = 0
 
     def __post_init__(self) -> None:
-        choice("view", self.kind, ["raw", *_COLUMNS, "threshold"])
+        choice("view", self.kind, ["raw", *_COLUMNS, "rank", "threshold"])
         object.__setattr__(self, "hold", integer("hold", self.hold))
         object.__setattr__(self, "span", number("span", self.span, 0.01, 20))
+        object.__setattr__(self, "samples", integer("samples", self.samples, 0, MAX_SEEN - 1))
+        if self.samples and not self.is_rank:
+            raise ValueError(f"samples belongs to the rank view, not to {self.kind!r}.")
         if not self.is_threshold and (self.hold, self.span) != (View.hold, View.span):
             raise ValueError(f"hold and span belong to the threshold view, not to {self.kind!r}.")
 
@@ -52,9 +58,14 @@ class View:
         return self.kind == "threshold"
 
     @property
+    def is_rank(self) -> bool:
+        """Whether it shows a value's rank in its episode, which no base observation tells."""
+        return self.kind == "rank"
+
+    @property
     def time_column(self) -> int | None:
         """Where it shows the time left, from 1 down to −1, if it does."""
-        return {"threshold": 0, "quantile": 1, "blind": 1, "features": 2}.get(self.kind)
+        return {"threshold": 0, "quantile": 1, "blind": 1, "features": 2, "rank": 2}.get(self.kind)
 
     def hides_state(self, model: Model) -> bool:
         """Whether the future depends on something that this view leaves out."""
@@ -63,13 +74,15 @@ class View:
         return model.has_belief and self.kind in ("quantile", "threshold")
 
     def observe(self, model: Model, observations: Batch) -> Batch:
-        """What the agent sees, for a batch of base observations."""
+        """What the agent sees, for a batch of base observations, or of ranked ones for "rank"."""
         if self.kind == "raw":
             return observations
         model = model.believed or model
         with np.errstate(over="ignore"):  # what float32 cannot hold is clipped at the end
             if self.is_threshold:
                 found = columns.before_arrival(model, observations, self.hold)
+            elif self.is_rank:
+                found = columns.rank_only(model, observations, self.samples)
             else:
                 found = _COLUMNS[self.kind](model, observations)
             return as_rows(found).clip(*self._bounds)
@@ -78,6 +91,8 @@ class View:
         """The space of what the agent sees."""
         if self.kind == "raw":
             return _observations.observation_space(model)
+        if self.is_rank:
+            require_ranks(model, self.samples)
         example = self.observe(model, np.ones((1, _observations.width(model)), dtype=np.float32))
         return spaces.Box(*self._bounds, shape=example.shape[1:], dtype=np.float32)
 

@@ -60,6 +60,11 @@ class OSUDFunctional(FuncEnv[Played, Batch, Batch, Batch, Batch, None, None]):
         **fields: Any,
     ) -> None:
         self._problem, self._view = resolve_problem(self, problem, fields), as_view(view)
+        if self._view.is_rank:
+            raise ValueError(
+                "The rank view needs an episode's history, which the JAX state does not keep. Use "
+                "gym.make_vec('OSUD-Rank-v0')."
+            )
         self._model = model_under(self._problem, believed_problem(self._problem, believed))
         self._is_expected = boolean("expected_reward", expected_reward)
         scale = (self._model.believed or self._model).total_scale
