@@ -1,7 +1,6 @@
 """Make a `Policy` of a user's function or model."""
 
 import copy
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -20,55 +19,13 @@ from osud_env._policies.outputs import (
     as_array,
     chances,
     checked_probabilities,
-    require_repeatable,
 )
-from osud_env._policies.policy import Policy, Segments
+from osud_env._policies.policy import Policy
 from osud_env._policies.sources import Function, Predictor, caller_of
+from osud_env._policies.viewing import ViewPolicy, samples_of
 from osud_env._problem import Problem, check_problem
 from osud_env._types import Array, Floats
-from osud_env._views import View
-
-
-class ViewPolicy(Policy):
-    """A policy that acts through a `View`, with the wrapper's own functions."""
-
-    def __init__(self, problem: Problem, view: View) -> None:
-        super().__init__(problem)
-        self.view = view
-        if view.kind in ("quantile", "threshold"):
-            self.reads_value = False
-
-    @abstractmethod
-    def _act(self, observations: Array) -> Any:
-        """Actions, or acceptance probabilities, for a batch of the view's observations."""
-
-    def _probabilities(self, observations: Array) -> Floats:
-        return self._read(self._act(self.view.observe(self._model, observations)), observations)
-
-    def _read(self, output: Any, observations: Array) -> Floats:
-        """The acceptance probabilities that an output stands for."""
-        if not self.view.is_threshold:
-            return checked_probabilities(output, observations)
-        quantile = observations[:, _observations.QUANTILE]
-        if isinstance(output, Gaussian):
-            return output.at_least(self.view.action_for(self._model, quantile.astype(np.float64)))
-        accept = quantile <= self.view.shares(self._model, output, len(observations))
-        return accept.astype(np.float64)
-
-    def segments(self, step: Array, memory: Floats) -> Segments | None:
-        if not self.view.is_threshold:
-            return None
-        # Neighbours in one block with one statistic look alike, so only the first is asked about.
-        block = step // self.view.hold
-        is_new = np.append(True, (block[1:] != block[:-1]) | (memory[1:] != memory[:-1]))
-        step, memory = step[is_new], memory[is_new]
-        observations = _observations.observe_at(self._model, step, memory, np.ones(len(step)))
-        outputs = [self._act(self.view.observe(self._model, observations)) for _ in range(2)]
-        if isinstance(outputs[0], Gaussian):
-            return None
-        shares, again = (self.view.shares(self._model, output, len(step)) for output in outputs)
-        require_repeatable(shares, again)
-        return Segments.top(shares[np.cumsum(is_new) - 1])
+from osud_env._views import View, require_ranks
 
 
 class ExternalPolicy(ViewPolicy):
@@ -187,7 +144,9 @@ class Actor:
         policy, self.believed = unwrapped(policy)
         self._advance, self._coins, self._state = policy.advance, coins, None
         self.view = View()
-        if isinstance(policy, ExternalPolicy) and policy.problem == (self.believed or problem):
+        if isinstance(policy, ViewPolicy) and policy.view.is_rank:
+            self.view, self.believed = policy.view, policy.problem  # for the view's constants
+        elif isinstance(policy, ExternalPolicy) and policy.problem == (self.believed or problem):
             self.view = policy.view
         elif isinstance(policy, ExternalPolicy):
             self._advance = policy.advance_elsewhere
@@ -274,7 +233,7 @@ def as_policy(
 
     Returns:
         A policy that takes the true problem's base observations, and applies any view and any
-        believed problem itself.
+        believed problem itself. Through the rank view, it is called as a `RankPolicy` is.
 
     Raises:
         ValueError: If it cannot be told for sure how `source` plays. The message says how to go on.
@@ -295,7 +254,19 @@ def as_policy(
         believed = believed or believed_problem(problem, pipeline.believed)
         played = model_under(problem, believed)
         policy = ExternalPolicy(caller, believed or problem, played, pipeline, greedy=greedy)
+    if (samples := samples_of(policy)) is not None:  # it is shown no quantile, true or believed
+        require_ranks(problem.model, samples)
+        _require_alike(policy.problem, problem)
+        return policy
     return Believing(policy, problem, believed) if believed and believed != problem else policy
+
+
+def _require_alike(own: Problem, problem: Problem) -> None:
+    if (own.n, own.model.history_columns) != (problem.n, problem.model.history_columns):
+        raise ValueError(
+            f"This policy plays by ranks, so it needs the n of its own problem ({own}), and a "
+            "count of acceptances only if that has one. Build or train it for this problem."
+        )
 
 
 def _checked(policy: Policy, problem: Problem, believed: Problem | None) -> Policy:
@@ -305,6 +276,8 @@ def _checked(policy: Policy, problem: Problem, believed: Problem | None) -> Poli
     has_own_predict = not type(policy).predict.__module__.startswith("osud_env.")
     caller = (Predictor if has_own_predict else Function)(policy, True)
     played, pipeline = model_under(problem, believed), Pipeline(View(), played=policy.problem)
+    if isinstance(policy, ViewPolicy) and policy.view.is_rank:
+        pipeline = Pipeline(policy.view, policy.problem, played=policy.problem)
     external = ExternalPolicy(caller, believed or problem, played, pipeline, greedy=True)
-    external.reads_value = vars(type(policy)).get("reads_value")
+    external.reads_value = vars(type(policy)).get("reads_value", external.reads_value)
     return external

@@ -16,6 +16,10 @@ from osud_env._policies.sources import Function, Module
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 
+NO_VALUES_BY_RANKS = (
+    "True values are given for base observations, and the rank view depends on earlier values too. "
+    "Use score for the value of an episode, and diagnose for what each step loses."
+)
 NO_VALUES_UNDER_A_BELIEF = (
     "True values are functions of the true problem's observations, so there are none under a "
     "believed problem. Pass view= an environment that was made without one, or use diagnose."
@@ -49,6 +53,8 @@ class Critic:
         self.view, self._model = self._pipeline.view, (self._pipeline.problem or problem).model
         if self._pipeline.believed not in (None, problem):
             raise ValueError(NO_VALUES_UNDER_A_BELIEF)
+        if self.view.is_rank:
+            raise ValueError(NO_VALUES_BY_RANKS)
         if self.view.hold > 1:
             raise ValueError(
                 f"This critic values blocks of {self.view.hold} arrivals, and true values are for "
