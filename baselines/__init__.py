@@ -13,6 +13,7 @@ from osud_env.baselines._bounds import (
 from osud_env.baselines._bounds import balanced_rate as balanced_rate
 from osud_env.baselines._capped import capped_policy
 from osud_env.baselines._capped import frontier as frontier
+from osud_env.baselines._catalogue import BY_RANKS as BY_RANKS
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
 from osud_env.baselines._catalogue import left_out_of_tables as left_out_of_tables
 from osud_env.baselines._catalogue import why_not as why_not
@@ -32,7 +33,13 @@ from osud_env.baselines._fixed_share import fixed_uptake as fixed_uptake
 from osud_env.baselines._formulas import expected_steps as expected_steps
 from osud_env.baselines._hard_instances import hard_instance
 from osud_env.baselines._intervals import IntervalPolicy as IntervalPolicy
+from osud_env.baselines._order_statistics import RankMeans as RankMeans
+from osud_env.baselines._order_statistics import RankUptake as RankUptake
+from osud_env.baselines._order_statistics import binomial_pmf as binomial_pmf
+from osud_env.baselines._order_statistics import chances_of_ones as chances_of_ones
+from osud_env.baselines._order_statistics import ranked_model as ranked_model
 from osud_env.baselines._programme import WorstCase, minimax_programme
+from osud_env.baselines._rank_policy import RankPolicy
 from osud_env.baselines._single import TopShare as TopShare
 from osud_env.baselines._solution import StateValues as StateValues
 from osud_env.baselines._unknown import informed_value as informed_value
@@ -40,6 +47,7 @@ from osud_env.baselines._unknown import informed_value as informed_value
 __all__ = [
     "DPPolicy",
     "Policy",
+    "RankPolicy",
     "WorstCase",
     "adaptive_guarantee",
     "as_policy",

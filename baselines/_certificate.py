@@ -15,6 +15,7 @@ from osud_env._distributions import Distribution
 from osud_env._model import Model
 from osud_env._problem import Problem
 from osud_env._types import Floats
+from osud_env.baselines._order_statistics import RankUptake
 from osud_env.baselines._ranks import rank_density, without_values
 
 _RAREST = 1e-29  # stands for v → 0
@@ -58,6 +59,11 @@ class Uptake(NamedTuple):
         jumps = np.bincount(where[2:], self.jumps, len(quantiles)).astype(np.float64)
         return Uptake(quantiles, jumps)
 
+    @property
+    def corners(self) -> Floats:
+        """The chances at which `values` bends upwards."""
+        return self.quantiles[self.jumps > 0]
+
     def values(self, chances: Floats) -> Floats:
         """The policy's value when the value is 1 with each chance, else 0: the area up to there."""
         area = np.cumsum(np.cumsum(self.jumps)[:-1] * np.diff(self.quantiles))
@@ -94,10 +100,10 @@ class TwoPoint:
         places = np.append(0.5, np.arange(1, size)) / (size - 1)
         return np.append(np.interp(places[:-1] * length[-1], length, fine), 1.0)
 
-    def ratios(self, uptake: Uptake) -> tuple[Floats, Floats]:
+    def ratios(self, uptake: Uptake | RankUptake) -> tuple[Floats, Floats]:
         """Rising chances, and the policy's ratio at each. The lowest is its certificate."""
-        corners = uptake.quantiles[(uptake.jumps > 0) & (uptake.quantiles > _RAREST)]
-        chances = np.union1d(self._checked, corners)
+        corners = uptake.corners
+        chances = np.union1d(self._checked, corners[corners > _RAREST])
         return chances, uptake.values(chances) / self.optima(chances)
 
     @functools.cached_property
