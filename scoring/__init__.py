@@ -18,6 +18,7 @@ from osud_env.scoring._rule import rule_of as rule_of
 from osud_env.scoring._score import Score, score
 from osud_env.scoring._score import usual_method as usual_method
 from osud_env.scoring._true_values import TrueValues, true_values
+from osud_env.scoring._worst_case import uptake_of as uptake_of
 from osud_env.scoring._worst_case import why_no_worst_case as why_no_worst_case
 from osud_env.scoring._worst_case import worst_case_curve as worst_case_curve
 from osud_env.scoring._worst_case import worst_case_ratio

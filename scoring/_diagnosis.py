@@ -7,9 +7,11 @@ import numpy as np
 
 from osud_env import _observations
 from osud_env._believed import Believed
+from osud_env._policies import ViewPolicy
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, Policy, as_policy
+from osud_env._views import seen_by
+from osud_env.baselines import DPPolicy, Policy, as_policy, binomial_pmf
 from osud_env.scoring._exact import forward_pass
 from osud_env.scoring._knowledge import warn_if_told
 from osud_env.scoring._occupancy import StepMeans
@@ -136,6 +138,18 @@ def _mistakes(
         optimum.problem.model, np.full(len(statistic), step), statistic, quantile
     )
     advantage = np.diff(optimum.action_values(observations))[:, 0]
-    wrong = (policy(observations) - (advantage > 0)) * (advantage != 0)
+    if isinstance(policy, ViewPolicy) and policy.view.is_rank:
+        chances = _by_quantile(policy, step, statistics, quantiles).ravel()
+    else:
+        chances = policy(observations)
+    wrong = (chances - (advantage > 0)) * (advantage != 0)
     shape = (len(statistics), len(quantiles))
     return wrong.reshape(shape).mean(axis=0), np.abs(wrong * advantage).reshape(shape).mean(axis=0)
+
+
+def _by_quantile(policy: ViewPolicy, step: int, counts: Floats, quantiles: Floats) -> Floats:
+    """A rank policy's chance of accepting each quantile, over the ranks that it may have."""
+    seen = seen_by(step, policy.view.samples)
+    rank, count = (grid.ravel() for grid in np.meshgrid(np.arange(1, seen + 1), counts))
+    accepts = policy.by_rank(np.full(len(rank), step), count, rank).reshape(-1, seen)
+    return accepts @ binomial_pmf(seen - 1, quantiles).T

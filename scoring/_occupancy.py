@@ -20,6 +20,7 @@ from osud_env.scoring._scan import Scanner
 # The most states of a pass, for a policy whose segments are searched for, and for one that states
 # them.
 MAX_SEARCHED, MAX_STATED = 2_000_000, 100_000_000
+_MAX_RANKS = 400_000_000  # in all of those states
 _STEPS_PER_CHUNK = 16
 
 # Gets (step, the statistic's levels, the occupancy of each) before the step is played.
@@ -50,7 +51,8 @@ class Visited(NamedTuple):
 
 
 def check_states(states: int, scanner: Scanner) -> None:
-    if states > (limit := MAX_SEARCHED if scanner.must_search else MAX_STATED):
+    most_searched = MAX_SEARCHED if scanner.samples is None else _MAX_RANKS // scanner.fineness
+    if states > (limit := most_searched if scanner.must_search else MAX_STATED):
         raise ValueError(
             f"Exact scoring would visit over {limit:,} states of this policy. Use "
             "method='regret' (--method regret)."
@@ -83,7 +85,7 @@ def expected_rewards(
 
 
 def forward_by_sum(scanner: Scanner, visit: Visitor | None, gamma: float) -> StepMeans:
-    model = scanner.problem.model
+    model = scanner.model
     means = StepMeans.empty(model.n)
     for step, statistic, occupancy, shares, segments in visited_states(scanner, "Scoring", gamma):
         risk = model.risk.at(step, statistic)

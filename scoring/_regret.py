@@ -12,10 +12,12 @@ from scipy import special
 
 from osud_env._believed import model_under
 from osud_env._model import Block, Model, Risk, State
+from osud_env._observations import QUANTILE
 from osud_env._policies import Actor, Policy, seeding_torch
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
+from osud_env._views import seen_by, share_at
 from osud_env.baselines import Forward, solve
 from osud_env.scoring._moments import Moments
 from osud_env.scoring._occupancy import Counts
@@ -142,7 +144,13 @@ class _Episodes:
         """The policy's thresholds, or its chances of accepting."""
         with np.errstate(over="ignore"):  # a value from far in the tail may not fit a float32
             observations = np.nan_to_num(self._model.observe(self._state_of(rows)))
-        shown = self._actor.view.observe(self._model, observations)
+        view = self._actor.view
+        if view.is_rank:
+            # Ranks are independent, so each may be drawn anew from its quantile. No mean changes.
+            seen = seen_by(self._state.step[rows], view.samples)
+            rank = 1 + self._env_rng.binomial(seen - 1, self._state.quantile[rows])
+            observations[:, QUANTILE] = share_at(rank, seen)
+        shown = view.observe(self._model, observations)
         output: Array = self._actor.intend(shown, np.full(len(rows), is_first_step))
         return output
 

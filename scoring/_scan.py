@@ -8,9 +8,19 @@ import numpy as np
 from osud_env import _observations
 from osud_env._checks import integer
 from osud_env._distributions import Distribution
-from osud_env._policies import TWO_ANSWERS, Policy, Segments, require_repeatable
+from osud_env._model import Model
+from osud_env._policies import (
+    TWO_ANSWERS,
+    Policy,
+    Segments,
+    ViewPolicy,
+    require_repeatable,
+    samples_of,
+)
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
+from osud_env._views import seen_by
+from osud_env.baselines import ranked_model
 
 _BATCH = 2**14  # observations for one call of the policy
 _CELLS_AT_ONCE = 2**17
@@ -28,7 +38,10 @@ def checked_resolution(resolution: int | None) -> int | None:
 
 @dataclass(frozen=True)
 class Scanner:
-    """Reads a policy's segments on a problem: from the policy if it knows them, else by search."""
+    """Reads a policy's segments on a problem: from the policy if it knows them, else by search.
+
+    A rank policy's segments are shares of the ranks, which are the quantiles of `model`.
+    """
 
     policy: Policy
     problem: Problem
@@ -42,16 +55,29 @@ class Scanner:
             raise ValueError(TWO_ANSWERS)
 
     @property
+    def samples(self) -> int | None:
+        """Those of a policy that plays by ranks; None for any other."""
+        return samples_of(self.policy)
+
+    @property
+    def model(self) -> Model:
+        """The model whose values the segments collect."""
+        return (
+            self.problem.model if self.samples is None else ranked_model(self.problem, self.samples)
+        )
+
+    @property
     def must_search(self) -> bool:
         return self._stated(np.zeros(1, np.intp), np.zeros(1)) is None
 
     def batches(self, step: Array, statistic: Floats) -> Iterator[tuple[slice, Segments]]:
         """The segments of these states, some states at a time, in order."""
         size = max(1, 2**17 // self.fineness) if self.must_search else 2**15
+        search = self._search if self.samples is None else self._ask_each_rank
         for start in range(0, len(step), size):
             part = slice(start, start + size)
             stated = self._stated(step[part], statistic[part])
-            yield part, self._search(step[part], statistic[part]) if stated is None else stated
+            yield part, search(step[part], statistic[part]) if stated is None else stated
 
     def segments(self, step: Array, statistic: Floats) -> Segments:
         """The segments of these states, all together."""
@@ -59,13 +85,14 @@ class Scanner:
         return Segments.join([its._replace(state=its.state + part.start) for part, its in parts])
 
     def _stated(self, step: Array, statistic: Floats) -> Segments | None:
-        return (
-            self.policy.segments(step, statistic) if self.policy.problem == self.problem else None
-        )
+        holds_here = self.policy.problem == self.problem or self.samples is not None
+        return self.policy.segments(step, statistic) if holds_here else None
 
     @property
     def fineness(self) -> int:
         """The resolution in force."""
+        if self.samples is not None:
+            return self.samples + self.problem.n
         is_small = self.problem.n <= 2000 and not self.problem.model.statistic
         return self.resolution or (1024 if is_small else 128)
 
@@ -94,6 +121,17 @@ class Scanner:
             )
             answers[part] = self.policy(observations)
         return answers.reshape(quantiles.shape)
+
+    def _ask_each_rank(self, step: Array, statistic: Floats) -> Segments:
+        assert isinstance(self.policy, ViewPolicy)
+        seen = seen_by(step, self.policy.view.samples)
+        state, above = np.nonzero(np.arange(seen.max()) < seen[:, None])
+        answers = self.policy.by_rank(step[state], statistic[state], above + 1)
+        some = slice(None, None, len(state) // 1024 + 1)
+        again = self.policy.by_rank(step[state[some]], statistic[state[some]], above[some] + 1)
+        require_repeatable(answers[some], again)
+        segments = state, above / seen[state], (above + 1) / seen[state], answers
+        return Segments(*(column[answers != 0] for column in segments))
 
     def _search(self, step: Array, statistic: Floats) -> Segments:
         found, unsettled = [], []

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from osud_env import _observations
 from osud_env._checks import brief, number
 from osud_env._model import Model
-from osud_env._policies import NO_VALUES_UNDER_A_BELIEF, as_array, unwrapped
+from osud_env._policies import (
+    NO_VALUES_BY_RANKS,
+    NO_VALUES_UNDER_A_BELIEF,
+    as_array,
+    samples_of,
+    unwrapped,
+)
 from osud_env._problem import Problem
 from osud_env._progress import showing_progress
 from osud_env._types import Array, Floats
@@ -164,7 +170,8 @@ def true_values(
         The values, in the problem's own units.
 
     Raises:
-        ValueError: If the policy has memory, the scale is unknown, or there are too many states.
+        ValueError: If the policy has memory or plays by ranks, the scale is unknown, or there are
+            too many states.
 
     Examples:
         >>> truth = true_values(lambda obs: obs[:, 0] > 0, Problem(2, 0.5, dist="uniform"), 0.5)
@@ -187,6 +194,8 @@ def scanner_for_values(policy: Policy, problem: Problem, resolution: int | None)
         )
     if unwrapped(policy)[1]:
         raise ValueError(NO_VALUES_UNDER_A_BELIEF)
+    if samples_of(policy) is not None:
+        raise ValueError(NO_VALUES_BY_RANKS)
     if reason := policy.why_not_markov:
         raise ValueError(
             f"This policy has memory ({reason}), so its values are no function of the observation. "

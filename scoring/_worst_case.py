@@ -1,6 +1,7 @@
 """The lowest ratio, over all distributions, of a policy that does not read the value."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from osud_env import _observations
 from osud_env._distributions import as_distribution
 from osud_env._policies import unwrapped
 from osud_env._problem import Problem
-from osud_env._types import Floats
+from osud_env._types import Array, Floats
 from osud_env.baselines import (
     Policy,
+    RankUptake,
     TopShare,
     Uptake,
     WorstCase,
@@ -35,8 +37,8 @@ def worst_case_ratio(
 
     Args:
         policy: A baseline, an agent, an SB3 model, a torch module, or a function of a batch.
-            It may see only the quantile, the step and the count of acceptances. Yours is tried on
-            many values to check that.
+            It may see only the quantile or the rank, the step and the count of acceptances. Yours
+            is tried on many values to check that.
         problem: All but its distribution matters.
         view: The wrapper that the policy was trained through; see `baselines.as_policy`.
         greedy: Take the larger of two outputs. If false, act by their softmax.
@@ -64,7 +66,7 @@ def worst_case_ratio(
 def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
     if reason := why_no_certificate(problem.model):
         return f"in this problem of the {problem.variant!r} variant, {reason}"
-    needs = "the certificate needs only the quantile, the step and any count"
+    needs = "the certificate needs only the quantile or the rank, the step and any count"
     if policy.why_not_markov:
         return f"the policy has memory, and {needs}"
     if _depends_on_value(policy, problem) if policy.reads_value is None else policy.reads_value:
@@ -75,21 +77,27 @@ def why_no_worst_case(policy: Policy, problem: Problem) -> str | None:
 
 def worst_case_curve(policy: Policy, problem: Problem) -> tuple[Floats, Floats]:
     """Rising chances v, and the policy's ratio when the value is 1 with each chance, else 0."""
-    return two_point(problem).ratios(_uptake(policy, problem))
+    return two_point(problem).ratios(uptake_of(policy, problem))
 
 
-def _uptake(policy: Policy, problem: Problem) -> Uptake:
-    model = problem.model
+def uptake_of(policy: Policy, problem: Problem) -> Uptake | RankUptake:
+    """What the policy keeps of each quantile, or of each rank."""
     if isinstance(policy, TopShare) and policy.has_formulas and policy.problem == problem:
         return fixed_uptake(problem, policy.share[0], policy.chance[0])
-    parts = []
-    for visited in visited_states(Scanner(policy, problem), "Certifying"):
-        kept = visited.occupancy * model.payoff.slope(
-            model.risk.at(visited.step, visited.statistic)
-        )
-        state, low, high, probability = visited.segments
-        parts.append(Uptake.of(low, high, kept[state] / model.kept_share * probability))
-    return Uptake(*map(np.concatenate, zip(*parts, strict=True))).merged()
+    scanner = Scanner(policy, problem)
+    if scanner.samples is None:
+        parts = [Uptake.of(*segments) for _, *segments in _kept(scanner)]
+        return Uptake(*map(np.concatenate, zip(*parts, strict=True))).merged()
+    return RankUptake.of(problem.n, scanner.samples, _kept(scanner))
+
+
+def _kept(scanner: Scanner) -> Iterator[tuple[Array, Floats, Floats, Floats]]:
+    """Batches of segments: each one's step and ends, and how much is kept of a value in it."""
+    model = scanner.problem.model
+    for step, statistic, occupancy, _, segments in visited_states(scanner, "Certifying"):
+        kept = occupancy * model.payoff.slope(model.risk.at(step, statistic)) / model.kept_share
+        state, low, high, probability = segments
+        yield step[state], low, high, kept[state] * probability
 
 
 def _depends_on_value(policy: Policy, problem: Problem) -> bool:
