@@ -65,6 +65,10 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
     """`choose_recipe`, for overrides that may hold any key, even "name"."""
     model, recipes = check_problem(problem).model, tuned_recipes()
     choice("algorithm or recipe", name, recipe_names())
+    if "samples" in overrides:
+        overrides = {"view": "rank", **overrides}
+    if overrides.get("view") == "rank" and f"{name}-rank" in recipes:
+        name = f"{name}-rank"
     short, long = recipes[_compat.RECIPE_ALIASES.get(name, name)], recipes.get(f"{name}-long")
     if long is None:
         return _fitted(short, problem, overrides)

@@ -58,6 +58,7 @@ class Recipe:
         time_detail: Start half of the first layer as steps in time that are this steep.
         frames: How many of the latest observations the agent sees.
         lstm_size: The size of recurrent-ppo's memory.
+        samples: For the rank view: the earlier values that each episode starts with.
 
     Raises:
         ValueError: If a setting is invalid, or would have no effect.
@@ -84,6 +85,7 @@ class Recipe:
     time_detail: float = 0.0
     frames: int = 1
     lstm_size: int = 16
+    samples: int = 0
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -106,6 +108,7 @@ class Recipe:
             time_detail=number("time_detail", self.time_detail, 0, 100),
             frames=integer("frames", self.frames, 1, 1000),
             lstm_size=integer("lstm_size", self.lstm_size, 1, 4096),
+            samples=View("rank", samples=self.samples).samples,
         )
         if self.critic_lambda is not None:
             vars(self)["critic_lambda"] = number("critic_lambda", self.critic_lambda, 0, 1)
@@ -119,8 +122,14 @@ class Recipe:
                 raise ValueError(f"{name} has no effect for {self.algo} on the {self.view} view.")
         if self.algo == "dqn" and is_threshold:
             raise ValueError("DQN needs discrete actions, so it cannot use the threshold view.")
-        if (self.algo == "sac" or self.robust) and not is_threshold:
-            raise ValueError(f"SAC and robust training need the threshold view, not {self.view!r}.")
+        if self.algo == "sac" and not is_threshold:
+            raise ValueError(f"SAC needs the threshold view, not {self.view!r}.")
+        if self.robust and self.view not in ("threshold", "rank"):
+            raise ValueError(
+                f"Robust training needs the threshold or rank view, not {self.view!r}."
+            )
+        if self.remembers and self.view == "rank":
+            raise ValueError("Earlier ranks tell nothing of later ones, so no memory can help.")
         if self.remembers and is_threshold:
             raise ValueError("The threshold view shows no values, so there is nothing to remember.")
         if self.robust and self.algo != "ppo":
@@ -168,7 +177,7 @@ class Recipe:
     def view_for(self, problem: Problem) -> View:
         """The view that it trains through on this problem."""
         hold = math.ceil(problem.n / self.decisions) if self.view == "threshold" else 1
-        return View(self.view, hold, self.span)
+        return View(self.view, hold, self.span, self.samples)
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))
@@ -203,6 +212,8 @@ def unused_fields(algo: str, view: str) -> list[str]:
     names = ["decisions", "span", "log_std"]
     if view == "threshold":
         names = ["first_acceptance", "tail_draws"]
+    if view != "rank":
+        names.append("samples")
     if View(view).time_column is None:
         names.append("time_detail")
     if algo == "recurrent-ppo":

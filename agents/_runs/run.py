@@ -25,7 +25,7 @@ from osud_env.agents._recipes import AppliedRule, Recipe, applied_rules, with_ru
 from osud_env.agents._runs.agent import Agent, RememberingAgent
 from osud_env.agents._runs.memory import Frames, Lstm
 
-FORMAT = 2  # 2 added fields to recipes and problems. Their defaults are what format 1 means.
+FORMAT = 3  # 2 and 3 added fields, whose defaults are what the earlier formats mean
 RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
 POLICY_PREFIX = "policy/"  # of the network's arrays in a checkpoint
 

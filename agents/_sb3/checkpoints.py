@@ -7,16 +7,16 @@ import torch
 
 from osud_env._types import Array, Json
 from osud_env.agents._runs import POLICY_PREFIX
-from osud_env.agents._sb3.adversary import RobustVecEnv
+from osud_env.agents._sb3.adversary import Adversary
 from osud_env.agents._sb3.models import weights_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_n_calls", "exploration_rate")
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
-def adversary_of(model: Any) -> RobustVecEnv | None:
+def adversary_of(model: Any) -> Adversary | None:
     env = model.get_env()
-    return env if isinstance(env, RobustVecEnv) else None
+    return env if isinstance(env, Adversary) else None
 
 
 def capture(model: Any) -> tuple[Json, dict[str, Array]]:

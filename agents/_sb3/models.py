@@ -20,7 +20,7 @@ from osud_env._types import Array, Json
 from osud_env.agents._recipes import GAMMA, ON_POLICY, Recipe, has_branches, lends_critic
 from osud_env.agents._runs import Run, Setup
 from osud_env.agents._sb3.adam import PlainAdam
-from osud_env.agents._sb3.adversary import RobustVecEnv
+from osud_env.agents._sb3.adversary import RobustRankVecEnv, RobustVecEnv
 from osud_env.agents._sb3.branching import BranchingVecEnv
 from osud_env.agents._sb3.critic import TwoLambdaBuffer, blind_to_arrival, values_by
 from osud_env.agents._sb3.variance_reduction import VarianceReducedVecEnv
@@ -120,7 +120,7 @@ def _spread_over_time(networks: Any, view: View, steepness: float) -> None:
 
 def _environment(problem: Problem, recipe: Recipe, standard: bool) -> VecEnv:
     if recipe.robust:
-        return RobustVecEnv(problem, recipe)
+        return (RobustRankVecEnv if recipe.view == "rank" else RobustVecEnv)(problem, recipe)
     if recipe.survival_weights and not standard:
         kind = BranchingVecEnv if has_branches(recipe, problem.model) else VarianceReducedVecEnv
         return kind(problem, recipe)

@@ -8,7 +8,8 @@ where r is a step's reward and d is its *termination weight*, which SB3 is hande
 real problem, d is 1 at an episode's end and 0 elsewhere. These devices change r and d, and keep
 that mean:
 
-- Expected rewards: r is the average over the disruption.
+- Expected rewards: r is the average over the disruption. Through the rank view, ranks are drawn in
+  place of values, and r is the average over the values of that rank too.
 - Survival weights: d is the chance of a disruption, and play goes on as if there was none. Where
   that cannot serve, `_advance` tosses a real coin.
 - Tail draws (`tail_sampling.py`): large values are drawn more often than they come. A value's
@@ -39,7 +40,7 @@ from osud_env.agents._recipes import GAMMA, Recipe
 from osud_env.agents._runs import Frames
 from osud_env.agents._sb3.tail_sampling import TailSampler
 from osud_env.agents._sb3.vec_env import OSUDVecEnv
-from osud_env.baselines import expected_steps
+from osud_env.baselines import expected_steps, ranked_model
 
 # A statistic that is reached with less than this chance is hardly worth learning about. From there
 # on disruptions are real again, unless a critic can stand in for the rest of the episode.
@@ -69,7 +70,8 @@ class VarianceReducedVecEnv(OSUDVecEnv):
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe.num_envs, view=recipe.view_for(problem))
-        self._model, self._recipe = problem.model, recipe
+        self._model = ranked_model(problem, recipe.samples) if self.view.is_rank else problem.model
+        self._recipe = recipe
         self._unit = _reward_unit(problem.model)
         self._tail = TailSampler(problem.model, recipe.tail_draws)
         self._generator = np.random.default_rng()
