@@ -15,6 +15,7 @@ from osud_env.baselines._capped import capped_policy
 from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import BY_RANKS as BY_RANKS
 from osud_env.baselines._catalogue import bounds, make_policy, policy_names
+from osud_env.baselines._catalogue import every_baseline as every_baseline
 from osud_env.baselines._catalogue import left_out_of_tables as left_out_of_tables
 from osud_env.baselines._catalogue import why_not as why_not
 from osud_env.baselines._certificate import Uptake as Uptake

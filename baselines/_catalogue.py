@@ -207,6 +207,14 @@ def make_policy(
     return (_MAKERS[name].get(problem.variant) or _MAKERS[name][_ANY])(problem, seed)
 
 
+def every_baseline(problem: Problem, samples: int | None) -> dict[str, Policy]:
+    """Those that apply, by name. With `samples`, the rank policies are among them."""
+    return {
+        name: make_policy(name, problem, samples=samples if name in BY_RANKS else None)
+        for name in policy_names(problem, samples=samples)
+    }
+
+
 def bounds(problem: Problem, *, samples: int | None = None) -> dict[str, float]:
     """List the proved bounds that hold for a problem, whatever its distribution.
 

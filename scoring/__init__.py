@@ -8,13 +8,18 @@ from osud_env.scoring._comparison import margin as margin
 from osud_env.scoring._critic import CriticScore, score_critic
 from osud_env.scoring._critic import explained_variance as explained_variance
 from osud_env.scoring._diagnosis import Diagnosis, diagnose
+from osud_env.scoring._knowledge import ONLY_RANKS as ONLY_RANKS
 from osud_env.scoring._knowledge import TRUE_QUANTILES as TRUE_QUANTILES
 from osud_env.scoring._knowledge import USUALLY_TOLD as USUALLY_TOLD
 from osud_env.scoring._knowledge import believed_by as believed_by
 from osud_env.scoring._knowledge import is_the_belief as is_the_belief
+from osud_env.scoring._knowledge import only_ranks as only_ranks
 from osud_env.scoring._knowledge import what_is_told as what_is_told
+from osud_env.scoring._rank_rule import RankRule as RankRule
 from osud_env.scoring._rule import Rule as Rule
+from osud_env.scoring._rule import rule_lines as rule_lines
 from osud_env.scoring._rule import rule_of as rule_of
+from osud_env.scoring._rule import thresholds_of as thresholds_of
 from osud_env.scoring._score import Score, score
 from osud_env.scoring._score import usual_method as usual_method
 from osud_env.scoring._true_values import TrueValues, true_values

@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from osud_env._believed import Believed, believed_problem
+from osud_env._inspection import as_view
+from osud_env._policies import samples_of
 from osud_env._problem import Problem, check_problem
+from osud_env._views import require_ranks
 from osud_env.baselines import (
+    BY_RANKS,
     Policy,
     as_policy,
     bounds,
     clairvoyant_value,
+    every_baseline,
     informed_value,
-    make_policy,
     offline_value,
-    policy_names,
 )
 from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._knowledge import believed_by, warn_if_told, what_is_told
@@ -28,6 +31,7 @@ def compare(
     policies: Mapping[str, Any] | None = None,
     *,
     believed: Believed = None,
+    samples: int | None = None,
     **options: Any,
 ) -> Comparison:
     """Score your policies beside every baseline that applies.
@@ -37,6 +41,8 @@ def compare(
         policies: Your own, by name. Each is anything that `score` takes.
         believed: As for `score`. The baselines are then built for that problem too, so the row
             "dp" is the best policy under the belief, and their bounds no longer hold.
+        samples: Add "rank-dp" and "rank-minimax" with this many samples. It also goes with
+            `view="rank"`. Default: those of your rank policies, if they all have as many.
         **options: Further arguments of `score`. `view` and `greedy` are for your policies alone.
 
     Returns:
@@ -55,14 +61,21 @@ def compare(
         raise ValueError("view has no effect without policies of your own.")
     greedy = options.pop("greedy", True)
     assumed = believed_problem(check_problem(problem), believed) or problem
+    if samples is not None:
+        ranked = as_view("rank", samples)
+        require_ranks(problem.model, samples := ranked.samples)
+        view = ranked if view == "rank" else view
     everyone = {}
     for name, policy in (policies or {}).items():
         everyone[name] = as_policy(policy, problem, view, greedy=greedy, believed=believed)
         warn_if_told(policy, everyone[name], problem, believed, f"The policy {name!r}")
-    for name in policy_names(assumed):
+    own_samples = {samples_of(policy) for policy in everyone.values()} - {None}
+    if samples is None and len(own_samples) == 1 and not everyone.keys() & BY_RANKS.keys():
+        (samples,) = own_samples
+    for name, baseline in every_baseline(assumed, samples).items():
         if name in everyone:
             raise ValueError(f"{name!r} is a baseline's name. Give your policy another.")
-        everyone[name] = as_policy(make_policy(name, assumed), problem, believed=assumed)
+        everyone[name] = as_policy(baseline, problem, believed=assumed)
 
     given = {key: value for key, value in options.items() if value is not None}
     usual = {} if "method" in given else {k: usual_method(v, problem) for k, v in everyone.items()}
@@ -81,7 +94,7 @@ def compare(
         problem=problem,
         clairvoyant=clairvoyant_value(problem),
         offline=offline_value(problem),
-        bounds=bounds(problem) if assumed == problem else {},
+        bounds=bounds(problem, samples=samples) if assumed == problem else {},
         scores={name: scored(name, policy) for name, policy in everyone.items()},
         worst_cases={
             name: None
@@ -92,4 +105,5 @@ def compare(
         informed=informed_value(problem),
         believed=None if assumed == problem else assumed,
         told={name: told for name, it in everyone.items() if (told := what_is_told(it, problem))},
+        samples=samples,
     )

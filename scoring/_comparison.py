@@ -9,13 +9,14 @@ from osud_env._problem import Problem
 from osud_env._tables import NONE, PrintsAsTables, Table, by_columns, digits, share
 from osud_env._types import Json
 from osud_env.baselines import (
+    BY_RANKS,
     informed_value,
     left_out_of_tables,
     policy_names,
     solve,
     why_no_clairvoyant,
 )
-from osud_env.scoring._knowledge import USUALLY_TOLD, is_the_belief
+from osud_env.scoring._knowledge import TRUE_QUANTILES, USUALLY_TOLD, is_the_belief, only_ranks
 from osud_env.scoring._score import Score
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
@@ -34,8 +35,9 @@ class Comparison(PrintsAsTables):
         worst_cases: Each policy's lowest ratio on any distribution, or None.
         informed: The DP's value if it were told the hidden scale and risk, or None.
         believed: The problem that the policies believe in, or None if that is the true one.
-        told: What a policy is told, in words, where that is a believed problem, or the true
-            quantiles of a distribution that it was not made for.
+        told: What a policy is told, in words, where that is only ranks, a believed problem, or the
+            true quantiles of a distribution that it was not made for.
+        samples: Those of "rank-dp" and "rank-minimax", or None if they were not asked for.
     """
 
     problem: Problem
@@ -47,6 +49,7 @@ class Comparison(PrintsAsTables):
     informed: float | None = None
     believed: Problem | None = None
     told: dict[str, str] = field(default_factory=dict)
+    samples: int | None = None
 
     def to_dict(self) -> Json:
         """Convert every figure to JSON data.
@@ -58,6 +61,7 @@ class Comparison(PrintsAsTables):
             "problem": self.problem.to_dict(),
             "believed": self.believed and self.believed.to_dict(),
             "told": self.told,
+            "samples": self.samples,
             "clairvoyant": self.clairvoyant,
             "offline": self.offline,
             "informed": self.informed,
@@ -116,7 +120,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
     if set(methods.values()) != {"exact"}:
         counts += " Beside an estimated value, they are rougher estimates."
 
-    notes = [*_on_beliefs(comparison), " ".join(values), counts]
+    notes = [*_on_beliefs(comparison), *_on_ranks(comparison), " ".join(values), counts]
     if not comparison.believed:
         notes += cost_of_not_knowing(comparison.problem)
     if method == "exact" and not comparison.problem.model.payoff.is_additive:
@@ -128,6 +132,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
     if "worst case" in columns:
         notes.append(
             "worst case: this policy's lowest ratio on any distribution whose quantiles it is told."
+            + ("" if comparison.samples is None else " A rank policy's holds without those.")
         )
     if "theta_star" in (bounds := comparison.bounds):
         notes.append(
@@ -135,7 +140,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
             f"{bounds['adaptive']:.4f}, the best possible {bounds['minimax']:.4f}, and for large "
             f"n theta* = {bounds['theta_star']:.4f}."
         )
-    return notes + left_out_of_tables(comparison.believed or comparison.problem)
+    return notes + left_out_of_tables(comparison.believed or comparison.problem, comparison.samples)
 
 
 def _on_beliefs(comparison: Comparison) -> list[str]:
@@ -143,6 +148,8 @@ def _on_beliefs(comparison: Comparison) -> list[str]:
     if not comparison.believed:
         has_others = not set(comparison.scores) <= set(policy_names(comparison.problem))
         notes = [f"{name} is told {what}." for name, what in told.items()]
+        if comparison.samples is not None and TRUE_QUANTILES not in told.values():
+            return [*notes, USUALLY_TOLD]
         return notes or ([USUALLY_TOLD] if has_others else [])
     return [
         f"Believed: {comparison.believed}. The baselines are built for that problem, and every "
@@ -151,6 +158,22 @@ def _on_beliefs(comparison: Comparison) -> list[str]:
         "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
         f"{money(solve(comparison.problem).value, 7)}.",
     ]
+
+
+def _on_ranks(comparison: Comparison) -> list[str]:
+    """Each rank policy beside the baselines that see as little as it does."""
+    scores, worst_cases = comparison.scores, comparison.worst_cases
+    if comparison.samples is None or "rank-dp" not in scores:
+        return []
+    notes, peer = ["rank-dp's cutoffs are fitted to the distribution."], scores["rank-dp"].value
+    for name, told in comparison.told.items():
+        if name not in BY_RANKS and told.startswith(only_ranks(comparison.samples)) and peer > 0:
+            notes.append(f"{name} gets {share(scores[name].value / peer)} of its value.")
+            if worst_cases[name] is not None and (best := worst_cases.get("rank-minimax")):
+                notes.append(
+                    f"It guarantees {share(worst_cases[name])}, of {share(best)} for rank-minimax."
+                )
+    return [" ".join(notes)]
 
 
 def cost_of_not_knowing(problem: Problem) -> list[str]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from osud_env import _observations
-from osud_env._believed import Believed
+from osud_env._believed import Believed, believed_problem
 from osud_env._model import Model
-from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, unwrapped
+from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, samples_of, unwrapped
 from osud_env._problem import FIELDS, Problem
 from osud_env._types import Array
 
@@ -16,12 +16,18 @@ TRUE_QUANTILES = (
     "the true quantiles of a distribution that it was not made for, which is no test of transfer"
 )
 USUALLY_TOLD = "Any policy that reads quantiles is told those of the true distribution."
+ONLY_RANKS = "only each value's rank among those seen"
 _A_BELIEF = "a believed problem"
 
 
 def what_is_told(policy: Policy, problem: Problem) -> str:
     """What a reader of its score must know that it is told; empty if nothing is unusual."""
     policy, believed = unwrapped(policy)
+    if (samples := samples_of(policy)) is not None:
+        is_away = _has_other_constants(policy, problem)
+        return only_ranks(samples) + (
+            f", and acts on its own problem ({policy.problem})" if is_away else ""
+        )
     own = policy.made_for if isinstance(policy, ExternalPolicy) else policy.problem
     true, shown = problem.model.arrivals, (believed or problem).model.arrivals
     is_news = shown.matches(true) and not own.model.arrivals.matches(true)
@@ -31,6 +37,12 @@ def what_is_told(policy: Policy, problem: Problem) -> str:
         kind = "believed" if believed else "true"
         return f"the {kind} quantiles, but still acts on its own problem ({policy.problem})"
     return f"{_A_BELIEF} ({believed}) in place of the true one" if believed else ""
+
+
+def only_ranks(samples: int) -> str:
+    """What a policy is told through the rank view."""
+    earlier = {0: "no samples", 1: "1 sample"}.get(samples, f"{samples:,} samples")
+    return f"{ONLY_RANKS}, with {earlier}"
 
 
 def is_the_belief(told: str) -> bool:
@@ -46,7 +58,10 @@ def warn_if_told(
     if believed == believed_by(source, problem) or (believed is None and is_a_witness):
         return
     told, (_, belief) = what_is_told(policy, problem), unwrapped(policy)
-    if belief and not is_the_belief(told):
+    is_unheeded = belief and not is_the_belief(told)
+    if samples_of(policy) is not None and (belief := believed_problem(problem, believed)):
+        is_unheeded = _has_other_constants(policy, belief)
+    if is_unheeded:
         warnings.warn(
             f"{name} was made for another problem than the believed one, and is told {told}. To "
             "test transfer, pass believed= the whole problem that it was made for. To give it "

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from osud_env._digits import exactly, money
-from osud_env._policies import Policy
+from osud_env._policies import Policy, samples_of
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, IntervalPolicy, TopShare, solve
+from osud_env.baselines import DPPolicy, IntervalPolicy, RankPolicy, TopShare, solve
 from osud_env.scoring._exact import exact_figures, why_not_exact
 from osud_env.scoring._occupancy import acceptance, check_states
+from osud_env.scoring._rank_rule import RankRule
 from osud_env.scoring._scan import Scanner
 
 _AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
@@ -53,13 +54,6 @@ class Rule:
                 found[name] = cells
         return found if self.chance is None else found | {"chance": self.chance[step]}
 
-    def lines(self, name: str) -> list[str]:
-        """The rule in a few plain lines: what to accept at the start, halfway and near the end."""
-        n, statistic = self.problem.n, self.problem.model.statistic
-        steps = dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)])
-        opening = f"The rule of {name}{_AT_THE_START[statistic] if statistic else ''}:"
-        return [opening, *(f"  at step {it + 1}, accept {self.in_words(it)}" for it in steps)]
-
     def in_words(self, step: int) -> str:
         """What to accept at this step, counted from 0, with the statistic at 0."""
         low, high = self.threshold[step, 0], self.ceiling[step, 0]
@@ -87,7 +81,25 @@ class Rule:
         return exactly(limit) if is_moved else money(limit)
 
 
-def rule_of(policy: Policy, problem: Problem, *, nearest: bool = False) -> Rule:
+def rule_lines(rule: Rule | RankRule, name: str) -> list[str]:
+    """The rule in a few plain lines: what to accept at the start, halfway and near the end."""
+    n, statistic = rule.problem.n, rule.problem.model.statistic
+    steps = dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)])
+    opening = f"The rule of {name}{_AT_THE_START[statistic] if statistic else ''}:"
+    return [opening, *(f"  at step {it + 1}, accept {rule.in_words(it)}" for it in steps)]
+
+
+def rule_of(policy: Policy, problem: Problem) -> Rule | RankRule:
+    """Its cutoffs if it plays by ranks, and else its thresholds."""
+    if (samples := samples_of(policy)) is None:
+        return thresholds_of(policy, problem)
+    levels = _levels(problem)
+    if isinstance(policy, RankPolicy):
+        levels = np.arange(policy.cutoffs.size // problem.n, dtype=np.float64)
+    return RankRule.of(policy, problem, samples, _shares(policy, problem, levels))
+
+
+def thresholds_of(policy: Policy, problem: Problem, *, nearest: bool = False) -> Rule:
     """Refuses a policy that no such table plays as well, or as badly, unless `nearest` will do."""
     if isinstance(policy, TopShare) and policy.problem == problem:
         shares = policy.share[:, None]
@@ -104,17 +116,24 @@ def rule_of(policy: Policy, problem: Problem, *, nearest: bool = False) -> Rule:
     return _in_values(policy)
 
 
-def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> IntervalPolicy:
-    """The thresholds that accept as often as the policy does, if they are worth the same."""
+def _shares(policy: Policy, problem: Problem, levels: Floats) -> Floats:
+    """How often the policy accepts, at each step and level."""
     if reason := why_not_exact(policy, problem):
         raise ValueError(f"There is no table of thresholds for this policy, since it {reason}.")
-    scanner, levels = Scanner(policy, problem, weigh_by_belief=False), _levels(problem)
+    scanner = Scanner(policy, problem, weigh_by_belief=False)
     check_states(problem.n * len(levels), scanner)
     step, statistic = np.repeat(np.arange(problem.n), len(levels)), np.tile(levels, problem.n)
     shares = np.empty((problem.n, len(levels)))
     for part, segments in scanner.batches(step, statistic):
         shares.flat[part] = acceptance(scanner, step[part], segments)
         report("Reading the rule", min(1.0, part.stop / len(step)))
+    return shares
+
+
+def _as_top_shares(policy: Policy, problem: Problem, may_differ: bool) -> IntervalPolicy:
+    """The thresholds that accept as often as the policy does, if they are worth the same."""
+    levels = _levels(problem)
+    shares = _shares(policy, problem, levels)
     nearest = IntervalPolicy(problem, levels, np.zeros(shares.shape), shares)
     if may_differ:
         return nearest

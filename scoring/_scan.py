@@ -126,10 +126,10 @@ class Scanner:
         assert isinstance(self.policy, ViewPolicy)
         seen = seen_by(step, self.policy.view.samples)
         state, above = np.nonzero(np.arange(seen.max()) < seen[:, None])
-        answers = self.policy.by_rank(step[state], statistic[state], above + 1)
-        some = slice(None, None, len(state) // 1024 + 1)
-        again = self.policy.by_rank(step[state[some]], statistic[state[some]], above[some] + 1)
-        require_repeatable(answers[some], again)
+        asked = step[state], statistic[state], above + 1
+        probe = [column[:: len(state) // 256 + 1] for column in asked]
+        at_first, answers = self.policy.by_rank(*probe), self.policy.by_rank(*asked)
+        require_repeatable(at_first, self.policy.by_rank(*probe))
         segments = state, above / seen[state], (above + 1) / seen[state], answers
         return Segments(*(column[answers != 0] for column in segments))
 

@@ -10,7 +10,7 @@ from osud_env._problem import Problem
 from osud_env._types import Floats
 from osud_env.baselines import BandPolicy, Policy, TopShare, make_policy, policy_names
 from osud_env.benchmark._backtests.refit import LOOKBACK
-from osud_env.scoring import Rule, rule_of
+from osud_env.scoring import Rule, thresholds_of
 
 _BY_CHANCE = 1e-3
 
@@ -54,14 +54,16 @@ def next_rule(
     problem = dataclasses.replace(problem, dist=from_atoms(values))
     if played is not None and name not in policy_names(problem):
         try:
-            return rule_of(played, problem), f"read from its answers to all {len(values):,} values"
+            return thresholds_of(
+                played, problem
+            ), f"read from its answers to all {len(values):,} values"
         except ValueError as error:
             return None, str(error)
     policy = make_policy("dp" if name == "refit" else name, problem)
     note = f"fitted on {'the latest' if name == 'refit' else 'all'} {len(values):,} values"
     if draws := isinstance(policy, BandPolicy):  # each threshold, from a narrow band
         note += ", with its random thresholds at their mean quantile"
-    rule = rule_of(policy, problem, nearest=draws)
+    rule = thresholds_of(policy, problem, nearest=draws)
     return _as_replayed(rule, policy) if isinstance(policy, TopShare) else rule, note
 
 

@@ -59,6 +59,11 @@ class _Decisions:
         self._policy, self._problem, self._model = policy, problem, problem.model
         self._windows, self._coins = windows, np.random.default_rng(0)
         self._actor = Actor(policy, problem, self._coins)
+        if self._actor.view.is_rank:
+            raise ValueError(
+                "A backtest has no samples to rank a window's values among. Score a rank policy on "
+                "the file's distribution instead, as with osud solve --data FILE --samples M."
+            )
         if self._actor.believed:
             raise ValueError(
                 "A backtest shows a policy the quantiles of the fitted values, and this one has a "

@@ -9,14 +9,14 @@ from osud_env._files import is_file, make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, frontier, make_policy
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
-from osud_env.scoring import Comparison, Rule, Score, rule_of
+from osud_env.scoring import Comparison, RankRule, Rule, Score, rule_lines, rule_of
 
 _MARKERS = "osD^vP<>X"
 _ROWS_AT_ONCE = 2**16
 
 
 def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a policy's thresholds as CSV.
+    """Write a policy's thresholds as CSV, or its cutoffs if it plays by ranks.
 
     The file has only those of these columns that say something:
 
@@ -29,6 +29,10 @@ def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> N
     - `chance_at_threshold` and `chance_at_ceiling`: accept a value that equals that limit only
       with this probability.
     - `chance`: follow the row only with this probability, and otherwise reject.
+    - `seen`: how many values you have seen, with your samples and this one.
+    - `cutoff`: accept a value that is among this many largest of them. Break ties at random, and
+      keep to that order for the rest of the episode.
+    - `chance_of_next`: accept the next largest with this probability.
 
     An agent gets the thresholds that accept as often as it does. It is refused if those would earn
     something else than it earns, by a relative 1e-5, or 3e-4 for the largest value. So is an agent
@@ -46,7 +50,7 @@ def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> N
     save_rule(rule_of(as_policy(policy, problem), problem), path)
 
 
-def save_rule(rule: Rule, path: Path) -> None:
+def save_rule(rule: Rule | RankRule, path: Path) -> None:
     """To a place that `check_rule_file` has passed."""
     columns = rule.columns()
     with replacing(path) as file:
@@ -65,16 +69,16 @@ def check_rule_file(path: Path) -> Path:
     if is_file(path):
         with path.open("rb") as file:
             header = file.readline(200)
-        if not (header.startswith(b"step,") and b",threshold" in header):
+        if not (header.startswith(b"step,") and (b",threshold" in header or b",cutoff" in header)):
             raise ValueError(f"{path} exists, and holds no rule. Choose another name for --rule.")
     make_folder(path.parent, "--rule")
     return path
 
 
-def answer_lines(name: str, rule: Rule, comparison: Comparison) -> list[str]:
+def answer_lines(name: str, rule: Rule | RankRule, comparison: Comparison) -> list[str]:
     """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
     problem, scores = comparison.problem, comparison.scores
-    lines = [*rule.lines(name), f"It {_prospects(scores[name], problem)}."]
+    lines = [*rule_lines(rule, name), f"It {_prospects(scores[name], problem)}."]
     if "best-single" in scores and scores["best-single"].value > 0:
         fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
         lines.append(f"For one fixed threshold (best-single), accept {fixed}.")
