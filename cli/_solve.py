@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from osud_env.baselines import Policy
     from osud_env.scoring import Comparison
 
-RuleFile = Annotated[Path | None, Option(help="Write the thresholds to this CSV file.")]
+RuleFile = Annotated[Path | None, Option(help="Write the thresholds or cutoffs to this CSV file.")]
 
 
 @takes_problem
@@ -42,23 +42,36 @@ def solve(
     frontier: Annotated[
         Path | None, Option(help="Draw value against disruptions in this PNG, SVG or PDF file.")
     ] = None,
+    samples: Annotated[
+        int | None, Option(help="Add the policies that see only ranks, with this many samples.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the optimal rule, and score every baseline against the clairvoyant optimum."""
     with progress():
         problem = flags.build()
         from osud_env import baselines, benchmark
-        from osud_env.scoring import compare, rule_of
+        from osud_env.scoring import compare, rule_lines, rule_of
 
         if rule:
             benchmark.check_rule_file(rule)
         if frontier:
             benchmark.check_figure_file(frontier)
         name, policy = "dp", baselines.make_policy("dp", problem)
+        samples = 0 if samples is None and flags.view == "rank" else samples
+        if max_disruptions is not None and samples is not None:
+            raise ValueError(
+                "No rank policy has a cap. Give --max-disruptions or --samples, not both."
+            )
         if max_disruptions is not None:
             name, policy = "capped", baselines.capped_policy(problem, max_disruptions)
         added = {} if name == "dp" else {name: policy}
-        comparison = compare(problem, added, **scoring_options(method, episodes, seed))
+        comparison = compare(
+            problem, added, samples=samples, **scoring_options(method, episodes, seed)
+        )
+        if samples is not None:  # the rule that needs no distribution, wherever there is one
+            name = "rank-minimax" if "rank-minimax" in comparison.scores else "rank-dp"
+            policy = baselines.make_policy(name, problem, samples=samples)
         if frontier:
             benchmark.write_frontier(comparison, frontier)
             say(f"Wrote {frontier}")
@@ -72,7 +85,7 @@ def solve(
         _present(comparison, {}, as_json, ["", *answer])
     else:
         _present(comparison, {}, as_json)
-        for line in ["", *rule_of(policy, problem).lines(name)]:
+        for line in ["", *rule_lines(rule_of(policy, problem), name)]:
             show(line)
 
 
@@ -129,11 +142,11 @@ def evaluate(
 
 
 def _show_rule(agent: "Policy", problem: Problem) -> None:
-    from osud_env.scoring import rule_of
+    from osud_env.scoring import rule_lines, rule_of
 
     try:
         with progress():
-            lines = rule_of(agent, problem).lines("learned")
+            lines = rule_lines(rule_of(agent, problem), "learned")
     except ValueError as error:
         lines = [str(error)]
     for line in ["", *lines]:
@@ -169,7 +182,9 @@ def _present(
     from osud_env.scoring import comparison_table
 
     if as_json:
-        for note in left_out_of_tables(comparison.believed or comparison.problem):
+        for note in left_out_of_tables(
+            comparison.believed or comparison.problem, comparison.samples
+        ):
             say(note)
         show_json(comparison.to_dict() | extra)
     else:

@@ -36,6 +36,9 @@ def train(
     robust: Annotated[
         bool, Option("--robust", help="Learn a guarantee against an adversary.")
     ] = False,
+    samples: Annotated[
+        int | None, Option(help="Show the agent only ranks, with this many samples.")
+    ] = None,
     recipe: Annotated[Path | None, Option(help="A JSON or TOML file of recipe settings.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", help="A recipe setting: KEY=VALUE.")
@@ -49,6 +52,8 @@ def train(
     overrides = (read_settings(recipe) if recipe else {}) | parse_settings(settings)
     overrides |= {} if steps is None else {"steps": steps}
     algo, robust = _either("algo", algo, overrides), _either("robust", robust or None, overrides)
+    if (samples := _either("samples", samples, overrides)) is not None:
+        overrides["samples"] = samples
     if not isinstance(robust, bool | None):
         raise ValueError(f"robust must be true or false, not {robust!r}.")
     if robust and algo not in (None, "ppo"):
@@ -91,8 +96,10 @@ def _resume(
     differences = {
         "problem": flags.build(stored.problem) != stored.problem,
         "view": flags.view not in (None, stored.recipe.view) and "view" not in overrides,
+        "number of samples": "samples" in overrides and stored.recipe.view != "rank",
         "seed": seed not in (None, stored.seed),
-        "algorithm": name not in (None, stored.recipe.name, stored.recipe.algo),
+        "algorithm": name
+        not in (None, stored.recipe.name.removesuffix("-rank"), stored.recipe.algo),
         "recipe": stored.recipe.replace(**overrides) != stored.recipe,
     }
     for what in (what for what, differs in differences.items() if differs):

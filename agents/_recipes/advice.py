@@ -30,7 +30,8 @@ def advice_on(recipe: Recipe, problem: Problem) -> str:
 
 def shortfall(recipe: Recipe, comparison: Comparison, folder: Path) -> str:
     """How the agent named "learned" falls short, and what to try; empty if it does not."""
-    fault = _short_of_guarantee(comparison) if recipe.robust else _short_of_optimum(comparison)
+    find_fault = _short_of_guarantee if recipe.robust else _short_of_optimum
+    fault = find_fault(comparison, recipe.view == "rank")
     if not fault or _has_nothing_to_learn(recipe, comparison):
         return ""
     longer = f"--resume --out {command_line([str(folder)])} --steps {4 * recipe.steps}"
@@ -48,24 +49,31 @@ def _has_nothing_to_learn(recipe: Recipe, comparison: Comparison) -> bool:
     return is_rare and learned.value >= -best.value
 
 
-def _short_of_optimum(comparison: Comparison) -> str:
-    learned, best, accept_all = (comparison.scores[it] for it in ("learned", "dp", "accept-all"))
+def _short_of_optimum(comparison: Comparison, by_ranks: bool) -> str:
+    """An agent is held to the best policy that sees as much as it does."""
+    learned, accept_all = comparison.scores["learned"], comparison.scores["accept-all"]
+    if (best := comparison.scores.get("rank-dp" if by_ranks else "dp")) is None:
+        return ""
+    of_best = learned.value / best.value if best.value > 0 else None
     rounding, faults = _ROUNDING * abs(best.value), []
-    if learned.of_optimal is None and learned.value < best.value:
+    if of_best is None and learned.value < best.value:
         faults.append("loses value where the optimal policy breaks even")
-    if learned.of_optimal is not None and learned.of_optimal < AIM:
+    if of_best is not None and of_best < AIM:
         about = "" if learned.method == "exact" else "about "
-        faults.append(f"gets {about}{learned.of_optimal:.4f} of the DP's value, below {AIM}")
+        whose = "rank-dp's" if by_ranks else "the DP's"
+        faults.append(f"gets {about}{of_best:.4f} of {whose} value, below {AIM}")
     can_do_better = max(learned.value, accept_all.value) < best.value - rounding
     if learned.value <= accept_all.value + rounding and can_do_better:
         faults.append("does no better than accepting everything")
     return ", and ".join(faults)
 
 
-def _short_of_guarantee(comparison: Comparison) -> str:
+def _short_of_guarantee(comparison: Comparison, by_ranks: bool) -> str:
     """A robust agent gives up value on this distribution by design, so its worst case counts."""
     certified = comparison.worst_cases["learned"]
     best = comparison.bounds.get("minimax") or comparison.bounds["non-adaptive"]
+    if by_ranks:
+        best = comparison.bounds.get("rank-minimax", 0.0)
     if certified is None or certified >= AIM * best:
         return ""
     return f"certifies {certified:.4f}, though a guarantee of {best:.4f} is possible"

@@ -44,6 +44,7 @@ def choose_recipe(problem: Problem, name: str = "ppo", **overrides: Any) -> Reci
         name: An algorithm, or the full name of one of its forms, as "ppo-long" or "ppo-robust".
         **overrides: Settings to keep as given. The others follow from them: `steps=20_000` also
             shrinks the batches, which `Recipe.replace` does not do.
+            Giving `samples` picks the rank view.
 
     Returns:
         The recipe that `train` would use with the same arguments.
@@ -67,6 +68,8 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
     choice("algorithm or recipe", name, recipe_names())
     if "samples" in overrides:
         overrides = {"view": "rank", **overrides}
+        if overrides["view"] != "rank":
+            raise ValueError(f"samples needs the rank view, not {overrides['view']!r}.")
     if overrides.get("view") == "rank" and f"{name}-rank" in recipes:
         name = f"{name}-rank"
     short, long = recipes[_compat.RECIPE_ALIASES.get(name, name)], recipes.get(f"{name}-long")

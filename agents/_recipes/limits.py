@@ -10,6 +10,7 @@ from osud_env.baselines import why_no_certificate
 from osud_env.wrappers import View
 
 _MAX_ADVERSARY_STATES = 200_000
+_MAX_ADVERSARY_RANKS = 2_000_000  # it reads the agent at each, before every rollout
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +90,12 @@ def why_not_robust(recipe: Recipe, problem: Problem) -> str:
         variant = f"the {problem.variant!r} variant"
         return f"does not apply to {variant}, which has no certificate here, since {reason}"
     blocks, counts = adversary_shape(problem.model, recipe.view_for(problem).hold)
+    ranks = recipe.samples + problem.n
+    if recipe.view == "rank" and blocks * counts * ranks > _MAX_ADVERSARY_RANKS:
+        return (
+            f"is past its size limit: the adversary would follow {blocks:,} steps by {counts:,} "
+            f"counts by {ranks:,} ranks, and the limit is {_MAX_ADVERSARY_RANKS:,} in all. Lower n"
+        )
     if blocks * counts > _MAX_ADVERSARY_STATES:
         return (
             f"is past its size limit: the adversary would follow {blocks:,} blocks by {counts:,} "

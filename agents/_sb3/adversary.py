@@ -96,7 +96,7 @@ class RobustRankVecEnv(VarianceReducedVecEnv, Adversary):
         self._pay_from(1 / _GAMES / self._optima)
 
     def _values_of(self, agent: Any) -> Floats:
-        weights = {k: v.numpy() for k, v in agent.policy.state_dict().items()}
+        weights = {name: tensor.numpy() for name, tensor in agent.policy.state_dict().items()}
         greedy = Agent(self.problem, self.view, "ppo", weights)
         return uptake_of(greedy, self.problem).values(self._chances)
 
