@@ -78,8 +78,8 @@ def run_sweep(
 
 
 def _agents(sweep: Sweep) -> dict[str, Contender]:
-    problems = sweep.believed_problems.values()
-    applicable = {name for problem in problems for name in policy_names(problem)}
+    tasks = [(it, sweep.samples_by_task[name]) for name, it in sweep.believed_problems.items()]
+    applicable = {name for it, samples in tasks for name in policy_names(it, samples=samples)}
     agents: dict[str, Contender] = {}
     for name, spec in sweep.named_agents.items():
         group = {key: key for key in policy_names() if key in applicable}
@@ -87,7 +87,7 @@ def _agents(sweep: Sweep) -> dict[str, Contender]:
             agent = resolve_agent(member, sweep.recipe, view=sweep.view, budget=sweep.budget)
             if agents.setdefault(label, agent) != agent:
                 raise ValueError(f"Two different agents are named {label!r}. Rename yours.")
-            if all(reasons := [agent.why_not(problem) for problem in problems]):
+            if all(reasons := [_given(agent, samples).why_not(it) for it, samples in tasks]):
                 raise ValueError(f"The agent {label!r} fits no task: it {reasons[0]}.")
     if sweep.recipe and not any(isinstance(agent, Trained) for agent in agents.values()):
         raise ValueError(
@@ -96,17 +96,25 @@ def _agents(sweep: Sweep) -> dict[str, Contender]:
     return agents
 
 
+def _given(agent: Contender, samples: int | None) -> Contender:
+    return agent if samples is None else agent.with_samples(samples)
+
+
 def _plan(
     sweep: Sweep, agents: Mapping[str, Contender]
 ) -> tuple[dict[tuple[str, str, int | None], str], dict[str, Job]]:
     """Each (task, agent, seed)'s key, and each key's job, with the long jobs first."""
     slots, jobs = {}, {}
+    by_samples = {  # once for each, so that tasks can share a training
+        samples: {name: _given(agent, samples) for name, agent in agents.items()}
+        for samples in set(sweep.samples_by_task.values())
+    }
     for task, problem in sweep.tasks.items():
         made_for, problem_digest = sweep.believed_problems[task], digest(problem.to_dict())
         believed = None if sweep.believed is None else made_for
         if believed:
             problem_digest = digest([problem_digest, believed.to_dict()])
-        for name, agent in agents.items():
+        for name, agent in by_samples[sweep.samples_by_task[task]].items():
             seeds: list[int | None] = list(sweep.seed_list) if agent.uses_seed else [None]
             for seed in [] if agent.why_not(made_for) else seeds:
                 job = Job(problem, agent, seed or 0, sweep.episodes, believed=believed)

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Context, Exit, Option
 
 from osud_env._checks import choice, integer
+from osud_env._types import Json
 from osud_env.cli._flags import (
     AsJson,
     ProblemFlags,
@@ -58,7 +59,7 @@ def benchmark(
             plan = Sweep.from_file(sweep) if sweep else Sweep.from_suite(suite or "quick")
         is_recipes = steps is not None and not plan.budget
         overrides = parse_settings(settings) | ({"steps": steps} if is_recipes else {})
-        changes = {
+        changes: Json = {
             "tasks": task and {name: plan.tasks[choice("task", name, plan.tasks)] for name in task},
             "agents": agent,
             "seeds": seeds,
@@ -66,7 +67,9 @@ def benchmark(
             "budget": integer("steps", steps) if plan.budget and steps is not None else None,
             "recipe": {**plan.recipe, **overrides},
         }
-        plan = dataclasses.replace(plan, **{k: v for k, v in changes.items() if v is not None})  # type: ignore[arg-type]
+        if task and plan.samples is not None:
+            changes["samples"] = {name: plan.samples_by_task[name] for name in task}
+        plan = dataclasses.replace(plan, **{k: v for k, v in changes.items() if v is not None})
         results = run_sweep(plan, out, workers=workers, scheduler=scheduler, command=context.obj)
     if as_json:
         show_json(results.to_dict())

@@ -10,7 +10,7 @@ import numpy as np
 from osud_env._types import Floats, Json
 from osud_env.benchmark._reports.style import label, legend, logarithmic
 from osud_env.benchmark._sweeps import Results, curves, tables
-from osud_env.scoring import TRUE_QUANTILES
+from osud_env.scoring import ONLY_RANKS, TRUE_QUANTILES
 
 _PANELS, _PAGES = 9, 6  # in a figure, and figures for an axis
 _MARKERS = "osD^P<X>"
@@ -64,6 +64,8 @@ def _name(results: Results, agent: str, panels: list[curves.Panel]) -> str:
     told = tables.told_alone(results, agent, [task for panel in panels for task in panel.tasks])
     if TRUE_QUANTILES in told:
         return f"{agent} (told the true quantiles)"
+    if told and all(what.startswith(ONLY_RANKS) for what in told):
+        return f"{agent} (told only ranks)"
     return f"{agent} (with a belief of its own)" if told else agent
 
 

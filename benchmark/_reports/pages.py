@@ -13,7 +13,7 @@ from osud_env._progress import track
 from osud_env._tables import html_table, html_text
 from osud_env._types import Json
 from osud_env.agents import Run
-from osud_env.baselines import as_policy, make_policy
+from osud_env.baselines import as_policy, every_baseline
 from osud_env.benchmark._reports import figures, recipes, unknown
 from osud_env.benchmark._reports.curves import curve_figures
 from osud_env.benchmark._reports.formats import (
@@ -76,12 +76,12 @@ def write_run_report(
     write_json(folder / "results.json", comparison.to_dict())
     # The baselines' worst cases are drawn only beside one of the agent's own.
     outcomes, is_certified = {}, comparison.worst_cases.get("learned") is not None
+    policies = every_baseline(believed, comparison.samples) | {"learned": run.agent}
     for name, found in comparison.scores.items():
         is_learned = name == "learned"
         outcome = dataclasses.asdict(found) | {"curve": curve if is_learned else []}
         if is_learned or (is_certified and comparison.worst_cases[name] is not None):
-            policy = run.agent if is_learned else make_policy(name, believed)
-            policy = as_policy(policy, problem, believed=believed)
+            policy = as_policy(policies[name], problem, believed=believed)
             outcome |= describe(policy, problem, maps=is_learned)
         outcomes[name] = [outcome]
     with drawing():
@@ -231,7 +231,10 @@ def _records(results: Results) -> list[Json]:
             is_plain = isinstance(value, int | float | None)
             record[name] = value if is_plain else results.sweep.field_texts[name][value]
         record["bound"] = results.bound(cell.task, cell.agent)
-        records.append(record | {"told": cell.outcome.get("told")})
+        record["told"] = cell.outcome.get("told")
+        if (samples := results.sweep.samples_by_task[cell.task]) is not None:
+            record["samples"] = samples
+        records.append(record)
     return records
 
 

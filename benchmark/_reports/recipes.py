@@ -15,6 +15,7 @@ _SEES = {
     "quantile": "the quantile, scaled by n·p",
     "value": "the value, scaled by one constant",
     "blind": "the value, scaled by one constant",
+    "rank": "the value's rank among those seen, scaled by n·p",
     "threshold": "quantiles, since its action is a top share scaled by n·p",
 }
 
@@ -57,12 +58,15 @@ def recipes_table(results: Results) -> Table | None:
 
 
 def _knowledge(recipe: Recipe, problem: Problem) -> str:
+    is_by_blocks = recipe.robust and recipe.view == "threshold"
+    is_by_means = recipe.view == "rank" and (recipe.survival_weights or recipe.robust)
     told = {
         _SEES[recipe.view]: True,
         "the belief": problem.model.has_belief and not View(recipe.view).hides_state(problem.model),
         "an adversary's rewards": recipe.robust,
-        "the chance of each next state": recipe.robust and not problem.model.is_plain,
+        "the chance of each next state": is_by_blocks and not problem.model.is_plain,
         "expected rewards": recipe.expected_reward and not recipe.robust,
+        "rewards that are averaged over the values of a rank": is_by_means,
         "survival weights": recipe.survival_weights,
         "weighted draws from the tail": recipe.tail_draws > 0,
     }

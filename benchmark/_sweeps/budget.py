@@ -11,6 +11,7 @@ from osud_env._checks import known_keys
 from osud_env._policies import ExternalPolicy
 from osud_env._problem import Problem
 from osud_env._types import Json
+from osud_env._views import View
 from osud_env.baselines import Policy, as_policy
 from osud_env.benchmark._sweeps.make_env import Environments, counting
 from osud_env.scoring import score, usual_method
@@ -22,7 +23,7 @@ class BudgetSpent(BaseException):
     """Stops a learner. It is no `Exception`, so that a learner's own handlers let it pass."""
 
 
-def policy_from(made: Any, problem: Problem, view: str | None = None) -> Policy:
+def policy_from(made: Any, problem: Problem, view: View | str | None = None) -> Policy:
     """What a user's function gave: a policy, or a pair of a policy and its view."""
     is_pair = isinstance(made, tuple) and len(made) == 2
     policy, view = made if is_pair else (made, None if isinstance(made, Policy) else view)

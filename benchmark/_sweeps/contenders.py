@@ -1,7 +1,9 @@
 """The kinds of agent that a benchmark takes. Each can travel to a worker with no shared disk."""
 
 import dataclasses
+import functools
 import hashlib
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -12,9 +14,10 @@ from osud_env import agents
 from osud_env._checks import unknown
 from osud_env._extras import require
 from osud_env._files import user_path
-from osud_env._policies import unwrapped
+from osud_env._policies import samples_of, unwrapped
 from osud_env._problem import Problem
 from osud_env._types import Json
+from osud_env._views import why_no_ranks
 from osud_env.agents import (
     LEARNERS,
     is_pretrained,
@@ -23,7 +26,7 @@ from osud_env.agents import (
     repeatable,
     resume_advice,
 )
-from osud_env.baselines import Policy, make_policy, policy_names, why_not
+from osud_env.baselines import BY_RANKS, Policy, make_policy, policy_names, why_not
 from osud_env.benchmark._sweeps.budget import learn, policy_from
 from osud_env.benchmark._sweeps.suite import USUAL_BUDGET
 from osud_env.benchmark._sweeps.sweep import AgentSpec
@@ -46,6 +49,10 @@ class Contender(ABC):
         """The reason that it does not apply to a problem, if there is one."""
         return None
 
+    def with_samples(self, samples: int) -> "Contender":
+        """Itself, on a task that is played by ranks."""
+        return self
+
     def may_need_episodes(self, problem: Problem) -> bool:
         """Whether its score may be an estimate."""
         return problem.model.has_belief
@@ -67,16 +74,20 @@ class Contender(ABC):
 class Baseline(Contender):
     kind = "baseline"
     name: str
+    samples: int | None = None
 
     def why_not(self, problem: Problem) -> str | None:
-        return why_not(self.name, problem) or None
+        return why_not(self.name, problem, self.samples) or None
 
-    def fingerprint(self, problem: Problem) -> str:
-        return self.name
+    def with_samples(self, samples: int) -> Contender:
+        return Baseline(self.name, samples) if self.name in BY_RANKS else self
+
+    def fingerprint(self, problem: Problem) -> Any:
+        return [self.name, self.samples] if self.samples else self.name
 
     @contextmanager
     def playing(self, problem: Problem, seed: int) -> Iterator[Made]:
-        yield make_policy(self.name, problem, seed=seed), []
+        yield make_policy(self.name, problem, seed=seed, samples=self.samples), []
 
 
 @dataclass(frozen=True)
@@ -96,6 +107,9 @@ class Trained(Contender):
     def why_not(self, problem: Problem) -> str | None:
         recipe = self.recipe(problem)
         return (recipe.robust and agents.why_not_robust(recipe, problem)) or None
+
+    def with_samples(self, samples: int) -> Contender:
+        return Trained(self.name, {**self.overrides, "samples": samples})
 
     def fingerprint(self, problem: Problem) -> Json:
         return dataclasses.asdict(self.recipe(problem))
@@ -121,6 +135,7 @@ class Stored(Contender):
 
     kind = "stored run"
     run: agents.Run
+    samples: int | None = None  # the task's
 
     @property
     def problem(self) -> Problem:
@@ -131,9 +146,18 @@ class Stored(Contender):
         return self.run.recipe.view
 
     def why_not(self, problem: Problem) -> str | None:
-        if self.problem.model.history_columns == problem.model.history_columns:
+        if self.problem.model.history_columns != problem.model.history_columns:
+            return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
+        if self.view != "rank":
             return None
-        return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
+        own = self.run.recipe.samples
+        if self.samples not in (None, own) or self.problem.n != problem.n:
+            return f"plays by ranks, with n = {self.problem.n} and {own} samples"
+        reason = why_no_ranks(problem.model, own)
+        return f"cannot play by ranks here, since {reason}" if reason else None
+
+    def with_samples(self, samples: int) -> Contender:
+        return Stored(self.run, samples)
 
     def may_need_episodes(self, problem: Problem) -> bool:
         return problem.model.has_belief or self.run.recipe.remembers
@@ -154,12 +178,16 @@ class UserAgent(Contender):
     code: UserCode | LocalCode
     view: str | None = None  # the only one that it may see through
     budget: int | None = None  # of steps; with one, it gets environments instead of the problem
+    samples: int | None = None  # of the rank view
+
+    def with_samples(self, samples: int) -> Contender:
+        return dataclasses.replace(self, samples=samples)
 
     def may_need_episodes(self, problem: Problem) -> bool:
         return True
 
     def fingerprint(self, problem: Problem) -> Any:
-        terms = [self.view, self.budget]
+        terms = [self.view, self.budget, self.samples]
         return [self.code.digest, *terms] if any(terms) else self.code.digest
 
     def loaded(self) -> AbstractContextManager[Callable[..., Any]]:
@@ -173,7 +201,12 @@ class UserAgent(Contender):
             if self.budget:
                 yield learn(function, problem, seed, self.budget)
                 return
-            policy = policy_from(function(problem, seed), problem, self.view)
+            view: Any = self.view
+            if self.samples is not None:
+                view = View("rank", samples=self.samples)
+                if "samples" in inspect.signature(function).parameters:
+                    function = functools.partial(function, samples=self.samples)
+            policy = policy_from(function(problem, seed), problem, view)
             if (
                 self.view
                 and (own := getattr(unwrapped(policy)[0], "view", View()).kind) != self.view
@@ -181,6 +214,11 @@ class UserAgent(Contender):
                 raise ValueError(
                     f"This benchmark allows only the {self.view!r} view, but the policy sees the "
                     f"{own!r} one. Return a policy of the {self.view!r} view's observations."
+                )
+            if self.samples not in (None, own_samples := samples_of(policy)):
+                raise ValueError(
+                    f"This task has samples={self.samples}, but the policy has {own_samples}. Give "
+                    "your function an argument named samples, to be told the task's."
                 )
             yield policy, []
 

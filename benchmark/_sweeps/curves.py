@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osud_env._problem import FIELDS, Problem
 from osud_env._tables import NONE, Table, by_columns, share
 from osud_env.benchmark._sweeps.standings import Standings
+from osud_env.benchmark._sweeps.sweep import AXES, Sweep
 from osud_env.benchmark._sweeps.tables import told_notes
 
 MEASURES = {"ratio": "ratio to the clairvoyant", "of_optimal": "share of the DP's value"}
@@ -37,24 +37,24 @@ class Point(NamedTuple):
 
 def panels_by_axis(results: Standings) -> dict[str, list[Panel]]:
     """The axes are found from the tasks, so a grid that was built in Python has them too."""
-    tasks = {name: results.sweep.tasks[name] for name in results.sweep.own_tasks}
-    found = {}
-    for axis in FIELDS:
+    sweep, own_tasks, found = results.sweep, results.sweep.own_tasks, {}
+    for axis in AXES:
         lines: dict[tuple[object, ...], dict[object, str]] = {}
-        for task, problem in tasks.items():
-            others = tuple(_coordinate(problem, name) for name in FIELDS if name != axis)
-            lines.setdefault(others, {}).setdefault(_coordinate(problem, axis), task)
+        for task in own_tasks:
+            others = tuple(_coordinate(sweep, task, name) for name in AXES if name != axis)
+            lines.setdefault(others, {}).setdefault(_coordinate(sweep, task, axis), task)
         if drawn := [line for line in lines.values() if len(line) > 1]:
-            firsts = [tasks[next(iter(line.values()))] for line in drawn]
-            apart = [name for name in FIELDS if len({getattr(it, name) for it in firsts}) > 1]
+            firsts = [next(iter(line.values())) for line in drawn]
+            apart = [name for name in AXES if len({sweep.setting(it, name) for it in firsts}) > 1]
             panels = (_panel(results, axis, line, apart) for line in drawn)
             found[axis] = sorted(panels, key=lambda panel: panel.measure != "ratio")
     return found
 
 
-def _coordinate(problem: Problem, name: str) -> object:
+def _coordinate(sweep: Sweep, task: str, name: str) -> object:
     """A list with an entry for each step sets n, which is then no axis of its own."""
-    return None if name == "n" and (problem.dists or problem.p_by_step) else getattr(problem, name)
+    is_listed = sweep.tasks[task].dists or sweep.tasks[task].p_by_step
+    return None if name == "n" and is_listed else sweep.setting(task, name)
 
 
 def _panel(results: Standings, axis: str, line: dict[object, str], apart: list[str]) -> Panel:
@@ -62,9 +62,9 @@ def _panel(results: Standings, axis: str, line: dict[object, str], apart: list[s
     if all(isinstance(value, int | float) for value in values):
         values.sort()
     tasks = [line[value] for value in values]
-    first, texts = results.sweep.tasks[tasks[0]], results.sweep.field_texts
-    shown = [name for name in apart if name != axis and getattr(first, name) is not None]
-    title = ", ".join(f"{name}={texts[name][getattr(first, name)]}" for name in shown)
+    first = {name: results.sweep.setting(tasks[0], name) for name in apart if name != axis}
+    texts = results.sweep.field_texts
+    title = ", ".join(f"{name}={texts[name][it]}" for name, it in first.items() if it is not None)
     outcomes = (
         at for task in tasks for agent in results.agents for at in results.runs(task, agent)
     )
@@ -138,7 +138,7 @@ def _table(results: Standings, panel: Panel) -> Table:
 def curve_notes(results: Standings, panels: list[Panel]) -> list[str]:
     """What a reader needs to know of these panels, in a figure or in a table."""
     tasks = [task for panel in panels for task in panel.tasks]
-    fields = [results.sweep.tasks[task].fields_in_use for task in tasks]
+    fields = [results.sweep.settings_in_use(task) for task in tasks]
     shared = [
         f"{name} = {results.sweep.field_texts[name][value]}"
         for name, value in fields[0].items()

@@ -87,6 +87,7 @@ class Results(Standings, PrintsAsTables):
     def _facts(self, task: str) -> Json:
         problem, believed = self.sweep.tasks[task], self.sweep.believed_problems[task]
         facts: Json = {"problem": problem.to_dict(), "bounds": self.bounds[task]}
+        facts["samples"] = self.sweep.samples_by_task[task]
         facts["believed"] = None if believed == problem else believed.to_dict()
         for name, compute in {"clairvoyant": clairvoyant_value, "informed": informed_value}.items():
             try:

@@ -90,7 +90,12 @@ class Standings:
     def bounds(self) -> dict[str, dict[str, float]]:
         """Each task's proved bounds. None holds where the agents believe something else."""
         tasks, believed = self.sweep.tasks, self.sweep.believed_problems
-        return {name: bounds(it) if believed[name] == it else {} for name, it in tasks.items()}
+        return {
+            name: bounds(it, samples=self.sweep.samples_by_task[name])
+            if believed[name] == it
+            else {}
+            for name, it in tasks.items()
+        }
 
     def bound(self, task: str, agent: str) -> float | None:
         """The ratio that a baseline is proved to reach, whatever name the user gave it."""

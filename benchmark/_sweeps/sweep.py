@@ -17,11 +17,13 @@ from osud_env._data import read_settings
 from osud_env._files import is_file, user_path
 from osud_env._problem import FIELDS, Problem, check_problem, field_text, fields_in, problem_in
 from osud_env._types import Json
+from osud_env._views import why_no_ranks
 from osud_env.benchmark._sweeps.suite import SETTINGS, suite_names, suite_tasks, suite_version
 from osud_env.wrappers import View
 
 MAX_TASKS = 2000
 MAX_CELLS = 100_000
+AXES = (*FIELDS, "samples")  # along which tasks may differ
 
 AgentSpec = str | Callable[..., Any]
 
@@ -44,6 +46,9 @@ class Sweep:
             environment, and not the problem.
         believed: Fields that replace each task's, or a whole `Problem`. Every agent is built or
             trained for the result, and is told its quantiles. It is scored on the task itself.
+        samples: How many each task has, as one number or by the task's name. It makes `view`
+            "rank", and adds the rank policies to "baselines". A function of yours is passed it,
+            if it has an argument named `samples`.
 
     Raises:
         ValueError: If an argument is invalid.
@@ -58,6 +63,7 @@ class Sweep:
     view: str | None = None
     budget: int | None = None
     believed: Believed = None
+    samples: int | Mapping[str, int] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.tasks, Mapping) or not 0 < len(self.tasks) <= MAX_TASKS:
@@ -68,6 +74,12 @@ class Sweep:
         if not isinstance(self.recipe, Mapping):
             raise ValueError(f"recipe must be a table of settings, not {brief(self.recipe)}.")
         integer("episodes", self.episodes, 2)
+        if self.samples is not None:
+            if self.view not in (None, "rank") or self.budget:
+                raise ValueError(
+                    "samples needs the rank view. Leave out any other, and any budget."
+                )
+            vars(self)["view"] = "rank"
         if self.view is not None:
             View(self.view)
         if self.budget is not None:
@@ -82,7 +94,7 @@ class Sweep:
             raise ValueError(f"The sweep has {cells:,} cells; the limit is {MAX_CELLS:,}.")
         if isinstance(self.believed, Mapping):
             vars(self)["believed"] = fields_in(Path(), self.believed)  # so a file is read once
-        _ = self.believed_problems  # now, since it may refuse
+        _ = self.believed_problems, self.samples_by_task  # now, since they may refuse
 
     def _check_agents(self) -> None:
         is_list = isinstance(self.agents, list | tuple | Mapping) and len(self.agents) > 0
@@ -127,6 +139,36 @@ class Sweep:
                 raise ValueError(f"What is believed on the task {brief(name)}: {error}") from None
         return found
 
+    @cached_property
+    def samples_by_task(self) -> dict[str, int | None]:
+        """Each task's samples. They are None unless the sweep is played by ranks."""
+        if self.view != "rank":
+            return dict.fromkeys(self.tasks)
+        if "samples" in self.recipe:
+            raise ValueError(
+                "Give samples to the sweep or its tasks, and not to the recipes alone."
+            )
+        given = {} if self.samples is None else self.samples
+        by_task = given if isinstance(given, Mapping) else dict.fromkeys(self.tasks, given)
+        known_keys("task in samples", by_task, self.tasks)
+        found: dict[str, int | None] = {}
+        for name, task in self.tasks.items():
+            found[name] = samples = View("rank", samples=by_task.get(name, 0)).samples
+            if reason := why_no_ranks(task.model, samples):
+                raise ValueError(
+                    f"The task {brief(name)} cannot be played by ranks, since {reason}."
+                )
+        return found
+
+    def setting(self, task: str, axis: str) -> Any:
+        """A task's value of one of `AXES`."""
+        return self.samples_by_task[task] if axis == "samples" else getattr(self.tasks[task], axis)
+
+    def settings_in_use(self, task: str) -> Json:
+        """Those that say something."""
+        samples = self.samples_by_task[task]
+        return self.tasks[task].fields_in_use | ({} if samples is None else {"samples": samples})
+
     @property
     def belief_text(self) -> str:
         """The believed fields, as in "p=0.2"; empty if the agents believe each task itself."""
@@ -140,8 +182,8 @@ class Sweep:
     def field_texts(self) -> dict[str, dict[object, str]]:
         """Short text for each field's values. Those that print alike are numbered in order."""
         found = {}
-        for name in FIELDS:
-            texts = {it: field_text(it) for it in (getattr(t, name) for t in self.tasks.values())}
+        for name in AXES:
+            texts = {it: field_text(it) for it in (self.setting(task, name) for task in self.tasks)}
             uses = Counter(texts.values())
             found[name] = {
                 value: text if uses[text] == 1 else f"#{place} {text}"
@@ -198,6 +240,7 @@ class Sweep:
 
         Args:
             path: TOML or JSON, with `suite`, `grid` or `tasks`, and any of the other arguments.
+                The grid and each task may have `samples` beside the problem's fields.
 
         Returns:
             The sweep.
@@ -207,7 +250,7 @@ class Sweep:
         """
         folder, settings = user_path(path).parent, read_settings(user_path(path))
         keys = ["suite", "grid", "tasks", "agents", "seeds", "recipe", "episodes", "view", "budget"]
-        known_keys("sweep key", settings, [*keys, "believed"])
+        known_keys("sweep key", settings, [*keys, "believed", "samples"])
         if "believed" in settings:
             try:
                 settings["believed"] = fields_in(folder, settings["believed"])
@@ -219,16 +262,23 @@ class Sweep:
             tasks = suite_tasks(settings["suite"])
             own = SETTINGS[settings["suite"]]
             settings = {key: own[key] for key in own.keys() - {"seeds"}} | settings
+        samples = {}
         listed = _grid(settings.pop("grid")) if "grid" in settings else []
         for name, fields in [*listed, *_table("tasks", settings.pop("tasks", {})).items()]:
             if name in tasks:
                 raise ValueError(f"{path} has the task {brief(name)} twice.")
+            if isinstance(fields, dict) and "samples" in fields:
+                samples[name] = fields.pop("samples")
             try:
                 tasks[name] = problem_in(folder, fields)
             except ValueError as error:
                 raise ValueError(f"{path}, task {brief(name)}: {error}") from None
         if not tasks:
             raise ValueError(f"{path} has no tasks. Give a suite, a [grid] or [tasks.NAME].")
+        if samples:
+            shared = settings.get("samples", 0)
+            is_by_task = isinstance(shared, dict)
+            settings["samples"] = (shared if is_by_task else dict.fromkeys(tasks, shared)) | samples
         sweep = cls(tasks, **settings)
         agents = {name: _relative_to(folder, str(spec)) for name, spec in sweep._pairs()}
         return sweep if agents == sweep.named_agents else dataclasses.replace(sweep, agents=agents)
@@ -255,7 +305,7 @@ def _table(key: str, given: Any) -> Json:
 
 def _grid(given: Any) -> list[tuple[str, Json]]:
     """Every combination. A field whose own value is a list varies as a list of lists."""
-    known_keys("grid key", _table("grid", given), FIELDS)
+    known_keys("grid key", _table("grid", given), AXES)
     axes = {}
     for key, value in given.items():
         varies = isinstance(value, list)

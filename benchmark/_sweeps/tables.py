@@ -11,7 +11,14 @@ from osud_env._types import Json
 from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._sweeps.standings import Board, Standings
 from osud_env.benchmark._sweeps.statistics import Estimate
-from osud_env.scoring import USUALLY_TOLD, cost_of_not_knowing, is_the_belief, margin
+from osud_env.scoring import (
+    ONLY_RANKS,
+    USUALLY_TOLD,
+    cost_of_not_knowing,
+    is_the_belief,
+    margin,
+    only_ranks,
+)
 
 
 def sweep_tables(results: Standings) -> list[Table]:
@@ -53,12 +60,21 @@ def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
     where = "On some tasks, " if len(tasks) > 1 else ""
     for agent in results.agents:
         notes += [f"{where}{agent} is told {what}." for what in told_alone(results, agent, tasks)]
+    if results.sweep.view == "rank":
+        notes.append(
+            "Agents other than the baselines, and rank-dp and rank-minimax, are told "
+            f"{ONLY_RANKS}, with the task's samples."
+        )
+        return notes if belief else [*notes, USUALLY_TOLD]
     return notes or [USUALLY_TOLD]
 
 
 def told_alone(results: Standings, agent: str, tasks: Collection[str]) -> list[str]:
     """What sets this agent's knowledge apart from that of the sweep's others."""
     told = dict.fromkeys(at.get("told") for task in tasks for at in results.runs(task, agent))
+    if results.sweep.view == "rank":
+        shared = {only_ranks(results.sweep.samples_by_task[task] or 0) for task in tasks}
+        told = {what: None for what in told if what not in shared}
     is_shared = bool(results.sweep.belief_text)
     return [what for what in told if what and not (is_shared and is_the_belief(what))]
 
@@ -106,7 +122,9 @@ def task_matrix(results: Standings) -> Table:
     if "minimax" in results.agents or "baselines" in results.sweep.named_agents.values():
         tasks = results.sweep.believed_problems.items()
         notes += [
-            f"On {task}, {note}" for task, problem in tasks for note in left_out_of_tables(problem)
+            f"On {task}, {note}"
+            for task, problem in tasks
+            for note in left_out_of_tables(problem, results.sweep.samples_by_task[task])
         ]
     title = "Each task: share of the DP's value, median of seeds"
     return Table(title, ["task", *agents], rows, notes)
