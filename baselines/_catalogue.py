@@ -27,7 +27,7 @@ from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._fixed_share import fixed_uptake, safest_share
 from osud_env.baselines._intervals import IntervalPolicy
 from osud_env.baselines._programme import solve_minimax, why_too_large
-from osud_env.baselines._rank_minimax import solve_rank_minimax
+from osud_env.baselines._rank_minimax import solve_rank_minimax, why_too_many_states
 from osud_env.baselines._rank_policy import RankPolicy, rank_dp_cutoffs
 from osud_env.baselines._single import TopShare, best_share
 from osud_env.baselines._unknown import Forgetful
@@ -142,7 +142,7 @@ def _why_not_by_ranks(name: str, problem: Problem, samples: int) -> str:
     if reason := why_no_ranks(model, samples):
         return reason
     if name == "rank-minimax":
-        return why_no_certificate(model) or why_too_large(problem)
+        return why_no_certificate(model) or why_too_many_states(problem)
     if model.statistic and (model.payoff.slope(model.risk.risks) < 0).any():
         return "its penalties may make the smallest values the best to accept, which no cutoff does"
     return ""

@@ -117,7 +117,7 @@ def _gap(grid: int) -> float:
     return 1e-4 * (_GRID / grid) ** 2
 
 
-class States:
+class _States:
     """The states that can occur, in the order of their steps, and the chain as sparse matrices."""
 
     def __init__(self, model: Model) -> None:
@@ -147,13 +147,8 @@ class States:
 
     def uptake(self, shares: Floats) -> Uptake:
         """That of the policy which accepts these top shares."""
-        return Uptake.of(0 * shares, shares, self.kept(shares))
-
-    def kept(self, shares: Floats) -> Floats:
-        """Each state's occupancy under that policy, times its slope."""
         occupancy = Forward(self._model, self._shape[1]).play(self.table(shares))[self.cells]
-        kept: Floats = occupancy * self.slope
-        return kept
+        return Uptake.of(0 * shares, shares, occupancy * self.slope)
 
     def table(self, amounts: Array) -> Floats:
         """The states' amounts, with a row for each step and a column for each count."""
@@ -168,7 +163,7 @@ def _search(problem: Problem, grid: int) -> Minimax:
     A round keeps only the rows near each state's last threshold, which makes it far quicker. Both
     bounds are computed afresh from its answer, so they hold whatever the solver does.
     """
-    states, clairvoyant = States(problem.model), two_point(problem)
+    states, clairvoyant = _States(problem.model), two_point(problem)
 
     def certificate(shares: Floats) -> float:
         return float(clairvoyant.ratios(states.uptake(shares))[1].min())
@@ -203,7 +198,7 @@ def _search(problem: Problem, grid: int) -> Minimax:
 
 
 def _solve(
-    states: States, quantiles: Floats, optima: Floats, state: Array, place: Array
+    states: _States, quantiles: Floats, optima: Floats, state: Array, place: Array
 ) -> tuple[Distribution, Floats] | None:
     """Return the adversary's distribution and each state's mean threshold; None on a failure.
 
