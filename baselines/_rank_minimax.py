@@ -106,7 +106,7 @@ def _merged(policies: list[_Played], mixture: Floats) -> Floats:
 
 
 def _play(model: Model, samples: int, cutoffs: Floats) -> _Played:
-    step, count = np.indices(cutoffs.shape)
+    step, count = np.mgrid[: model.n, : cutoffs.shape[1]]
     shares = cutoffs / seen_by(step, samples)
     occupancy = Forward(model, cutoffs.shape[1]).play(shares)
     kept = occupancy * model.payoff.slope(model.risk.at(step, count)) / model.kept_share

@@ -127,7 +127,7 @@ class Scanner:
         seen = seen_by(step, self.policy.view.samples)
         state, above = np.nonzero(np.arange(seen.max()) < seen[:, None])
         asked = step[state], statistic[state], above + 1
-        probe = [column[:: len(state) // 256 + 1] for column in asked]
+        probe: list[Array] = [column[:: len(state) // 256 + 1] for column in asked]
         at_first, answers = self.policy.by_rank(*probe), self.policy.by_rank(*asked)
         require_repeatable(at_first, self.policy.by_rank(*probe))
         segments = state, above / seen[state], (above + 1) / seen[state], answers

@@ -123,9 +123,10 @@ def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
             f"The model last saw {last[0]}, which the {pipeline.view.kind!r} view never shows, "
             f"so a wrapper changed its observations. {_PASS_THE_ENV}"
         )
+    samples = " with other samples, or" if pipeline.view.is_rank else ""
     warnings.warn(
         f"The model last saw {last[0]}, which this problem never shows, so a wrapper is missing or "
-        f"it was trained on another problem, whose constants a view needs. {_PASS_THE_ENV} To test "
-        "transfer, pass believed= that other problem.",
+        f"it was trained{samples} on another problem, whose constants a view needs. "
+        f"{_PASS_THE_ENV} To test transfer, pass believed= that other problem.",
         stacklevel=6,
     )

@@ -29,16 +29,16 @@ def can_show(view: View, shown: Array) -> bool:
 
 def can_show_on(view: View, model: Model, shown: Array) -> bool:
     """Whether the view shows such observations on this problem, as far as that can be told."""
+    if view.is_rank:
+        step, count, rank = read_ranks(model, np.nan_to_num(shown))
+        share = share_at(rank, seen_by(np.minimum(step, model.n - 1), view.samples))
+        again = view.observe(model, model.observe(State(step, count, 0 * share, share, 0)))
+        return np.allclose(again, shown, 0, 1e-5)
     if not can_show(view, shown):
         return False
     if view.kind in ("value", "blind"):  # the time left must be a whole number of steps
         remaining = shown[:, 1] if view.kind == "value" else _remaining(shown[:, 1])
         return np.allclose(remaining, np.rint(remaining * model.n) / model.n, 0, 1e-6)
-    if view.is_rank:
-        step, count, rank = read_ranks(model, shown)
-        share = share_at(rank, seen_by(np.minimum(step, model.n - 1), view.samples))
-        again = view.observe(model, model.observe(State(step, count, 0 * share, share, 0)))
-        return np.allclose(again, shown, 0, 1e-5)
     shown = shown.astype(np.float64)
     if view.kind == "raw":
         value, quantile, remaining = shown[:, :3].T

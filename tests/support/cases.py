@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 PARTS = json.loads((Path(__file__).parent / "reference_parts.json").read_text())
 ANSWERS = json.loads((Path(__file__).parent / "reference_answers.json").read_text())
+SPREAD = json.loads((Path(__file__).parent / "reference_spread.json").read_text())
 
 IDS = [
     f"OSUD{name}-v0"
@@ -67,6 +68,17 @@ CERTIFIED = {
     "falling wear": Problem(12, p_by_accepts=[0.6, 0.2, 0.05]),
     "unknown-risk": Problem(12, 0.4, 0.25, p_prior=2),
     "repair": Problem(12, 0.5, 0.5, downtime=3),
+}
+
+# The problems that can be played by ranks, and those that cannot, with the reason.
+RANKED = {name: variant(name, TIES) for name in ("sum", "wear", "penalty", "risk-by-step")}
+RANKED["unknown-risk"] = Problem(8, 0.3, 0.5, "lognorm:s=1", p_prior=2)
+UNRANKED = {
+    "not a sum": variant("max"),
+    "loses arrivals": variant("repair"),
+    "one distribution": variant("non-iid"),
+    "not independent": UNKNOWN["unknown-scale"],
+    "limit of 2,000": Problem(2001),
 }
 
 
