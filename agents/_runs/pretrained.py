@@ -12,16 +12,16 @@ def pretrained_names() -> list[str]:
     """List the names that `load_pretrained` takes.
 
     Returns:
-        Each environment's id, and "robust".
+        Each environment's id, "robust" and "robust-rank".
     """
-    return [*PRESETS, "robust"]
+    return [*PRESETS, "robust", "robust-rank"]
 
 
 def load_pretrained(name: str) -> Run:
     """Open one of the runs that come with the library.
 
     Args:
-        name: An environment's id, or "robust".
+        name: An environment's id, "robust" or "robust-rank".
 
     Returns:
         The run. Its `agent` is the policy, and its `command` rebuilds it.

@@ -4,7 +4,9 @@ import pytest
 from cases import IDS, assert_covers, long_but
 
 from osud_env.agents import load_pretrained, pretrained_names
+from osud_env.baselines import make_policy
 from osud_env.scoring import score, worst_case_ratio
+from osud_env.wrappers import View
 
 
 @pytest.mark.parametrize("env_id", long_but([*IDS, "OSUD-Memory-v0"], *IDS))
@@ -35,3 +37,12 @@ def test_the_robust_agent_passes_theta_star():
 def test_they_are_small():
     folders = [load_pretrained(name).folder for name in pretrained_names()]
     assert sum(file.stat().st_size for folder in folders for file in folder.iterdir()) < 1e6
+
+
+def test_the_rank_agents_are_near_their_baselines():
+    plain, robust = load_pretrained("OSUD-Rank-v0"), load_pretrained("robust-rank")
+    problem = gym.make("OSUD-Rank-v0").unwrapped.problem
+    best = score(make_policy("rank-dp", problem), problem).value
+    assert plain.agent.view == robust.agent.view == View("rank")
+    assert 0.995 * best <= score(plain.agent, problem).value <= best
+    assert 0.685 <= worst_case_ratio(robust.agent, problem).ratio <= 0.69284

@@ -64,7 +64,11 @@ def test_trained_agents(name):
     run = load_pretrained(name)
     envs = OSUDVectorEnv(5000, run.problem)
     seen, arrived = envs.reset(seed=0)[0], as_dask_delivers(run.agent)
-    np.testing.assert_equal(arrived.predict(seen), run.agent.predict(seen))
+    (actions, state), expected = arrived.predict(seen), run.agent.predict(seen)
+    np.testing.assert_equal(actions, expected[0])
+    np.testing.assert_equal(
+        getattr(state, "__dict__", state), getattr(expected[1], "__dict__", expected[1])
+    )
 
 
 @pytest.mark.parametrize("spec", ["dp", "robust", "mine:seeded", "mine.py:seeded"])
