@@ -155,7 +155,7 @@ def _other_settings() -> Iterator[Claim]:
 
 
 def _elsewhere() -> Iterator[Claim]:
-    """Two published results from outside the paper, on problems that are special cases of ours."""
+    """Published results from outside the paper, on problems that are special cases of ours."""
     for units in (1, 2, 5, 20):
         claimed = 1 - math.exp(-units) * units**units / math.factorial(units)
         problem = Problem(100_000, zeta=1, p_by_accepts=[0] * (units - 1) + [1])
@@ -167,3 +167,11 @@ def _elsewhere() -> Iterator[Claim]:
         found = _ratio("dp", Problem(100_000, 1, 1, f"pareto:b={shape}"))
         claim = f"(Kennedy and Kertz) DP on Pareto values: b = {shape}, n = 10^5"
         yield Claim(claim, "=", claimed, found, 2e-5)
+    for beta, source in ((0, "secretary problem"), (0.25, "Correa et al."), (0.5, "Correa et al.")):
+        problem = Problem(200, 1, 1)
+        policy = make_policy("rank-minimax", problem, samples=round(beta * problem.n))
+        limit = (
+            f"(1 + beta)/e with beta*n samples: beta = {beta}," if beta else "1/e with no samples:"
+        )
+        found = worst_case_ratio(policy, problem).ratio
+        yield Claim(f"({source}) {limit} n = 200", "=", (1 + beta) / math.e, found, 2e-3)
