@@ -17,7 +17,8 @@ class RankPolicy(ViewPolicy):
     """Accepts a value that is among the k largest seen so far. It needs no distribution.
 
     Call it on observations of the rank view. Its `predict` takes those too, or else base
-    observations with the state that it returned. It then draws its own samples, as quantiles.
+    observations with the state that it returned. It then draws its own samples, as quantiles, so
+    under a wrong belief they are of the believed distribution. The rank view's are always true.
 
     Args:
         problem: The problem that it plays.

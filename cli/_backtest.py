@@ -33,6 +33,10 @@ def backtest(
         raise ValueError("--seed has no effect without --agent: a backtest tosses no coins.")
     from osud_env import baselines, benchmark
 
+    if flags.view == "rank":
+        raise ValueError(
+            "A backtest does not play by ranks. Use osud solve --data FILE --samples M."
+        )
     with progress():
         fields = flags.without_data().build().to_dict()
         fields.pop("dist", None)

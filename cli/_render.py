@@ -25,7 +25,7 @@ def render(
     from osud_env.scoring import what_is_told
 
     with progress():
-        agent = resolve_agent(policy)
+        agent = resolve_agent(policy, view="rank" if flags.view == "rank" else None)
         problem = flags.build(agent.problem)
         if flags.may_read_values:
             show_problem(problem, to_stderr=as_json)

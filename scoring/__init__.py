@@ -13,7 +13,6 @@ from osud_env.scoring._knowledge import TRUE_QUANTILES as TRUE_QUANTILES
 from osud_env.scoring._knowledge import USUALLY_TOLD as USUALLY_TOLD
 from osud_env.scoring._knowledge import believed_by as believed_by
 from osud_env.scoring._knowledge import is_the_belief as is_the_belief
-from osud_env.scoring._knowledge import only_ranks as only_ranks
 from osud_env.scoring._knowledge import what_is_told as what_is_told
 from osud_env.scoring._rank_rule import RankRule as RankRule
 from osud_env.scoring._rule import Rule as Rule

@@ -16,7 +16,13 @@ from osud_env.baselines import (
     solve,
     why_no_clairvoyant,
 )
-from osud_env.scoring._knowledge import TRUE_QUANTILES, USUALLY_TOLD, is_the_belief, only_ranks
+from osud_env.scoring._knowledge import (
+    ONLY_RANKS,
+    TRUE_QUANTILES,
+    USUALLY_TOLD,
+    is_the_belief,
+    only_ranks,
+)
 from osud_env.scoring._score import Score
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
@@ -132,7 +138,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
     if "worst case" in columns:
         notes.append(
             "worst case: this policy's lowest ratio on any distribution whose quantiles it is told."
-            + ("" if comparison.samples is None else " A rank policy's holds without those.")
+            + (" A rank policy's holds without those." if _has_ranks(comparison) else "")
         )
     if "theta_star" in (bounds := comparison.bounds):
         notes.append(
@@ -148,16 +154,20 @@ def _on_beliefs(comparison: Comparison) -> list[str]:
     if not comparison.believed:
         has_others = not set(comparison.scores) <= set(policy_names(comparison.problem))
         notes = [f"{name} is told {what}." for name, what in told.items()]
-        if comparison.samples is not None and TRUE_QUANTILES not in told.values():
+        if _has_ranks(comparison) and TRUE_QUANTILES not in told.values():
             return [*notes, USUALLY_TOLD]
         return notes or ([USUALLY_TOLD] if has_others else [])
     return [
-        f"Believed: {comparison.believed}. The baselines are built for that problem, and every "
-        "policy is told its quantiles.",
+        f"Believed: {comparison.believed}. The baselines are built for that problem, and any "
+        "quantiles that a policy is told are that problem's.",
         *(f"{name} is told {what}." for name, what in told.items() if not is_the_belief(what)),
         "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
         f"{money(solve(comparison.problem).value, 7)}.",
     ]
+
+
+def _has_ranks(comparison: Comparison) -> bool:
+    return any(told.startswith(ONLY_RANKS) for told in comparison.told.values())
 
 
 def _on_ranks(comparison: Comparison) -> list[str]:
@@ -165,6 +175,8 @@ def _on_ranks(comparison: Comparison) -> list[str]:
     scores, worst_cases = comparison.scores, comparison.worst_cases
     if comparison.samples is None or "rank-dp" not in scores:
         return []
+    if comparison.believed:  # they are then no yardsticks of the true problem
+        return ["rank-dp's cutoffs are fitted to the believed problem."]
     notes, peer = ["rank-dp's cutoffs are fitted to the distribution."], scores["rank-dp"].value
     for name, told in comparison.told.items():
         if name not in BY_RANKS and told.startswith(only_ranks(comparison.samples)) and peer > 0:

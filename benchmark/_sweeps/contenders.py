@@ -218,7 +218,7 @@ class UserAgent(Contender):
             if self.samples not in (None, own_samples := samples_of(policy)):
                 raise ValueError(
                     f"This task has samples={self.samples}, but the policy has {own_samples}. Give "
-                    "your function an argument named samples, to be told the task's."
+                    "your function an argument named samples, and use it in your policy or View."
                 )
             yield policy, []
 

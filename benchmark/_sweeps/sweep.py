@@ -46,9 +46,9 @@ class Sweep:
             environment, and not the problem.
         believed: Fields that replace each task's, or a whole `Problem`. Every agent is built or
             trained for the result, and is told its quantiles. It is scored on the task itself.
-        samples: How many each task has, as one number or by the task's name. It makes `view`
-            "rank", and adds the rank policies to "baselines". A function of yours is passed it,
-            if it has an argument named `samples`.
+        samples: How many each task has, as one number or by the task's name, where one that is
+            left out has 0. It makes `view` "rank", and adds the rank policies to "baselines". A
+            function of yours is passed it, if it has an argument named `samples`.
 
     Raises:
         ValueError: If an argument is invalid.

@@ -17,7 +17,6 @@ from osud_env.scoring import (
     cost_of_not_knowing,
     is_the_belief,
     margin,
-    only_ranks,
 )
 
 
@@ -62,7 +61,7 @@ def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
         notes += [f"{where}{agent} is told {what}." for what in told_alone(results, agent, tasks)]
     if results.sweep.view == "rank":
         notes.append(
-            "Agents other than the baselines, and rank-dp and rank-minimax, are told "
+            "rank-dp, rank-minimax and every agent that is no baseline are told "
             f"{ONLY_RANKS}, with the task's samples."
         )
         return notes if belief else [*notes, USUALLY_TOLD]
@@ -72,9 +71,8 @@ def told_notes(results: Standings, tasks: Collection[str]) -> list[str]:
 def told_alone(results: Standings, agent: str, tasks: Collection[str]) -> list[str]:
     """What sets this agent's knowledge apart from that of the sweep's others."""
     told = dict.fromkeys(at.get("told") for task in tasks for at in results.runs(task, agent))
-    if results.sweep.view == "rank":
-        shared = {only_ranks(results.sweep.samples_by_task[task] or 0) for task in tasks}
-        told = {what: None for what in told if what not in shared}
+    if results.sweep.view == "rank" and results.agents[agent] != "stored run":
+        told = {what: None for what in told if what and not what.startswith(ONLY_RANKS)}
     is_shared = bool(results.sweep.belief_text)
     return [what for what in told if what and not (is_shared and is_the_belief(what))]
 

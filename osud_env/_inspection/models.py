@@ -82,8 +82,8 @@ def _check_spaces(source: Any, problem: Problem, pipeline: Pipeline) -> None:
         if (found := getattr(source, name, None)) is not None and found != space:
             raise ValueError(
                 f"The model's {name} is {found}, but the {view.kind!r} view of this problem has "
-                f"{space}. Name the wrapper that it was trained through, as in view='features', "
-                "or pass view= the wrapped environment."
+                f"{space}. Name the wrapper that it was trained through, as in view='features' "
+                "or view=View('rank', samples=10), or pass view= the wrapped environment."
             )
 
 
@@ -123,10 +123,9 @@ def _check_history(source: Any, problem: Problem, pipeline: Pipeline) -> None:
             f"The model last saw {last[0]}, which the {pipeline.view.kind!r} view never shows, "
             f"so a wrapper changed its observations. {_PASS_THE_ENV}"
         )
-    samples = " with other samples, or" if pipeline.view.is_rank else ""
     warnings.warn(
         f"The model last saw {last[0]}, which this problem never shows, so a wrapper is missing or "
-        f"it was trained{samples} on another problem, whose constants a view needs. "
-        f"{_PASS_THE_ENV} To test transfer, pass believed= that other problem.",
+        f"it was trained on another problem, whose constants a view needs. {_PASS_THE_ENV} To test "
+        "transfer, pass believed= that other problem.",
         stacklevel=6,
     )

@@ -81,19 +81,24 @@ class ViewPolicy(Policy):
     ) -> tuple[Array, Any]:
         if not self.view.is_rank or np.shape(observation)[-1] != _observations.width(self._model):
             return super().predict(observation, state, episode_start, deterministic)
-        batch = super()._batch(np.atleast_2d(observation))
-        remaining, met = (
-            batch[:, _observations.REMAINING],
-            _observations.state_of(batch, self._model),
-        )
-        if state is None and (remaining < 1).any():
+        batch, samples = super()._batch(np.atleast_2d(observation)), self.view.samples
+        remaining = batch[:, _observations.REMAINING]
+        if (remaining == 1).all():
+            state = History(self._model, samples, len(batch))
+        if not (isinstance(state, History) and state.shape == (self._model.n, samples, len(batch))):
             raise ValueError(
-                "This policy ranks each value among the earlier ones, and needs its state past the "
-                f"first step. Call it as: {_WITH_A_STATE}."
+                "This policy ranks each value among the earlier ones, and needs its state for "
+                f"these episodes past the first step. Call it as: {_WITH_A_STATE}."
             )
-        history = copy.deepcopy(state) or History(self._model, self.view.samples, len(batch))
+        history = copy.deepcopy(state)
         history.restart(remaining == 1, self._generator)
-        ranked = history.ranked(batch, met._replace(step=met.step + (remaining == 0)))
+        met = _observations.state_of(batch, self._model)
+        order = met.quantile
+        if not samples:  # then the values will do, with coins for ties, whatever is believed
+            order = -(met.value + 1e-100) * (1 + 1e-8 * self._generator.random(len(batch)))
+        ranked = history.ranked(
+            batch, met._replace(step=met.step + (remaining == 0), quantile=order)
+        )
         actions, _ = super().predict(self.view.observe(self._model, ranked))
         return actions.reshape(np.shape(observation)[:-1]), history
 

@@ -57,30 +57,28 @@ class History:
             raise ValueError(
                 f"The rank view keeps num_envs·(samples + n) values; the limit is {_MAX_KEPT:,}."
             )
-        self._n, self._samples = model.n, samples
-        self._quantiles = np.full((copies, samples + model.n + 2), np.inf)  # inf is yet to come
-
-    def __len__(self) -> int:
-        return len(self._quantiles)
+        self.shape = model.n, samples, copies
+        self._quantiles = np.full((samples + model.n + 2, copies), np.inf)  # inf is yet to come
 
     def restart(self, starts: Array, generator: np.random.Generator) -> None:
         """Forget the episodes in this mask, and draw their next samples."""
-        drawn = generator.random((np.count_nonzero(starts), self._samples))
-        self._quantiles[starts] = np.inf
-        self._quantiles[starts, : self._samples] = drawn
+        (_, samples, _), chosen = self.shape, np.flatnonzero(starts)
+        self._quantiles[samples:, chosen] = np.inf
+        self._quantiles[:samples, chosen] = generator.random((samples, len(chosen)))
 
     def ranked(self, observations: Array, state: State) -> Array:
         """Take in each episode's value, and return its ranked observation."""
-        rows, place = np.arange(len(self)), self._samples + state.step
-        is_running = state.step < self._n
-        has_a_gap = (state.step > 0) & np.isinf(self._quantiles[rows, place - 1])
-        if (is_running & (has_a_gap | np.isfinite(self._quantiles[rows, place + 1]))).any():
+        (n, samples, copies), kept = self.shape, self._quantiles.ravel()
+        is_running, seen = state.step < n, seen_by(state.step, samples)
+        place = (seen - 1) * copies + np.arange(copies)
+        has_a_gap = (state.step > 0) & (kept[place - copies] == np.inf)
+        if (is_running & (has_a_gap | (kept[place + copies] < np.inf))).any():
             raise ValueError(
                 "A value is ranked among all those before it, so every arrival must be seen, in "
                 "order. Put any wrapper that plays several steps around the rank view."
             )
-        self._quantiles[rows, place] = state.quantile
-        ranks = (self._quantiles <= np.reshape(state.quantile, (-1, 1))).sum(axis=1)
+        kept[place] = state.quantile
+        ranks = (self._quantiles <= state.quantile).view(np.uint8).sum(axis=0, dtype=np.uint16)
         ranked = observations.copy()
-        ranked[:, QUANTILE] = np.where(is_running, share_at(ranks, place + 1), 1.0)
+        ranked[:, QUANTILE] = np.where(is_running, share_at(ranks, seen), 1.0)
         return ranked

@@ -94,7 +94,10 @@ class View:
         if self.is_rank:
             require_ranks(model, self.samples)
         example = self.observe(model, np.ones((1, _observations.width(model)), dtype=np.float32))
-        return spaces.Box(*self._bounds, shape=example.shape[1:], dtype=np.float32)
+        low, high = (np.full(example.shape[1:], bound, np.float32) for bound in self._bounds)
+        if self.is_rank:  # the slack below 0 records the samples, so that a saved model keeps them
+            low[0], high[0] = -self.samples / MAX_SEEN, 1
+        return spaces.Box(low, high, dtype=np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
         """The space of what the agent does."""

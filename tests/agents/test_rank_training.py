@@ -47,16 +47,9 @@ def test_the_command_trains_resumes_and_exports(osud):
     env = gym.make("OSUD-Rank-v0", problem=run.problem, samples=3)
     assert run.agent.view == View("rank", samples=3)
     assert score(model, run.problem, view=env) == score(run.agent, run.problem)
-
-
-def test_a_model_that_is_scored_with_other_samples_is_noticed():
-    problem = Problem(10)
-    model = sb3.PPO("MlpPolicy", gym.make("OSUD-Rank-v0", n=10, samples=5), n_steps=64, seed=0)
-    expected = score(model.learn(64), problem)
-    model.env = None
-    assert score(model, problem, view=View("rank", samples=5)) == expected
-    with pytest.warns(UserWarning, match="other samples"):
-        score(model, problem, view="rank")
+    for other in ("rank", View("rank", samples=4), "features"):
+        with pytest.raises(ValueError, match="observation_space"):
+            score(model, run.problem, view=other)
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,14 @@ def test_a_stored_agent_plays_another_distribution_and_is_drawn(osud):
     assert osud("render", "--policy", "rank-dp", "--n", 4).status == 0
 
 
+def test_the_presets_view_is_honoured_or_refused(osud):
+    Path("mine.py").write_text(
+        "def fourth(problem, seed):\n    return lambda shown: shown[:, 3] > 0\n"
+    )
+    assert osud("render", "--env", "OSUD-Rank-v0", "--n", 4, "--policy", "mine:fourth").status == 0
+    assert "not play by ranks" in osud("backtest", "--env", "OSUD-Rank-v0", "--data", "a.csv").err
+
+
 def records(problem, seed, samples):
     return RankPolicy(problem, np.ones(problem.n), samples)
 

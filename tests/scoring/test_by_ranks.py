@@ -51,21 +51,29 @@ def test_the_certificate_of_any_policy_is_reached_on_its_witness_and_passed_else
         assert score(uneven, other, view=VIEW).ratio >= worst.ratio - 1e-7
 
 
-@pytest.mark.parametrize("view", ["raw", VIEW], ids=str)
+@pytest.mark.parametrize(
+    ("samples", "shown"),
+    [
+        (3, {}),
+        (0, {"believed": {"dist": "uniform"}}),
+        (3, {"view": VIEW, "believed": {"dist": "uniform"}}),
+    ],
+    ids=["base", "base under a belief", "ranks"],
+)
 @pytest.mark.parametrize("name", ["sum", "wear"])
-def test_predict_plays_the_real_environment(name, view):
+def test_predict_plays_the_real_environment(name, samples, shown):
     problem, state = RANKED[name], None
     cutoffs = np.linspace(0.5, 6, 8) if name == "sum" else np.arange(16).reshape(8, 2) % 3 + 0.5
-    policy = RankPolicy(problem, cutoffs, samples=3, seed=0)
+    policy = RankPolicy(problem, cutoffs, samples, seed=0)
 
     def act(observations):
         nonlocal state
         actions, state = policy.predict(observations, state)
         return actions
 
-    totals = episode_totals(gym.make_vec("OSUD-v0", 5000, problem=problem, view=view), act)
+    totals = episode_totals(gym.make_vec("OSUD-v0", 5000, problem=problem, **shown), act)
     assert_mean(totals, score(policy, problem).value)
-    assert score(policy.__call__, problem, view=VIEW).value == pytest.approx(
+    assert score(policy.__call__, problem, view=policy.view).value == pytest.approx(
         score(policy, problem).value
     )
 
@@ -77,8 +85,13 @@ def test_other_observations_are_refused():
     third = base.step(np.zeros(4))[0]
     with pytest.raises(ValueError, match="tells no rank"):
         policy(first)
-    with pytest.raises(ValueError, match="needs its state"):
-        policy.predict(second)
+    for state in (
+        None,
+        policy.predict(first[:2])[1],
+        make_policy("rank-dp", PLAIN).predict(first)[1],
+    ):
+        with pytest.raises(ValueError, match="needs its state"):
+            policy.predict(second, state)
     with pytest.raises(ValueError, match="every arrival must be seen"):
         policy.predict(third, policy.predict(first)[1])
     for view in ("rank", "features"):
@@ -130,6 +143,9 @@ def test_a_comparison_adds_the_baselines_that_see_as_little():
     assert named.told["mine"] == named.told["rank-dp"]
     share = named.scores["mine"].value / named.scores["rank-dp"].value
     assert f"mine gets {share:.4f} of its value" in str(named)
+    assert "of its value" not in str(
+        compare(PLAIN, {"mine": uneven}, view=VIEW, believed={"p": 0.5})
+    )
     assert "rank" not in str(compare(PLAIN))
     assert "rank-minimax is left out, since no ratio" in str(compare(RANKED["penalty"], samples=0))
 
