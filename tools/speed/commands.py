@@ -35,9 +35,9 @@ def rows(folder: Path) -> Iterator[Row]:
         measured = f"{growth[0]:.1f}× from 10⁴, {growth[1]:.1f}× to 10⁶"
         yield Row("Its time for ten times the n", measured, "12×", max(growth) <= 12)
 
-    for preset in ("OSUD-Wear-v0", "OSUD-Repair-v0"):
-        seconds, plain = beside(functools.partial(_solving, "--env", preset), _solving)
-        work = f"`osud solve --env {preset}`, against `osud solve`"
+    for flags in ("--env OSUD-Wear-v0", "--env OSUD-Repair-v0", "--samples 10"):
+        seconds, plain = beside(functools.partial(_solving, *flags.split()), _solving)
+        work = f"`osud solve {flags}`, against `osud solve`"
         yield Row(work, f"{seconds / plain:.1f}× ({seconds:.1f} s)", "2×", seconds <= 2 * plain)
     script = (
         "from osud_env import Problem, baselines;"
