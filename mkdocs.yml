@@ -31,6 +31,7 @@ nav:
   - Guides:
       - bounds.md
       - wrong-model.md
+      - ranks.md
       - debugging.md
       - estimators.md
       - decisions.md

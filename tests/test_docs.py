@@ -106,6 +106,17 @@ def test_the_study_of_estimators_finds_bias_only_where_there_is_some(capsys, tmp
 
 
 @pytest.mark.long
+def test_the_study_of_samples_draws_certificates_below_the_best(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main = runpy.run_path(str(ROOT / "examples/without_the_distribution.py"))["main"]
+    main.__globals__.update(RISKS=(1.0,), TRAINED_WITH=(0,), SAMPLES=(0, 5))
+    main()
+    certified = re.findall(r"p = 1: (\S+) with 0", capsys.readouterr().out)
+    assert 0.371 <= float(certified[0]) <= 0.3743
+    assert (tmp_path / "samples.svg").is_file()
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "printed"), [(None, "1 passed"), ("myopic", "plans: the probe fails")]
 )

@@ -41,7 +41,9 @@ def make_vector_env(
     **rest: Any,
 ) -> Any:
     """The vector entry point of every id."""
-    return ready_to_train(OSUDVectorEnv(**rest), as_view(view, samples), expected_reward, scaled_reward)
+    return ready_to_train(
+        OSUDVectorEnv(**rest), as_view(view, samples), expected_reward, scaled_reward
+    )
 
 
 vars(make_env)["metadata"] = OSUDEnv.metadata  # Gymnasium looks here for the render modes

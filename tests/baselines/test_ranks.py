@@ -68,7 +68,9 @@ def test_no_distribution_is_below_a_certificate(name):
     dists = ["uniform", f"pareto:b={1.1 + generator.random()}", "gamma:a=0.3", "poisson:mu=0.2"]
     for size in (1, 2, 3, 5, 30):
         values, weights = generator.lognormal(0, 2, (2, size))
-        dists.append({"values": np.append(1, values[1:].round()), "weights": weights} if size > 1 else [1.0])
+        dists.append(
+            {"values": np.append(1, values[1:].round()), "weights": weights} if size > 1 else [1.0]
+        )
     others = [dataclasses.replace(problem, dist=dist) for dist in dists]
     for policy in policies:
         worst = worst_case_ratio(policy, problem)
