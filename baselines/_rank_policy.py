@@ -28,9 +28,6 @@ class RankPolicy(ViewPolicy):
         samples: The earlier values that each episode starts with. They count among those seen.
         seed: Fixes the coins and samples of `predict`.
 
-    Attributes:
-        cutoffs: As given, but none is above the number of values seen.
-
     Raises:
         ValueError: If a cutoff is negative or missing, or the problem cannot be played by ranks.
 
@@ -48,7 +45,12 @@ class RankPolicy(ViewPolicy):
         super().__init__(problem, View("rank", samples=samples), seed)
         require_ranks(self._model, self.view.samples)
         seen = seen_by(np.arange(problem.n), self.view.samples)
-        self.cutoffs: Floats = np.minimum(_checked(cutoffs, self._model).T, seen).T
+        self._cutoffs: Floats = np.minimum(_checked(cutoffs, self._model).T, seen).T
+
+    @property
+    def cutoffs(self) -> Floats:
+        """Those that it was given, but none is above the number of values seen."""
+        return self._cutoffs.copy()
 
     def segments(self, step: Array, memory: Floats) -> Segments:
         return Segments.top(self._cutoffs_at(step, memory) / seen_by(step, self.view.samples))
@@ -59,7 +61,7 @@ class RankPolicy(ViewPolicy):
         return np.clip(cutoffs - (rank - 1), 0, 1)
 
     def _cutoffs_at(self, step: Array, count: Floats) -> Floats:
-        table = self.cutoffs.reshape(self._model.n, -1)
+        table = self._cutoffs.reshape(self._model.n, -1)
         return table[step, np.minimum(count, table.shape[1] - 1).astype(np.intp)]
 
 

@@ -51,7 +51,7 @@ def solve(
     with progress():
         problem = flags.build()
         from osud_env import baselines, benchmark
-        from osud_env.scoring import compare, rule_lines, rule_of
+        from osud_env.scoring import compare, rule_of
 
         if rule:
             benchmark.check_rule_file(rule)
@@ -85,7 +85,7 @@ def solve(
         _present(comparison, {}, as_json, ["", *answer])
     else:
         _present(comparison, {}, as_json)
-        for line in ["", *rule_lines(rule_of(policy, problem), name)]:
+        for line in ["", *rule_of(policy, problem).lines(name)]:
             show(line)
 
 
@@ -142,11 +142,11 @@ def evaluate(
 
 
 def _show_rule(agent: "Policy", problem: Problem) -> None:
-    from osud_env.scoring import rule_lines, rule_of
+    from osud_env.scoring import rule_of
 
     try:
         with progress():
-            lines = rule_lines(rule_of(agent, problem), "learned")
+            lines = rule_of(agent, problem).lines("learned")
     except ValueError as error:
         lines = [str(error)]
     for line in ["", *lines]:

@@ -16,7 +16,6 @@ from osud_env.scoring._knowledge import is_the_belief as is_the_belief
 from osud_env.scoring._knowledge import what_is_told as what_is_told
 from osud_env.scoring._rank_rule import RankRule as RankRule
 from osud_env.scoring._rule import Rule as Rule
-from osud_env.scoring._rule import rule_lines as rule_lines
 from osud_env.scoring._rule import rule_of as rule_of
 from osud_env.scoring._rule import thresholds_of as thresholds_of
 from osud_env.scoring._score import Score, score

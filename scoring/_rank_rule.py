@@ -12,10 +12,11 @@ from osud_env._views import seen_by
 from osud_env.baselines import RankPolicy
 from osud_env.scoring._exact import exact_figures
 from osud_env.scoring._scan import Scanner
+from osud_env.scoring._words import SaidInWords
 
 
 @dataclass(frozen=True, eq=False)
-class RankRule:
+class RankRule(SaidInWords):
     """Accept a value that is among the `cutoffs` largest seen. Their shape is (steps, counts)."""
 
     problem: Problem
@@ -49,7 +50,6 @@ class RankRule:
         return found | ({"chance_of_next": chance.round(9)} if chance.any() else {})
 
     def in_words(self, step: int) -> str:
-        """What to accept at this step, counted from 0, before any acceptance."""
         seen, (cutoff, chance) = seen_by(step, self.samples), divmod(self.cutoffs[step, 0], 1)
         largest = f"among the {cutoff:.0f} largest" if cutoff > 1 else "the largest"
         what = f"a value that is {largest} of the {seen:,} that you have seen"

@@ -14,14 +14,14 @@ from osud_env.scoring._exact import exact_figures, why_not_exact
 from osud_env.scoring._occupancy import acceptance, check_states
 from osud_env.scoring._rank_rule import RankRule
 from osud_env.scoring._scan import Scanner
+from osud_env.scoring._words import SaidInWords
 
-_AT_THE_START = {"count": ", before any acceptance", "best": ", before any value is kept"}
 _BEST_LEVELS = 400
 _SNAP = 1e-6  # an agent reads float32, so its share is this close to the end of a tie
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class Rule(SaidInWords):
     """Accept a value from `threshold` to `ceiling`. Each table has the shape (steps, levels)."""
 
     problem: Problem
@@ -55,7 +55,6 @@ class Rule:
         return found if self.chance is None else found | {"chance": self.chance[step]}
 
     def in_words(self, step: int) -> str:
-        """What to accept at this step, counted from 0, with the statistic at 0."""
         low, high = self.threshold[step, 0], self.ceiling[step, 0]
         if low == np.inf:
             return "nothing"
@@ -79,14 +78,6 @@ class Rule:
         both = np.array([limit, float(money(limit))])
         is_moved = dist.is_discrete and (np.ptp(dist.at_least(both)) or np.ptp(dist.survival(both)))
         return exactly(limit) if is_moved else money(limit)
-
-
-def rule_lines(rule: Rule | RankRule, name: str) -> list[str]:
-    """The rule in a few plain lines: what to accept at the start, halfway and near the end."""
-    n, statistic = rule.problem.n, rule.problem.model.statistic
-    steps = dict.fromkeys([0, max(n // 2 - 1, 0), max(n * 9 // 10 - 1, 0)])
-    opening = f"The rule of {name}{_AT_THE_START[statistic] if statistic else ''}:"
-    return [opening, *(f"  at step {it + 1}, accept {rule.in_words(it)}" for it in steps)]
 
 
 def rule_of(policy: Policy, problem: Problem) -> Rule | RankRule:

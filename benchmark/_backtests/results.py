@@ -12,7 +12,7 @@ from osud_env._types import Floats, Json
 from osud_env.baselines import left_out_of_tables
 from osud_env.benchmark._backtests.evidence import ROUNDING, SIGNIFICANT
 from osud_env.benchmark._backtests.next_window import Shift
-from osud_env.scoring import Rule, rule_lines
+from osud_env.scoring import Rule
 
 _MATTERS = 0.02  # a smaller change in what the DP earns is not worth a warning
 
@@ -201,7 +201,7 @@ def next_rule_lines(found: Backtest) -> list[str]:
     """The recommended policy's rule in a few plain lines, or why there is none."""
     if found.rule is None:
         return [f"{found.best} has no rule to write down. {found.rule_note}"]
-    return rule_lines(found.rule, f"{found.best} for the next window, {found.rule_note}")
+    return found.rule.lines(f"{found.best} for the next window, {found.rule_note}")
 
 
 def _between(figure: float, interval: tuple[float, float], count: int) -> str:

@@ -9,7 +9,7 @@ from osud_env._files import is_file, make_folder, replacing, user_path
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, frontier, make_policy
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
-from osud_env.scoring import Comparison, RankRule, Rule, Score, rule_lines, rule_of
+from osud_env.scoring import Comparison, RankRule, Rule, Score, rule_of
 
 _MARKERS = "osD^vP<>X"
 _ROWS_AT_ONCE = 2**16
@@ -78,7 +78,7 @@ def check_rule_file(path: Path) -> Path:
 def answer_lines(name: str, rule: Rule | RankRule, comparison: Comparison) -> list[str]:
     """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
     problem, scores = comparison.problem, comparison.scores
-    lines = [*rule_lines(rule, name), f"It {_prospects(scores[name], problem)}."]
+    lines = [*rule.lines(name), f"It {_prospects(scores[name], problem)}."]
     if "best-single" in scores and scores["best-single"].value > 0:
         fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
         lines.append(f"For one fixed threshold (best-single), accept {fixed}.")

@@ -40,7 +40,9 @@ def true_ratios(env):
 )
 def test_the_adversary_knows_the_policys_ratios(problem, error):
     env = RobustVecEnv(problem, choose_recipe(problem, "ppo-robust"))
-    np.testing.assert_allclose(env._ratios(Relaxing()), true_ratios(env), atol=error)
+    np.testing.assert_allclose(
+        env._values_of(Relaxing()) / env._optima, true_ratios(env), atol=error
+    )
 
 
 @pytest.mark.parametrize("weighted", [True, False])

@@ -254,6 +254,9 @@ def episodes(env_id):
     return {f"{env_id}/{name}": array.astype(np.float32) for name, array in found.items()}
 
 
+_WITHOUT_RANKS = ("Max", "NonIID", "Repair", "Unknown")
+
+
 def _wrapped_episodes(env_id):
     held = wrappers.View("threshold", hold=7, span=2)
     found = {"scalar-held": _scalar(wrappers.wrap(gym.make(env_id), held), 20)}
@@ -261,7 +264,9 @@ def _wrapped_episodes(env_id):
         envs = wrappers.vector.ExpectedReward(gym.make_vec(env_id, 3, autoreset_mode=mode))
         found[f"{mode}-held"] = _vector(wrappers.wrap(envs, held), 20)
     for name in wrappers.vector.__all__:
-        if (name, env_id) != ("RecordClairvoyant", "OSUD-Repair-v0"):  # no release has had it
+        has_no_ranks = name == "RankOnly" and env_id.split("-")[1] in _WITHOUT_RANKS
+        is_unreleased = (name, env_id) == ("RecordClairvoyant", "OSUD-Repair-v0")
+        if not (has_no_ranks or is_unreleased):
             found[f"scalar-{name}"] = _scalar(getattr(wrappers, name)(gym.make(env_id)), 40)
             found[name] = _vector(getattr(wrappers.vector, name)(gym.make_vec(env_id, 2)), 30)
     return found

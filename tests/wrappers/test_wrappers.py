@@ -18,20 +18,23 @@ def wavy(observations):
     return 0.3 * np.sin(3 * observations.sum(axis=1, keepdims=True))
 
 
+def pairs(ids):
+    """Each wrapper with each of the ids that it takes."""
+    left_out = {"RecordClairvoyant": ["Repair"], "RankOnly": ["Max", "NonIID", "Repair", "Unknown"]}
+    return [(a, b) for a in NAMES for b in ids if b.split("-")[1] not in left_out.get(a, [])]
+
+
 @pytest.mark.filterwarnings(
     "ignore:.*different from the unwrapped version", "error::RuntimeWarning"
 )
-@pytest.mark.parametrize("env_id", ["OSUD-v0", "OSUD-Max-v0", "OSUD-Wear-v0"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("name", "env_id"), pairs(["OSUD-v0", "OSUD-Max-v0", "OSUD-Wear-v0"]))
 def test_the_checker_passes_and_the_spec_rebuilds_the_wrapper(name, env_id):
     env = getattr(wrappers, name)(gym.make(env_id))
     check_env(env, skip_render_check=True)
     assert type(gym.make(type(env.spec).from_json(env.spec.to_json()))) is type(env)
 
 
-@pytest.mark.parametrize(
-    ("name", "env_id"), [(a, b) for a in NAMES for b in IDS if not ("Clair" in a and "Repair" in b)]
-)
+@pytest.mark.parametrize(("name", "env_id"), pairs(IDS))
 def test_scalar_and_vector_agree(name, env_id):
     env, envs = (
         getattr(wrappers, name)(gym.make(env_id)),
