@@ -9,6 +9,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from osud_env import _observations
 from osud_env._problem import Problem
+from osud_env._progress import listening
 from osud_env._types import Array, Floats
 from osud_env.agents._recipes import Recipe
 from osud_env.agents._runs import Agent
@@ -98,7 +99,8 @@ class RobustRankVecEnv(VarianceReducedVecEnv, Adversary):
     def _values_of(self, agent: Any) -> Floats:
         weights = {name: tensor.numpy() for name, tensor in agent.policy.state_dict().items()}
         greedy = Agent(self.problem, self.view, "ppo", weights)
-        return uptake_of(greedy, self.problem).values(self._chances)
+        with listening(None):
+            return uptake_of(greedy, self.problem).values(self._chances)
 
     def _pay_from(self, steps: Floats) -> None:
         self._model = replace(self._model, arrivals=RankMeans(self._model, steps @ self._ones))

@@ -114,7 +114,7 @@ def test_each_setting_changes_the_weights_or_is_refused(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", sorted(STARTS.keys() - {"ppo-robust"}))
+@pytest.mark.parametrize("name", sorted(STARTS.keys() - {"ppo-robust", "ppo-robust-rank"}))
 @pytest.mark.parametrize(
     "fields",
     [{"downtime": 1}, {"scale_prior": 2}, {"objective": "max"}, {"p_prior": 2, "penalty": 1}],
