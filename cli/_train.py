@@ -93,13 +93,13 @@ def _resume(
     if out is None:
         raise ValueError("--resume needs the run's folder: add --out DIR.")
     stored, steps = read_record(out)[0], overrides.pop("steps", None)
+    names = stored.recipe.name, stored.recipe.name.removesuffix("-rank"), stored.recipe.algo
     differences = {
         "problem": flags.build(stored.problem) != stored.problem,
         "view": flags.view not in (None, stored.recipe.view) and "view" not in overrides,
-        "number of samples": "samples" in overrides and stored.recipe.view != "rank",
+        "number of samples": overrides.get("samples") not in (None, stored.recipe.samples),
         "seed": seed not in (None, stored.seed),
-        "algorithm": name
-        not in (None, stored.recipe.name.removesuffix("-rank"), stored.recipe.algo),
+        "algorithm": name not in (None, *names),
         "recipe": stored.recipe.replace(**overrides) != stored.recipe,
     }
     for what in (what for what, differs in differences.items() if differs):

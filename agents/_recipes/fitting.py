@@ -66,7 +66,7 @@ def fitted_recipe(problem: Problem, name: str, overrides: Mapping[str, Any]) -> 
     """`choose_recipe`, for overrides that may hold any key, even "name"."""
     model, recipes = check_problem(problem).model, tuned_recipes()
     choice("algorithm or recipe", name, recipe_names())
-    if "samples" in overrides:
+    if overrides.get("samples") is not None:
         overrides = {"view": "rank", **overrides}
         if overrides["view"] != "rank":
             raise ValueError(f"samples needs the rank view, not {overrides['view']!r}.")

@@ -90,7 +90,7 @@ def why_not_robust(recipe: Recipe, problem: Problem) -> str:
         variant = f"the {problem.variant!r} variant"
         return f"does not apply to {variant}, which has no certificate here, since {reason}"
     blocks, counts = adversary_shape(problem.model, recipe.view_for(problem).hold)
-    ranks = recipe.samples + problem.n
+    ranks = recipe.view_for(problem).samples + problem.n
     if recipe.view == "rank" and blocks * counts * ranks > _MAX_ADVERSARY_RANKS:
         return (
             f"is past its size limit: the adversary would follow {blocks:,} steps by {counts:,} "

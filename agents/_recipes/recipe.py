@@ -58,7 +58,7 @@ class Recipe:
         time_detail: Start half of the first layer as steps in time that are this steep.
         frames: How many of the latest observations the agent sees.
         lstm_size: The size of recurrent-ppo's memory.
-        samples: For the rank view: the earlier values that each episode starts with.
+        samples: For the rank view: the earlier values that each episode starts with. Default 0.
 
     Raises:
         ValueError: If a setting is invalid, or would have no effect.
@@ -85,7 +85,7 @@ class Recipe:
     time_detail: float = 0.0
     frames: int = 1
     lstm_size: int = 16
-    samples: int = 0
+    samples: int | None = None
 
     def __post_init__(self) -> None:
         choice("algorithm", self.algo, ALGORITHMS)
@@ -108,8 +108,10 @@ class Recipe:
             time_detail=number("time_detail", self.time_detail, 0, 100),
             frames=integer("frames", self.frames, 1, 1000),
             lstm_size=integer("lstm_size", self.lstm_size, 1, 4096),
-            samples=View("rank", samples=self.samples).samples,
         )
+        if self.view == "rank":
+            samples = 0 if self.samples is None else self.samples
+            vars(self)["samples"] = View("rank", samples=samples).samples
         if self.critic_lambda is not None:
             vars(self)["critic_lambda"] = number("critic_lambda", self.critic_lambda, 0, 1)
         try:
@@ -177,7 +179,7 @@ class Recipe:
     def view_for(self, problem: Problem) -> View:
         """The view that it trains through on this problem."""
         hold = math.ceil(problem.n / self.decisions) if self.view == "threshold" else 1
-        return View(self.view, hold, self.span, self.samples)
+        return View(self.view, hold, self.span, self.samples or 0)
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Recipe))

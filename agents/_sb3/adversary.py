@@ -92,7 +92,7 @@ class RobustRankVecEnv(VarianceReducedVecEnv, Adversary):
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe)
         self._start_mixture(problem)
-        self._ones = chances_of_ones(recipe.samples + problem.n, self._chances)
+        self._ones = chances_of_ones(self.view.samples + problem.n, self._chances)
         self._unit = problem.model.kept_share
         self._pay_from(1 / _GAMES / self._optima)
 

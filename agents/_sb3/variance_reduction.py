@@ -70,7 +70,8 @@ class VarianceReducedVecEnv(OSUDVecEnv):
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         super().__init__(problem, recipe.num_envs, view=recipe.view_for(problem))
-        self._model = ranked_model(problem, recipe.samples) if self.view.is_rank else problem.model
+        view = self.view
+        self._model = ranked_model(problem, view.samples) if view.is_rank else problem.model
         self._recipe = recipe
         self._unit = _reward_unit(problem.model)
         self._tail = TailSampler(problem.model, recipe.tail_draws)

@@ -150,7 +150,7 @@ class Stored(Contender):
             return f"was trained on the {self.problem.variant!r} variant, whose observation differs"
         if self.view != "rank":
             return None
-        own = self.run.recipe.samples
+        own = self.run.agent.view.samples
         if self.samples not in (None, own) or self.problem.n != problem.n:
             return f"plays by ranks, with n = {self.problem.n} and {own} samples"
         reason = why_no_ranks(problem.model, own)

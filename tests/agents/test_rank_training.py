@@ -7,6 +7,7 @@ from cases import RANKED, assert_mean
 
 from osud_env import Problem
 from osud_env.agents import choose_recipe, load_run
+from osud_env.agents._recipes import FIELDS
 from osud_env.baselines import RankPolicy, bounds, make_policy
 from osud_env.scoring import score, worst_case_ratio
 from osud_env.wrappers import View
@@ -35,6 +36,13 @@ def test_the_training_rewards_keep_a_policys_value():
     assert_mean(total[is_whole] * env._unit, score(policy, problem).value)
 
 
+@pytest.mark.parametrize("given", [{}, {"samples": 0}, {"samples": 3}], ids=str)
+def test_a_recipes_own_fields_give_it_again(given):
+    recipe = choose_recipe(Problem(), **given)
+    fields = {key: value for key, value in vars(recipe).items() if key in FIELDS and key != "name"}
+    assert choose_recipe(Problem(), **fields) == recipe
+
+
 def test_the_command_trains_resumes_and_exports(osud):
     flags = "--n", 10, "--p", 0.3, "--samples", 3, "--steps", 8000, "--set", "evaluations=1"
     found = osud("train", *flags, "--robust", "--out", "run", "--json").json
@@ -42,6 +50,7 @@ def test_the_command_trains_resumes_and_exports(osud):
     resume = "train", "--resume", "--out", "run", "--robust", "--steps", 9000
     assert osud(*resume, "--samples", 4).status == 2
     assert osud(*resume, "--samples", 3).status == 0
+    assert osud("train", "--resume", "--out", "run", "--algo", "ppo-robust-rank").status == 0
     assert osud("evaluate", "run", "--export", "agent.zip").status == 0
     run, model = load_run("run"), sb3.PPO.load("agent.zip")
     env = gym.make("OSUD-Rank-v0", problem=run.problem, samples=3)
