@@ -62,7 +62,7 @@ def solve_sum(model: Model, law_at: Callable[[int], Law], gamma: float = 1.0) ->
         cost_rows[step] = cost = outlook.cost(payoff.penalty)
         value_rows[step] = outlook.if_rejected + expected_gain(law_at(step), slope, cost)
     slopes = payoff.slope(model.risk.at(np.arange(n)[:, None], np.arange(levels)))
-    accepted = _accepted(slopes, costs)
+    accepted = accepted_values(slopes, costs)
     return Solution(np.arange(levels, dtype=np.float64), values, *accepted, gamma=gamma)
 
 
@@ -75,7 +75,7 @@ def expected_gain(dist: Law, slope: Batch, cost: Batch) -> Batch:
     return gain if np.ndim(gain) else float(gain)
 
 
-def _accepted(slopes: Batch, costs: Floats) -> tuple[Floats, Floats | None]:
+def accepted_values(slopes: Batch, costs: Floats) -> tuple[Floats, Floats | None]:
     """The lowest value at which slope·x ≥ cost, and the highest if there is one anywhere."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         limits = costs / slopes

@@ -94,7 +94,10 @@ def binomial_grid(cells: int) -> Floats:
 
 
 def binomial_pmf(trials: int, chances: Floats) -> Floats:
-    """P(Bin(trials, chance) = k), with a row for each chance and a column for each k."""
+    """Return P(Bin(trials, chance) = k), with a row for each chance and a column for each k.
+
+    `scipy.stats` has it too, but is slow to import.
+    """
     k = np.arange(trials + 1)
     ways = special.gammaln(trials + 1) - special.gammaln(k + 1) - special.gammaln(trials - k + 1)
     hit, miss = (np.log(np.maximum(it, 1e-300))[:, None] for it in (chances, 1 - chances))

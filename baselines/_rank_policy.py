@@ -10,6 +10,7 @@ from osud_env._problem import Problem
 from osud_env._types import Array, Floats
 from osud_env._views import View, read_ranks, require_ranks, seen_by
 from osud_env.baselines._chain import backward
+from osud_env.baselines._dp import accepted_values
 from osud_env.baselines._order_statistics import RankMeans, ranked_model
 
 
@@ -95,8 +96,7 @@ def best_cutoffs(model: Model, arrivals: RankMeans) -> tuple[Floats, float]:
     for outlook in backward(model, values, "Solving the DP by ranks"):
         step, seen = outlook.step, seen_by(outlook.step, samples)
         slope, cost = model.payoff.slope(outlook.risk), outlook.cost(model.payoff.penalty)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            least = np.where(slope > 0, np.divide(cost, slope), np.where(cost < 0, 0, np.inf))
+        least, _ = accepted_values(slope, np.asarray(cost))
         cutoffs[step] = np.searchsorted(-arrivals.means[step, :seen], -least, "right")
         share = cutoffs[step] / seen
         values[step] = outlook.if_rejected + slope * arrivals.top_sum(step, share) - share * cost

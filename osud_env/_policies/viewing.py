@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from osud_env import _observations
-from osud_env._model import State
 from osud_env._policies.outputs import Gaussian, checked_probabilities, require_repeatable
 from osud_env._policies.policy import Policy, Segments
 from osud_env._problem import Problem
 from osud_env._types import Array, Floats
-from osud_env._views import History, View, can_show_on, seen_by, share_at
+from osud_env._views import History, View, can_show_on
 
 _WITH_A_STATE = "action, state = policy.predict(observation, state)"
 
@@ -68,9 +67,7 @@ class ViewPolicy(Policy):
 
     def by_rank(self, step: Array, count: Floats, rank: Array) -> Floats:
         """Its chance of accepting a value of this rank, in each state."""
-        share = share_at(rank, seen_by(step, self.view.samples))
-        ranked = self._model.observe(State(step, count, 0 * share, share, 0))
-        return self._probabilities(self.view.observe(self._model, ranked))
+        return self._probabilities(self.view.show_ranks(self._model, step, count, rank))
 
     def predict(
         self,

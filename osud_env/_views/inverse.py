@@ -6,10 +6,9 @@ Each formula here undoes one in `columns.py`.
 import numpy as np
 
 from osud_env import _observations
-from osud_env._model import Model, State
+from osud_env._model import Model
 from osud_env._types import Array, Floats
 from osud_env._views.columns import BOUND
-from osud_env._views.ranks import seen_by, share_at
 from osud_env._views.view import View
 
 
@@ -30,9 +29,7 @@ def can_show(view: View, shown: Array) -> bool:
 def can_show_on(view: View, model: Model, shown: Array) -> bool:
     """Whether the view shows such observations on this problem, as far as that can be told."""
     if view.is_rank:
-        step, count, rank = read_ranks(model, np.nan_to_num(shown))
-        share = share_at(rank, seen_by(np.minimum(step, model.n - 1), view.samples))
-        again = view.observe(model, model.observe(State(step, count, 0 * share, share, 0)))
+        again = view.show_ranks(model, *read_ranks(model, np.nan_to_num(shown)))
         return np.allclose(again, shown, 0, 1e-5)
     if not can_show(view, shown):
         return False

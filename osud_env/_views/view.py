@@ -8,10 +8,10 @@ from gymnasium import spaces
 
 from osud_env import _observations
 from osud_env._checks import brief, choice, integer, number
-from osud_env._model import Model, as_rows, namespace
+from osud_env._model import Model, State, as_rows, namespace
 from osud_env._types import Batch, Floats
 from osud_env._views import columns
-from osud_env._views.ranks import MAX_SEEN, require_ranks
+from osud_env._views.ranks import MAX_SEEN, require_ranks, seen_by, share_at
 
 _COLUMNS = {
     "features": columns.scale_free,
@@ -86,6 +86,11 @@ class View:
             else:
                 found = _COLUMNS[self.kind](model, observations)
             return as_rows(found).clip(*self._bounds)
+
+    def show_ranks(self, model: Model, step: Batch, count: Batch, rank: Batch) -> Batch:
+        """What the rank view shows for these ranks, in these states."""
+        share = share_at(rank, seen_by(np.minimum(step, model.n - 1), self.samples))
+        return self.observe(model, model.observe(State(step, count, 0 * share, share, 0)))
 
     def observation_space(self, model: Model) -> spaces.Space[Any]:
         """The space of what the agent sees."""
