@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from osud_env._believed import Believed, believed_problem
-from osud_env._inspection import as_view
 from osud_env._policies import samples_of
 from osud_env._problem import Problem, check_problem
-from osud_env._views import require_ranks
+from osud_env._views import View, require_ranks
 from osud_env.baselines import (
     BY_RANKS,
     Policy,
@@ -62,7 +61,7 @@ def compare(
     greedy = options.pop("greedy", True)
     assumed = believed_problem(check_problem(problem), believed) or problem
     if samples is not None:
-        ranked = as_view("rank", samples)
+        ranked = View("rank", samples=samples)
         require_ranks(problem.model, samples := ranked.samples)
         view = ranked if view == "rank" else view
     everyone = {}

@@ -7,6 +7,7 @@ from gymnasium.vector import VectorEnv
 from osud_env._checks import boolean
 from osud_env._envs import OSUDEnv, OSUDVectorEnv
 from osud_env._inspection import as_view
+from osud_env._views import View
 from osud_env.wrappers import _scalar, vector
 from osud_env.wrappers._wrap import wrap
 
@@ -20,6 +21,15 @@ def ready_to_train(env: Any, view: Any, expected_reward: bool, scaled_reward: bo
     return module.ScaledReward(env) if boolean("scaled_reward", scaled_reward) else env
 
 
+def _view_with(view: Any, samples: int | None) -> View:
+    named = as_view(view)
+    if samples is None:
+        return named
+    if (ranked := View("rank", samples=samples)) != named and view != "rank":
+        raise ValueError(f"samples={samples} goes with view='rank', and not with {view!r}.")
+    return ranked
+
+
 def make_env(
     *,
     view: Any = "raw",
@@ -29,7 +39,9 @@ def make_env(
     **rest: Any,
 ) -> Any:
     """The entry point of every id."""
-    return ready_to_train(OSUDEnv(**rest), as_view(view, samples), expected_reward, scaled_reward)
+    return ready_to_train(
+        OSUDEnv(**rest), _view_with(view, samples), expected_reward, scaled_reward
+    )
 
 
 def make_vector_env(
@@ -42,7 +54,7 @@ def make_vector_env(
 ) -> Any:
     """The vector entry point of every id."""
     return ready_to_train(
-        OSUDVectorEnv(**rest), as_view(view, samples), expected_reward, scaled_reward
+        OSUDVectorEnv(**rest), _view_with(view, samples), expected_reward, scaled_reward
     )
 
 

@@ -213,13 +213,8 @@ def _stacked(pipeline: Pipeline, layer: Any) -> Pipeline:
     return pipeline.showing(stack, space)
 
 
-def as_view(source: Any, samples: int | None = None) -> View:
+def as_view(source: Any) -> View:
     """The view that `source` is, names, or has as an environment with no other changes."""
-    if samples is not None:
-        view, ranked = as_view(source), View("rank", samples=samples)
-        if view != ranked and source != "rank":
-            raise ValueError(f"samples={samples} goes with view='rank', and not with {source!r}.")
-        return ranked
     if isinstance(source, View):
         return source
     if isinstance(source, dict):  # as a spec's JSON holds it
