@@ -76,7 +76,8 @@ def write_run_report(
     write_json(folder / "results.json", comparison.to_dict())
     # The baselines' worst cases are drawn only beside one of the agent's own.
     outcomes, is_certified = {}, comparison.worst_cases.get("learned") is not None
-    policies = every_baseline(believed, comparison.samples) | {"learned": run.agent}
+    policies = every_baseline(believed, comparison.samples) if is_certified else {}
+    policies["learned"] = run.agent
     for name, found in comparison.scores.items():
         is_learned = name == "learned"
         outcome = dataclasses.asdict(found) | {"curve": curve if is_learned else []}
