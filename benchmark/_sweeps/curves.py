@@ -7,7 +7,8 @@ import numpy as np
 
 from osud_env._tables import NONE, Table, by_columns, share
 from osud_env.benchmark._sweeps.standings import Standings
-from osud_env.benchmark._sweeps.sweep import AXES, Sweep
+from osud_env.benchmark._sweeps.sweep import Sweep
+from osud_env.benchmark._sweeps.sweep_file import AXES
 from osud_env.benchmark._sweeps.tables import told_notes
 
 MEASURES = {"ratio": "ratio to the clairvoyant", "of_optimal": "share of the DP's value"}
