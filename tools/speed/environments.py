@@ -59,10 +59,8 @@ def rows(folder: Path) -> Iterator[Row]:
         yield row(f"The same, `{dist}`", native(dist=dist), cartpole, 1)
     np.savetxt(file := folder / "values.csv", np.random.default_rng(0).lognormal(size=100_000))
     yield row("The same, a file of 100,000 rows", native(dist=f"file:{file}"), cartpole, 1)
-    for env_id in (it for it in list(PRESETS)[1:] if it != "OSUD-Rank-v0"):
+    for env_id in list(PRESETS)[1:]:
         yield row(f"The same, `{env_id}`", native(env_id), cartpole, 1)
-    # Each of its steps reads a whole history, so it has no target.
-    yield row("The same, `OSUD-Rank-v0`", native("OSUD-Rank-v0"), cartpole, 0)._replace(target="")
     looped = vector_rate(gym.make_vec("OSUD-v0", ENVS, "sync"), ACCEPTED, steps=15)
     yield row("Vector env, against 4096 in `SyncVectorEnv`", native(), looped, 100)
     ours, peer = (
