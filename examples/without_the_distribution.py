@@ -1,6 +1,6 @@
 """The best guarantee by ranks against the samples, and what robust PPO certifies.
 
-It trains 27 agents, which takes about ten minutes on two cores, and writes `samples.svg`.
+It trains 27 agents, which takes about eight minutes on two cores, and writes `samples.svg`.
 """
 
 import itertools
