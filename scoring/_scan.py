@@ -130,8 +130,8 @@ class Scanner:
         probe: list[Array] = [column[:: len(state) // 256 + 1] for column in asked]
         at_first, answers = self.policy.by_rank(*probe), self.policy.by_rank(*asked)
         require_repeatable(at_first, self.policy.by_rank(*probe))
-        segments = state, above / seen[state], (above + 1) / seen[state], answers
-        return Segments(*(column[answers != 0] for column in segments))
+        segments = Segments(state, above / seen[state], (above + 1) / seen[state], answers)
+        return segments.take(answers != 0)
 
     def _search(self, step: Array, statistic: Floats) -> Segments:
         found, unsettled = [], []
@@ -156,8 +156,7 @@ class Scanner:
         require_repeatable(at_first, self._ask(*probe))
         found += self._refine(step, statistic, *map(np.concatenate, zip(*unsettled, strict=True)))
         segments = Segments.join(found)
-        matters = (segments.probability != 0) & (segments.high > segments.low)
-        return Segments(*(column[matters] for column in segments))
+        return segments.take((segments.probability != 0) & (segments.high > segments.low))
 
     def _refine(self, step: Array, statistic: Floats, *cells: Array) -> Iterator[Segments]:
         """Quarter each cell whose ends differ, until it is smooth or too narrow to matter."""

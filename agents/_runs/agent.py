@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from osud_env import _observations
-from osud_env._policies import Gaussian, Policy, ViewPolicy, as_policy
+from osud_env._policies import Gaussian, Policy, RememberingPolicy, ViewPolicy, as_policy
 from osud_env._problem import Problem
 from osud_env._types import Array, Json
 from osud_env.agents._recipes import ON_POLICY
@@ -104,7 +102,7 @@ class Agent(ViewPolicy):
         return accept
 
 
-class RememberingAgent(Agent):
+class RememberingAgent(RememberingPolicy, Agent):
     """An agent with an LSTM or stacked frames. Pass its `predict` the state that it returned."""
 
     def __init__(
@@ -124,27 +122,6 @@ class RememberingAgent(Agent):
             lead = np.diff(self._forward(signal))[:, 0].astype(np.float64)
         return (lead > 0 if self._is_greedy else 0.5 + 0.5 * np.tanh(lead / 2)), state
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Array, Any]:
-        """SB3's interface. An episode's first step clears the state, even without being told."""
-        batch = self._batch(np.atleast_2d(observation))
-        starts = batch[:, _observations.REMAINING] == 1
-        if state is None and not starts.all():
-            raise ValueError(
-                f"This agent has memory ({self.why_not_markov}), and needs its state past the "
-                "first step. Call it as: action, state = agent.predict(observation, state)."
-            )
-        if episode_start is not None:
-            starts |= np.ravel(episode_start).astype(bool)
-        chances, state = self.advance(batch, state, starts)
-        actions = (self._generator.random(len(chances)) < chances).astype(np.int64)
-        return actions.reshape(np.shape(observation)[:-1]), state
-
     def stochastic(self) -> Policy:
         drawing = copy.copy(self)
         drawing._is_greedy = False
@@ -154,7 +131,4 @@ class RememberingAgent(Agent):
         return self._forward(self._memory(observations, None, np.ones(1, bool))[0])
 
     def _act(self, observations: Array) -> Array:
-        raise ValueError(
-            f"This agent has memory ({self.why_not_markov}), so one observation does not settle "
-            "what it does. Call its predict with a state, or score it with method='regret'."
-        )
+        return self._probabilities(observations)  # which refuses

@@ -10,6 +10,7 @@ from osud_env._policies.critics import (
 )
 from osud_env._policies.outputs import TWO_ANSWERS, Gaussian, as_array, require_repeatable
 from osud_env._policies.policy import Policy, Segments
+from osud_env._policies.remembering import RememberingPolicy
 from osud_env._policies.torch_support import seeding_torch
 from osud_env._policies.viewing import ViewPolicy, samples_of
 
@@ -22,6 +23,7 @@ __all__ = [
     "ExternalPolicy",
     "Gaussian",
     "Policy",
+    "RememberingPolicy",
     "Segments",
     "ViewPolicy",
     "as_array",

@@ -30,6 +30,9 @@ class Segments(NamedTuple):
     def join(cls, parts: Sequence["Segments"]) -> "Segments":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def take(self, rows: Array) -> "Segments":
+        return Segments(*(column[rows] for column in self))
+
     def total(self, amounts: Floats, states: int) -> Floats:
         """For each state, the sum of its segments' amounts, weighted by their probabilities."""
         return np.bincount(self.state, self.probability * amounts, states).astype(np.float64)
