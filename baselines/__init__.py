@@ -11,6 +11,7 @@ from osud_env.baselines._bounds import (
     theta_star,
 )
 from osud_env.baselines._bounds import balanced_rate as balanced_rate
+from osud_env.baselines._by_total import TotalPolicy as TotalPolicy
 from osud_env.baselines._capped import capped_policy
 from osud_env.baselines._capped import frontier as frontier
 from osud_env.baselines._catalogue import BY_RANKS as BY_RANKS
@@ -26,6 +27,7 @@ from osud_env.baselines._chain import backward as backward
 from osud_env.baselines._clairvoyant import clairvoyant_value, offline_value
 from osud_env.baselines._clairvoyant import value_form as value_form
 from osud_env.baselines._clairvoyant import why_no_clairvoyant as why_no_clairvoyant
+from osud_env.baselines._cvar import cvar_policy
 from osud_env.baselines._dp import DPPolicy
 from osud_env.baselines._dp import solve as solve
 from osud_env.baselines._dp_largest import Levels as Levels
@@ -55,6 +57,7 @@ __all__ = [
     "bounds",
     "capped_policy",
     "clairvoyant_value",
+    "cvar_policy",
     "hard_instance",
     "largest_value_guarantee",
     "make_policy",

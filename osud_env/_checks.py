@@ -32,6 +32,13 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
     return float(value)
 
 
+def positive_share(name: str, value: Any) -> float:
+    """`value` as a float above 0 and at most 1."""
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) <= 1):
+        raise ValueError(f"{name} must be above 0 and at most 1, such as 0.25, not {brief(value)}.")
+    return float(value)
+
+
 def integer(name: str, value: Any, low: int = 1, high: int = 2**62) -> int:
     """`value` as an int from `low` to `high`. A whole float such as 1e5 passes."""
     is_whole = isinstance(value, numbers.Integral) or (

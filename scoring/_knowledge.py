@@ -11,6 +11,7 @@ from osud_env._model import Model
 from osud_env._policies import ExternalPolicy, Policy, ViewPolicy, samples_of, unwrapped
 from osud_env._problem import FIELDS, Problem
 from osud_env._types import Array
+from osud_env.baselines import TotalPolicy
 
 TRUE_QUANTILES = (
     "the true quantiles of a distribution that it was not made for, which is no test of transfer"
@@ -104,7 +105,8 @@ def _has_other_constants(policy: Policy, problem: Problem) -> bool:
 
 
 def _reads_quantiles(policy: Policy, model: Model) -> bool:
-    if isinstance(policy, ViewPolicy) and policy.view.kind in ("value", "blind"):
+    is_blind = isinstance(policy, ViewPolicy) and policy.view.kind in ("value", "blind")
+    if is_blind or isinstance(policy, TotalPolicy):
         return False
     if policy.why_not_markov or policy.draws_actions:  # it cannot be asked the same thing twice
         return True
