@@ -1,0 +1,1 @@
+"""The whole law of an episode's total."""
