@@ -4,7 +4,8 @@ import dataclasses
 
 from osud_env._policies import Policy
 from osud_env._problem import Problem
-from osud_env.baselines import DPPolicy
+from osud_env.baselines import DPPolicy, TotalPolicy
+from osud_env.scoring._laws.sums import law_of_sum
 from osud_env.scoring._occupancy import (
     Counts,
     StepMeans,
@@ -25,6 +26,11 @@ def why_not_exact(policy: Policy, problem: Problem) -> str:
     return ""
 
 
+def follows_its_total(policy: Policy, problem: Problem) -> bool:
+    """Whether its only memory is the total so far, which the pass for the law carries."""
+    return isinstance(policy, TotalPolicy) and policy.problem == problem
+
+
 def known_value(policy: Policy, problem: Problem) -> float | None:
     return policy.known_value() if policy.problem == problem else None
 
@@ -41,6 +47,9 @@ def forward_pass(scanner: Scanner, visit: Visitor | None = None, gamma: float = 
 def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
     """The value, and the expected disruptions and acceptances."""
     policy, problem = scanner.policy, scanner.problem
+    if follows_its_total(policy, problem):
+        histogram, _, totals_counts = law_of_sum(scanner, gamma=1.0)
+        return float(histogram.mass @ histogram.mean), totals_counts
     value = known_value(policy, problem)
     if value is not None and (counts := policy.known_counts()):
         return value, counts

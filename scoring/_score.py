@@ -8,13 +8,13 @@ from osud_env._checks import choice, integer
 from osud_env._policies import ExternalPolicy, Policy, unwrapped
 from osud_env._problem import Problem
 from osud_env.baselines import as_policy, clairvoyant_value, solve
-from osud_env.scoring._exact import exact_figures, known_value, why_not_exact
+from osud_env.scoring._exact import exact_figures, follows_its_total, known_value, why_not_exact
 from osud_env.scoring._knowledge import warn_if_told
 from osud_env.scoring._regret import by_regret
 from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
 
-_SAMPLERS = {"regret": (by_regret, 2000), "simulate": (simulate, 100_000)}
+_SAMPLERS = {"regret": by_regret, "simulate": simulate}
 
 
 @dataclass(frozen=True)
@@ -111,17 +111,13 @@ def score(
     if method is None:
         method = usual_method(policy, problem)
     is_exact = choice("method", method, ["exact", *_SAMPLERS]) == "exact"
-    unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
-    if given := [name for name, value in unused.items() if value is not None]:
-        raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose another method.")
+    refuse_unused(method, episodes, seed, resolution)
     best, optimal, interval = clairvoyant_value(problem), solve(problem).value, None
     if is_exact:
         value, counts = exact_figures(Scanner(policy, problem, checked_resolution(resolution)))
     else:
-        sampler, usual = _SAMPLERS[method]
-        player, _ = unwrapped(policy)
-        if method == "simulate" and isinstance(player, ExternalPolicy) and player.plays_row_by_row:
-            usual //= 10
+        sampler = _SAMPLERS[method]
+        usual = usual_episodes(policy) if method == "simulate" else 2000
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
         value, interval, counts = sampler(policy, problem, episodes, seed)
@@ -137,9 +133,23 @@ def score(
     )
 
 
+def refuse_unused(method: str, episodes: Any, seed: Any, resolution: Any) -> None:
+    is_exact = method == "exact"
+    unused = {"episodes": episodes, "seed": seed} if is_exact else {"resolution": resolution}
+    if given := [name for name, value in unused.items() if value is not None]:
+        raise ValueError(f"{given[0]} has no effect with method={method!r}. Choose another method.")
+
+
+def usual_episodes(policy: Policy) -> int:
+    """How many a simulation plays."""
+    player, _ = unwrapped(policy)
+    return 10_000 if isinstance(player, ExternalPolicy) and player.plays_row_by_row else 100_000
+
+
 def usual_method(policy: Policy, problem: Problem) -> str:
     """The method that `score` picks."""
-    if not why_not_exact(policy, problem) or known_value(policy, problem) is not None:
+    is_known = known_value(policy, problem) is not None or follows_its_total(policy, problem)
+    if is_known or not why_not_exact(policy, problem):
         return "exact"
     is_external = isinstance(unwrapped(policy)[0], ExternalPolicy)
     return "simulate" if is_external and not problem.model.has_belief else "regret"

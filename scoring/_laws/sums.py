@@ -1,0 +1,80 @@
+"""The forward pass for the law of a sum. Each state carries the law of the total so far.
+
+A rejection leaves that law as it is, and an acceptance convolves it with the accepted values.
+"""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+from osud_env._model import Model
+from osud_env._progress import track
+from osud_env.scoring._laws.decisions import decider_of
+from osud_env.scoring._laws.histogram import Histogram, Mixture
+from osud_env.scoring._laws.value_bins import value_bins
+from osud_env.scoring._occupancy import Counts
+from osud_env.scoring._scan import Scanner
+
+BITS = 10  # of the histograms, where an episode has room for about ten acceptances
+_UNREACHED = 1e-14
+
+
+class Totals(NamedTuple):
+    """What a pass finds."""
+
+    histogram: Histogram
+    unseen_variance: float = 0.0  # of the values past their table's end; it may be infinite
+    counts: Counts = (0.0, 0.0)
+
+
+def work_of_sum(model: Model, gamma: float = 1.0) -> int:
+    """About how many states a pass can meet. Narrower bins make each count for more."""
+    counts = model.risk.reachable_counts(model.n, _UNREACHED)
+    states = counts * (model.n - counts // 2)
+    if gamma < 1 and model.recovery.downtime:  # each repair spares later rewards some discount
+        states *= 1 + model.n // (2 * model.recovery.downtime + 2)
+    return states << _finer(model)
+
+
+def _finer(model: Model) -> int:
+    """Each acceptance blurs the law a little, so four times as many need one bit more."""
+    return max(0, round(math.log(model.capacity / 10, 4)))
+
+
+def law_of_sum(
+    scanner: Scanner, gamma: float, first: int = 0, first_count: float = 0, bits: int = BITS
+) -> Totals:
+    """The law of the discounted total from this step and count, before its value arrives."""
+    model, decide = scanner.problem.model, decider_of(scanner)
+    value_bits, bits, payoff = bits, bits + _finer(model), model.payoff
+    # By step, and then by the count and by the discount that the step's reward gets.
+    waiting: dict[int, dict[tuple[int, float], Mixture]] = defaultdict(dict)
+    ended = Mixture(bits)
+    unseen_variance = disruptions = acceptances = 0.0
+
+    def send(totals: Histogram, step: int, count: int, discount: float) -> None:
+        if step < model.n and totals.mass.sum() > _UNREACHED:
+            waiting[step].setdefault((count, discount), Mixture(bits)).add(totals)
+        else:
+            ended.add(totals)
+
+    send(Histogram.point(0.0), first, int(first_count), 1.0)
+    for step in track("Finding the law", range(first, model.n)):
+        bins = value_bins(model.arrivals.dist_at(step), value_bits)
+        for (count, discount), arriving in waiting.pop(step, {}).items():
+            totals, risk = arriving.merged(), float(model.risk.at(step, count))
+            decision, later = decide(step, count, bins, totals), gamma * discount
+            send(totals.weighted(1 - decision.shares), step + 1, count, later)
+            if risk < 1:
+                safe = decision.totals_after(discount, 0.0, bits).weighted(1 - risk)
+                send(safe, step + 1, model.risk.next_statistic(count, accept=True), later)
+            if risk > 0:
+                paid = discount * payoff.salvage, -discount * payoff.penalty
+                disrupted = decision.totals_after(*paid, bits).weighted(risk)
+                send(disrupted, int(model.step_after_disruption(step)), 0, later)
+
+            accepted = float((totals.mass * decision.shares).sum())
+            acceptances, disruptions = acceptances + accepted, disruptions + risk * accepted
+            if mean_square := discount**2 * (1 - risk + risk * payoff.salvage**2):
+                unseen_variance += mean_square * decision.unseen_variance
+    return Totals(ended.merged(), unseen_variance, (disruptions, acceptances))
