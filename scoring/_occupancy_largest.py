@@ -5,6 +5,7 @@ those it is interpolated; more are read wherever interpolation would be off.
 """
 
 import numpy as np
+from scipy import sparse
 
 from osud_env._policies import Segments
 from osud_env._progress import track
@@ -40,7 +41,7 @@ def forward_by_best(scanner: Scanner, visit: Visitor | None, gamma: float) -> St
         weights[order[1:]] += np.bincount(lower, further, len(read))[:-1]
         means.rewards[step], means.accepted[step] = rates[[REWARD, ACCEPTED]] @ weights
         leaving = np.interp(place, np.arange(len(read)), rates[LEAVING, order])
-        arriving = _spread(improving, weights, levels.edges)
+        arriving = spread(improving, weights[:, None], levels.edges)[:, 0]
         occupancy = gamma * np.maximum(occupancy * (1 - leaving) + (1 - model.p) * arriving, 0.0)
     return means._replace(disrupted=model.p * means.accepted)
 
@@ -103,12 +104,19 @@ def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floa
     return rates, improving._replace(state=improving.state + offset)
 
 
-def _spread(segments: Segments, weights: Floats, edges: Floats) -> Floats:
-    """The weighted probability that the segments put between each pair of `edges`."""
-    height = weights[segments.state] * segments.probability
-    points, jumps = np.append(segments.low, segments.high), np.append(height, -height)
+def spread(segments: Segments, weights: Floats, edges: Floats) -> Floats:
+    """Return the weighted probability that the segments put between each pair of `edges`.
+
+    `weights` has a row for each state, and the result has a column for each of its columns.
+    """
+    points, state = np.append(segments.low, segments.high), np.tile(segments.state, 2)
+    jumps = np.append(segments.probability, -segments.probability)
     cell = np.clip(edges.searchsorted(points) - 1, 0, len(edges) - 2)
-    entering = np.append(0.0, np.cumsum(np.bincount(cell, jumps, len(edges) - 1))[:-1])
-    inside = np.bincount(cell, jumps * (edges[cell + 1] - points), len(edges) - 1)
-    spread: Floats = entering * np.diff(edges) + inside
-    return spread
+
+    def by_cell(amounts: Floats) -> Floats:
+        table = sparse.coo_array((amounts, (cell, state)), (len(edges) - 1, len(weights)))
+        return np.asarray(table @ weights)
+
+    found = by_cell(jumps * (edges[cell + 1] - points))
+    found[1:] += np.cumsum(by_cell(jumps), axis=0)[:-1] * np.diff(edges)[1:, None]
+    return found
