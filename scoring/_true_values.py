@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from osud_env import _observations
 from osud_env._checks import brief, number
-from osud_env._model import Model
 from osud_env._policies import (
     NO_VALUES_BY_RANKS,
     NO_VALUES_UNDER_A_BELIEF,
@@ -21,11 +20,10 @@ from osud_env._problem import Problem
 from osud_env._progress import showing_progress
 from osud_env._types import Array, Floats
 from osud_env.baselines import Policy, StateValues, as_policy
-from osud_env.scoring._backward import backward_pass, valued_counts
+from osud_env.scoring._backward import backward_pass
 from osud_env.scoring._scan import Scanner, checked_resolution
+from osud_env.scoring._states import Witnesses, checked_states
 from osud_env.scoring._visits import QUIET_SECONDS, visits
-
-_WITNESSES = 4096  # observations that show whether a policy has changed
 
 
 class TrueValues:
@@ -42,8 +40,7 @@ class TrueValues:
         self.start, self.gamma = table.value, table.gamma
         self._policy, self._model, self._table = policy, problem.model, table
         self._scanner = Scanner(policy, problem, resolution)
-        self._witnesses = _spread_out(problem.model, table)
-        self._answers = policy(self._witnesses)
+        self._witnesses = Witnesses(policy, problem.model)
 
     def __repr__(self) -> str:
         return f"TrueValues(start={self.start!r}, gamma={self.gamma!r})"
@@ -60,7 +57,7 @@ class TrueValues:
         Raises:
             ValueError: If an observation is of no state of this problem.
         """
-        batch = _checked(observations, self._model)
+        batch = checked_states(observations, self._model, "true value")
         state = _observations.state_of(batch, self._model)
         both = np.column_stack(self._table.action_values(self._model, state))
         both[batch[:, _observations.REMAINING] == 0] = 0.0
@@ -134,11 +131,7 @@ class TrueValues:
             return visits(self._scanner, self._table, followed)
 
     def _check_unchanged(self) -> None:
-        if not np.allclose(self._policy(self._witnesses), self._answers, rtol=0, atol=1e-6):
-            raise ValueError(
-                "The policy has changed since its true values were computed, as it does in "
-                "training. Call true_values again."
-            )
+        self._witnesses.check("true values were computed", "true_values")
 
 
 def true_values(
@@ -219,57 +212,3 @@ def _rows_of(function: Callable[[Array], Any], observations: Array) -> Floats:
             f"returned {found[is_wrong][0]}."
         )
     return rows
-
-
-def _spread_out(model: Model, table: StateValues) -> Array:
-    """Observations from all over the problem, half of them near its likely thresholds."""
-    generator = np.random.default_rng(0)
-    step, quantile = generator.integers(model.n, size=_WITNESSES), 1 - generator.random(_WITNESSES)
-    quantile[::2] = (model.capacity_share / 100) ** quantile[::2]
-    statistic = generator.choice(table.levels, _WITNESSES)
-    if model.statistic == "count":
-        statistic = np.minimum(
-            generator.geometric(1 / model.capacity_per_cycle, len(step)) - 1, step
-        )
-    return _observations.observe_at(model, step, statistic, quantile)
-
-
-def _checked(observations: ArrayLike, model: Model) -> Array:
-    batch = _observations.checked_batch(np.atleast_2d(observations), model, "A true value")
-    is_running = batch[:, _observations.REMAINING] > 0
-    for is_wrong, reason in _faults(batch[is_running], model):
-        if is_wrong.any():
-            raise ValueError(
-                f"The observation {batch[is_running][is_wrong][0]} has no true value: {reason}."
-            )
-    return batch
-
-
-def _faults(batch: Array, model: Model) -> list[tuple[Array, str]]:
-    """For each way to be no state of the problem: which rows are so, and the reason."""
-    if np.isinf(batch).any():
-        return [(np.isinf(batch.max(axis=1)), "it is not finite")]
-    state = _observations.state_of(batch, model)
-    left = batch[:, _observations.REMAINING].astype(np.float64) * model.n
-    is_between = np.abs(left - (model.n - state.step)) > 0.01 + 2e-7 * model.n
-    faults = [
-        (state.quantile > 1, "its quantile is above 1"),
-        (is_between, f"its share of the horizon is not that of any of the {model.n} steps"),
-    ]
-    if model.statistic == "count":
-        is_unreached = (state.statistic > state.step) | (state.statistic >= valued_counts(model))
-        faults.append((is_unreached | (state.statistic % 1 > 0), "no episode has that count there"))
-    if model.statistic == "best":
-        bests = state.statistic, np.maximum(state.statistic, state.value)
-        is_in_a_gap = _never_occurs(bests[0], model) | _never_occurs(bests[1], model)
-        faults.append((is_in_a_gap, "its best so far, or the next, is not a value that can occur"))
-    return faults
-
-
-def _never_occurs(best: Floats, model: Model) -> Array:
-    """The table has only the distribution's values, and is no guide to the gaps between them."""
-    dist = model.arrivals.dist
-    just_below = np.clip(dist.survival(best * (1 + 1e-6)) * (1 + 1e-9), 1e-300, 1)
-    is_near = np.isclose(dist.quantile(just_below), best, 1e-4, 1e-4 * model.value_scale)
-    never: Array = (best > 0) & (best < dist.quantile(1e-15)) & ~is_near
-    return never
