@@ -30,7 +30,7 @@ def simulate(
 ) -> tuple[float, tuple[float, float], Counts]:
     """The mean total, its 95% interval and the mean counts, in constant memory."""
     moments, tally = Moments(), np.zeros(2)
-    for totals in _episodes(policy, problem, episodes, seed, tally):
+    for totals in played_totals(policy, problem, episodes, seed, tally):
         moments = moments.including(totals)
         report("Simulating", moments.size / episodes)
     count, mean, squares, _ = moments
@@ -53,8 +53,13 @@ def _unmet(problem: Problem, chance: float) -> tuple[float, float]:
     return turn + max(0.0, -model.payoff.salvage) * largest, turn + largest
 
 
-def _episodes(
-    policy: Policy, problem: Problem, episodes: int, seed: int | None, tally: Floats
+def played_totals(
+    policy: Policy,
+    problem: Problem,
+    episodes: int,
+    seed: int | None,
+    tally: Floats,
+    gamma: float = 1.0,
 ) -> Iterator[Floats]:
     """Batches of totals. Each copy has a quota: the first to finish would be the short ones.
 
@@ -70,13 +75,17 @@ def _episodes(
     envs = wrap(envs, actor.view)
     quota = episodes // size + (np.arange(size) < episodes % size)
     totals, terminated = np.zeros(size), np.ones(size, dtype=bool)
+    lost = np.zeros(size)  # the arrivals that repairs have jumped over, and that bring no discount
     observations = envs.reset()[0]
     report("Simulating", 0.0)
     with seeding_torch(coins):
         while quota.any():
-            observations, rewards, terminated, _, _ = envs.step(actor.act(observations, terminated))
-            totals += rewards
+            observations, _, terminated, _, _ = envs.step(actor.act(observations, terminated))
+            # A view may join several steps into one, and each has its own discount.
             for transition in (event for event in journal if isinstance(event, Transition)):
+                decisions = np.maximum(transition.state.step - lost, 0)
+                totals += transition.reward * (gamma**decisions if gamma < 1 else 1.0)
+                lost += transition.disrupted * problem.model.recovery.downtime
                 tally += [
                     np.count_nonzero(quota[it]) for it in (transition.disrupted, transition.accept)
                 ]
@@ -85,4 +94,4 @@ def _episodes(
             if counted.any():
                 yield totals[counted]
             quota -= counted
-            totals[terminated] = 0.0
+            totals[terminated] = lost[terminated] = 0.0
