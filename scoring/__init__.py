@@ -14,6 +14,8 @@ from osud_env.scoring._knowledge import USUALLY_TOLD as USUALLY_TOLD
 from osud_env.scoring._knowledge import believed_by as believed_by
 from osud_env.scoring._knowledge import is_the_belief as is_the_belief
 from osud_env.scoring._knowledge import what_is_told as what_is_told
+from osud_env.scoring._laws.finding import return_distribution
+from osud_env.scoring._laws.law import ReturnDistribution
 from osud_env.scoring._rank_rule import RankRule as RankRule
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of
@@ -30,10 +32,12 @@ __all__ = [
     "Comparison",
     "CriticScore",
     "Diagnosis",
+    "ReturnDistribution",
     "Score",
     "TrueValues",
     "compare",
     "diagnose",
+    "return_distribution",
     "score",
     "score_critic",
     "true_values",
