@@ -21,9 +21,9 @@ class TotalPolicy(RememberingPolicy):
 
     reads_value = True
 
-    def __init__(self, problem: Problem, totals: Floats, limits: Array) -> None:
+    def __init__(self, problem: Problem, target: float, totals: Floats, limits: Array) -> None:
         super().__init__(problem)
-        self.totals, self.limits = totals, limits
+        self.target, self.totals, self.limits = target, totals, limits
 
     @property
     def why_not_markov(self) -> str:

@@ -88,7 +88,8 @@ def _best(problem: Problem, alpha: float) -> Policy:
         return DPPolicy(problem)
     # Below the target, a total takes the nearest row. Above it, the last row that it has reached.
     totals = np.append((grid[: target + 1] - grid[1] / 2).clip(0), grid[target] + surplus)
-    return TotalPolicy(problem, totals, limits[:, :, len(surplus) + target :: -1].copy())
+    by_total = limits[:, :, len(surplus) + target :: -1].copy()
+    return TotalPolicy(problem, float(grid[target]), totals, by_total)
 
 
 def _surpluses(model: Model, least: float) -> Floats:

@@ -12,11 +12,11 @@ from osud_env._views import seen_by
 from osud_env.baselines import RankPolicy
 from osud_env.scoring._exact import exact_figures
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._words import SaidInWords
+from osud_env.scoring._words import AnyRule
 
 
 @dataclass(frozen=True, eq=False)
-class RankRule(SaidInWords):
+class RankRule(AnyRule):
     """Accept a value that is among the `cutoffs` largest seen. Their shape is (steps, counts)."""
 
     problem: Problem

@@ -4,24 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from osud_env._digits import exactly, money
+from osud_env._digits import money
 from osud_env._policies import Policy, samples_of
 from osud_env._problem import Problem
 from osud_env._progress import report
 from osud_env._types import Array, Floats
-from osud_env.baselines import DPPolicy, IntervalPolicy, RankPolicy, TopShare, solve
+from osud_env.baselines import DPPolicy, IntervalPolicy, RankPolicy, TopShare, TotalPolicy, solve
 from osud_env.scoring._exact import exact_figures, why_not_exact
 from osud_env.scoring._occupancy import acceptance, check_states
 from osud_env.scoring._rank_rule import RankRule
 from osud_env.scoring._scan import Scanner
-from osud_env.scoring._words import SaidInWords
+from osud_env.scoring._total_rule import TotalRule
+from osud_env.scoring._words import AnyRule, limit_in_words
 
 _BEST_LEVELS = 400
 _SNAP = 1e-6  # an agent reads float32, so its share is this close to the end of a tie
 
 
 @dataclass(frozen=True, eq=False)
-class Rule(SaidInWords):
+class Rule(AnyRule):
     """Accept a value from `threshold` to `ceiling`. Each table has the shape (steps, levels)."""
 
     problem: Problem
@@ -71,17 +72,15 @@ class Rule(SaidInWords):
         return what
 
     def _limit(self, step: int, limit: float) -> str:
-        """Rounded, unless that would move it across a value that can occur."""
         if self.problem.model.has_belief:
             return f"{money(limit)} times the belief"
-        dist = self.problem.model.arrivals.dist_at(step)
-        both = np.array([limit, float(money(limit))])
-        is_moved = dist.is_discrete and (np.ptp(dist.at_least(both)) or np.ptp(dist.survival(both)))
-        return exactly(limit) if is_moved else money(limit)
+        return limit_in_words(limit, self.problem.model.arrivals.dist_at(step))
 
 
-def rule_of(policy: Policy, problem: Problem) -> Rule | RankRule:
+def rule_of(policy: Policy, problem: Problem) -> AnyRule:
     """Its cutoffs if it plays by ranks, and else its thresholds."""
+    if isinstance(policy, TotalPolicy) and policy.problem == problem:
+        return TotalRule(problem, policy)
     if (samples := samples_of(policy)) is None:
         return thresholds_of(policy, problem)
     levels = _levels(problem)
