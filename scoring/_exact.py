@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from osud_env._policies import Policy
+from osud_env._policies import Policy, unwrapped
 from osud_env._problem import Problem
 from osud_env.baselines import DPPolicy, TotalPolicy
 from osud_env.scoring._laws.sums import law_of_sum
@@ -28,7 +28,12 @@ def why_not_exact(policy: Policy, problem: Problem) -> str:
 
 def follows_its_total(policy: Policy, problem: Problem) -> bool:
     """Whether its only memory is the total so far, which the pass for the law carries."""
-    return isinstance(policy, TotalPolicy) and policy.problem == problem
+    own, model = unwrapped(policy)[0], problem.model  # it reads no quantile, so no belief matters
+    has_its_states = (own.problem.n, own.problem.model.history_columns) == (
+        model.n,
+        model.history_columns,
+    )
+    return isinstance(own, TotalPolicy) and has_its_states and not model.recovery.resumes
 
 
 def known_value(policy: Policy, problem: Problem) -> float | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osud_env._policies import Segments
+from osud_env._policies import Segments, unwrapped
 from osud_env._types import Floats
 from osud_env.baselines import TotalPolicy
 from osud_env.scoring._laws.histogram import Histogram, convolved
@@ -38,7 +38,7 @@ Decider = Callable[[int, int, ValueBins, Histogram], Decision]
 
 
 def decider_of(scanner: Scanner) -> Decider:
-    policy = scanner.policy
+    policy, _ = unwrapped(scanner.policy)
     if isinstance(policy, TotalPolicy):
         return functools.partial(_by_total, policy)
     return _WithoutMemory(scanner)

@@ -26,9 +26,9 @@ from osud_env.scoring._score import refuse_unused, usual_episodes
 from osud_env.scoring._states import Witnesses, checked_states, nearest_values
 from osud_env.scoring._visits import QUIET_SECONDS
 
-MAX_WORK = 50_000  # states
+_MAX_WORK = 50_000  # states
 _MAX_EPISODES = 50_000_000
-_SIMULATE = "Use method='simulate' (--method simulate)."
+_SIMULATE = "method='simulate' (--method simulate)"
 
 
 def return_distribution(
@@ -86,21 +86,22 @@ def return_distribution(
         seed = None if seed is None else integer("seed", seed, 0)
         return _Simulated(policy, problem, gamma, episodes, seed).law()
     if reason := why_no_exact_law(policy, problem, gamma):
-        raise ValueError(f"There is no exact law, since {reason}. {_SIMULATE}")
+        raise ValueError(f"There is no exact law, since {reason}. Use {_SIMULATE}.")
+    model = problem.model
+    work = (work_of_sum if model.payoff.is_additive else work_of_largest)(model, gamma)
+    if work > _MAX_WORK:
+        raise ValueError(
+            f"An exact law would take the work of {work:,} states here, and the limit is "
+            f"{_MAX_WORK:,}. Lower n, or use {_SIMULATE}."
+        )
     return _Exact(Scanner(policy, problem, checked_resolution(resolution)), gamma).law()
 
 
 def why_no_exact_law(policy: Policy, problem: Problem, gamma: float = 1.0) -> str:
     """Empty if there is one."""
-    model = problem.model
-    if model.has_belief:
+    if problem.model.has_belief:
         return "the scale is unknown"
-    if _why_no_state(policy) and not (gamma == 1 and follows_its_total(policy, problem)):
-        return _why_no_state(policy)
-    work = (work_of_sum if model.payoff.is_additive else work_of_largest)(model, gamma)
-    if work > MAX_WORK:
-        return f"it would take the work of {work:,} states, and the limit is {MAX_WORK:,}"
-    return ""
+    return "" if gamma == 1 and follows_its_total(policy, problem) else _why_no_state(policy)
 
 
 def _why_no_state(policy: Policy) -> str:

@@ -27,13 +27,18 @@ class Totals(NamedTuple):
     counts: Counts = (0.0, 0.0)
 
 
-def work_of_sum(model: Model, gamma: float = 1.0) -> int:
-    """About how many states a pass can meet. Narrower bins make each count for more."""
+def states_of_sum(model: Model, gamma: float = 1.0) -> int:
+    """About how many a pass can meet."""
     counts = model.risk.reachable_counts(model.n, _UNREACHED)
     states = counts * (model.n - counts // 2)
     if gamma < 1 and model.recovery.downtime:  # each repair spares later rewards some discount
         states *= 1 + model.n // (2 * model.recovery.downtime + 2)
-    return states << _finer(model)
+    return states
+
+
+def work_of_sum(model: Model, gamma: float) -> int:
+    """Narrower bins make each state count for more."""
+    return states_of_sum(model, gamma) << _finer(model)
 
 
 def _finer(model: Model) -> int:
