@@ -2,7 +2,7 @@
 
 from osud_env.scoring._compare import compare
 from osud_env.scoring._comparison import Comparison
-from osud_env.scoring._comparison import comparison_table as comparison_table
+from osud_env.scoring._comparison import comparison_tables as comparison_tables
 from osud_env.scoring._comparison import cost_of_not_knowing as cost_of_not_knowing
 from osud_env.scoring._comparison import margin as margin
 from osud_env.scoring._critic import CriticScore, score_critic
@@ -16,13 +16,15 @@ from osud_env.scoring._knowledge import is_the_belief as is_the_belief
 from osud_env.scoring._knowledge import what_is_told as what_is_told
 from osud_env.scoring._laws.finding import return_distribution
 from osud_env.scoring._laws.law import ReturnDistribution
-from osud_env.scoring._rank_rule import RankRule as RankRule
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of
 from osud_env.scoring._rule import thresholds_of as thresholds_of
 from osud_env.scoring._score import Score, score
 from osud_env.scoring._score import usual_method as usual_method
+from osud_env.scoring._spreads import bad_window as bad_window
+from osud_env.scoring._spreads import resolved as resolved
 from osud_env.scoring._true_values import TrueValues, true_values
+from osud_env.scoring._words import AnyRule as AnyRule
 from osud_env.scoring._worst_case import uptake_of as uptake_of
 from osud_env.scoring._worst_case import why_no_worst_case as why_no_worst_case
 from osud_env.scoring._worst_case import worst_case_curve as worst_case_curve

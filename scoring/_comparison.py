@@ -23,7 +23,9 @@ from osud_env.scoring._knowledge import (
     is_the_belief,
     only_ranks,
 )
+from osud_env.scoring._laws.law import ReturnDistribution
 from osud_env.scoring._score import Score
+from osud_env.scoring._spreads import how_found, resolved, spread_of, spread_table
 
 _METHODS = {"exact": "exact", "regret": "estimated by regret", "simulate": "simulated"}
 
@@ -44,6 +46,10 @@ class Comparison(PrintsAsTables):
         told: What a policy is told, in words, where that is only ranks, a believed problem, or the
             true quantiles of a distribution that it was not made for.
         samples: Those of "rank-dp" and "rank-minimax", or None if they were not asked for.
+        spread: Whether each policy's spread was asked for.
+        alpha: The share of the episodes whose CVaR was asked for, or None.
+        laws: Each policy's `ReturnDistribution`, if either was asked for.
+        best_cvar: The highest CVaR that any policy has on the true problem, or None.
     """
 
     problem: Problem
@@ -56,6 +62,10 @@ class Comparison(PrintsAsTables):
     believed: Problem | None = None
     told: dict[str, str] = field(default_factory=dict)
     samples: int | None = None
+    spread: bool = False
+    alpha: float | None = None
+    laws: dict[str, ReturnDistribution] = field(default_factory=dict)
+    best_cvar: float | None = None
 
     def to_dict(self) -> Json:
         """Convert every figure to JSON data.
@@ -72,17 +82,30 @@ class Comparison(PrintsAsTables):
             "offline": self.offline,
             "informed": self.informed,
             "bounds": self.bounds,
-            "policies": {
-                name: dataclasses.asdict(found) | {"worst_case": self.worst_cases[name]}
-                for name, found in self.scores.items()
-            },
+            **({"alpha": self.alpha, "best_cvar": self.best_cvar} if self.alpha else {}),
+            "policies": {name: self._figures_of(name) for name in self.scores},
         }
 
+    def _figures_of(self, name: str) -> Json:
+        found: Json = dataclasses.asdict(self.scores[name])
+        found |= {"worst_case": self.worst_cases[name]}
+        if law := self.laws.get(name):
+            found["law"] = {"method": law.method, "episodes": law.episodes}
+            found["law"] |= spread_of(law) if self.spread else {}
+            found["law"] |= {"cvar": resolved(law.cvar, self.alpha)} if self.alpha else {}
+        return found
+
     def _shown(self) -> list[Table | str]:
-        return [f"Problem: {self.problem}", comparison_table(self)]
+        return [f"Problem: {self.problem}", *comparison_tables(self)]
 
 
-def comparison_table(comparison: Comparison) -> Table:
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    """The scores, and then the spreads if they were asked for."""
+    spreads = [spread_table(comparison.laws)] if comparison.spread else []
+    return [_score_table(comparison), *spreads]
+
+
+def _score_table(comparison: Comparison) -> Table:
     """A row for each policy, with notes on the columns that it has."""
     scores, baselines = comparison.scores, policy_names()
     guarantees = {name: bound for name, bound in comparison.bounds.items() if name in baselines}
@@ -99,6 +122,9 @@ def comparison_table(comparison: Comparison) -> Table:
         "bound": [share(guarantees.get(name)) for name in scores],
         "worst case": [share(comparison.worst_cases[name]) for name in scores],
     }
+    if alpha := comparison.alpha:
+        laws = (comparison.laws[name] for name in scores)
+        columns[f"CVaR {alpha:g}"] = [digits(resolved(law.cvar, alpha), 4) for law in laws]
     filled = [name for name, cells in columns.items() if set(cells) - {NONE}]
     return by_columns(_title(comparison), columns, _notes(comparison, filled))
 
@@ -140,6 +166,7 @@ def _notes(comparison: Comparison, columns: list[str]) -> list[str]:
             "worst case: this policy's lowest ratio on any distribution whose quantiles it is told."
             + (" A rank policy's holds without those." if _has_ranks(comparison) else "")
         )
+    notes += _on_cvar(comparison)
     if "theta_star" in (bounds := comparison.bounds):
         notes.append(
             f"Guarantees: 1 - 1/e = {bounds['one_minus_1_over_e']:.4f}, the paper's adaptive "
@@ -164,6 +191,19 @@ def _on_beliefs(comparison: Comparison) -> list[str]:
         "The clairvoyant and 'of DP' are those of the true problem, whose DP is worth "
         f"{money(solve(comparison.problem).value, 7)}.",
     ]
+
+
+def _on_cvar(comparison: Comparison) -> list[str]:
+    if not comparison.alpha:
+        return []
+    notes = [f"CVaR: the mean total of the worst {100 * comparison.alpha:g}% of the episodes."]
+    if comparison.believed:
+        notes.append(f"The best on the true problem is {digits(comparison.best_cvar, 4)}.")
+    else:
+        notes.append("The row cvar is the best policy for it, which remembers its total so far.")
+    if comparison.best_cvar == 0:
+        notes.append("No policy lifts it above 0, so try a larger share.")
+    return [" ".join(notes), how_found(comparison.laws, "CVaRs")]
 
 
 def _has_ranks(comparison: Comparison) -> bool:

@@ -10,6 +10,7 @@ from osud_env._types import Json
 from osud_env.baselines import bounds
 from osud_env.benchmark._reports.style import BLUE, VERMILION, canvas, label, legend, logarithmic
 from osud_env.benchmark._sweeps import Board, Results, performance_profile
+from osud_env.scoring import Comparison, resolved
 
 Outcomes = Mapping[str, list[Json]]  # by agent, then by seed
 Looks = Mapping[str, Json]
@@ -122,6 +123,25 @@ def step_costs(runs: list[Json]) -> Any:
     axes = canvas("step", "expected loss against the DP")
     axes.fill_between(found["steps"], found["step_costs"], step="mid", color=BLUE)
     axes.locator_params(axis="x", integer=True)
+    return axes.figure
+
+
+def laws(comparison: Comparison) -> Any:
+    """The agent's law and the DP's, through their quantiles, which keeps an atom's jump upright."""
+    axes, entries = canvas("an episode's total", "chance of at most that total"), {}
+    shares = np.linspace(0.01, 0.99, 491).tolist()
+    looks: Looks = {
+        "dp": OPTIMAL,
+        "learned": {"color": BLUE, "linestyle": "--"},
+        "cvar": {"color": VERMILION, "linestyle": ":"},
+    }
+    for name, look in looks.items():
+        if law := comparison.laws.get(name):
+            totals = np.array([resolved(law.ppf, share) for share in shares], dtype=float)
+            text = f"{name} (simulated)" if law.episodes else name
+            entries[text] = axes.plot(totals, shares, **look)[0]
+    axes.set_ylim(0, 1)
+    legend(axes, entries)
     return axes.figure
 
 

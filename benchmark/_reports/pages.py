@@ -24,7 +24,7 @@ from osud_env.benchmark._reports.formats import (
 )
 from osud_env.benchmark._reports.style import drawing, picture, styles
 from osud_env.benchmark._sweeps import Results, curves, describe, purpose_of, tables
-from osud_env.scoring import Comparison, compare, comparison_table
+from osud_env.scoring import Comparison, compare, comparison_tables
 
 MAX_DRAWN_TASKS = 40
 
@@ -64,7 +64,8 @@ def write_run_report(
         run: The run.
         out: The folder for `report.html`, `results.json`, `policy.png` and `learning_curve.png`.
         comparison: The scores, with the agent's under "learned". Default: they are computed.
-            They may be on another problem than the run's own.
+            They may be on another problem than the run's own. With `spread`, the report also
+            draws the agent's law beside the DP's.
 
     Returns:
         The path of `report.html`.
@@ -92,6 +93,9 @@ def write_run_report(
             )
         )
         drawn.append(("costs", figures.step_costs(outcomes["learned"]), "What each step costs."))
+        if comparison.spread:
+            caption = "The law of an episode's total: the chance of earning at most each amount."
+            drawn.append(("law", figures.laws(comparison), caption))
         for stem, figure, _ in drawn:
             if figure and stem in _RUN_PICTURES:
                 _write(folder / f"{_RUN_PICTURES[stem]}.png", picture(figure, "png"))
@@ -103,7 +107,7 @@ def write_run_report(
     }
     sections = [
         html_text("p", str(problem)),
-        html_table(comparison_table(comparison)),
+        *map(html_table, comparison_tables(comparison)),
         pictures,
     ]
     sections += provenance(run.command, [run.versions], facts)
