@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     from osud_env.scoring import Comparison
 
 RuleFile = Annotated[Path | None, Option(help="Write the thresholds or cutoffs to this CSV file.")]
+Spread = Annotated[
+    bool, Option("--spread", help="Add each policy's standard deviation and percentiles.")
+]
+Cvar = Annotated[
+    float | None,
+    Option(metavar="ALPHA", help="Add the mean of this worst share, and the best policy for it."),
+]
 
 
 @takes_problem
@@ -45,6 +52,8 @@ def solve(
     samples: Annotated[
         int | None, Option(help="Add the policies that see only ranks, with this many samples.")
     ] = None,
+    spread: Spread = False,
+    cvar: Cvar = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the optimal rule, and score every baseline against the clairvoyant optimum."""
@@ -63,13 +72,18 @@ def solve(
             raise ValueError(
                 "No rank policy has a cap. Give --max-disruptions or --samples, not both."
             )
+        if max_disruptions is not None and cvar is not None:
+            raise ValueError(
+                "The best policy for a CVaR has no cap. Give --max-disruptions or --cvar, not both."
+            )
         if max_disruptions is not None:
             name, policy = "capped", baselines.capped_policy(problem, max_disruptions)
         added = {} if name == "dp" else {name: policy}
-        comparison = compare(
-            problem, added, samples=samples, **scoring_options(method, episodes, seed)
-        )
-        if samples is not None:  # the rule that needs no distribution, wherever there is one
+        options = scoring_options(method, episodes, seed)
+        comparison = compare(problem, added, samples=samples, spread=spread, cvar=cvar, **options)
+        if cvar is not None:
+            name, policy = "cvar", baselines.cvar_policy(problem, cvar)
+        elif samples is not None:  # the rule that needs no distribution, wherever there is one
             name = "rank-minimax" if "rank-minimax" in comparison.scores else "rank-dp"
             policy = baselines.make_policy(name, problem, samples=samples)
         if frontier:
@@ -81,7 +95,7 @@ def solve(
     if as_json:
         _present(comparison, {}, as_json)
     elif flags.may_read_values:
-        answer = benchmark.answer_lines(name, rule_of(policy, problem), comparison)
+        answer = benchmark.answer_lines(name, policy, comparison)
         _present(comparison, {}, as_json, ["", *answer])
     else:
         _present(comparison, {}, as_json)
@@ -102,6 +116,8 @@ def evaluate(
     method: Method = None,
     episodes: Episodes = None,
     seed: Seed = None,
+    spread: Spread = False,
+    cvar: Cvar = None,
     as_json: AsJson = False,
 ) -> None:
     """Score a stored run again. Given a problem's flags, it plays that one, believing its own."""
@@ -135,7 +151,8 @@ def evaluate(
         if export:
             agents.export_sb3(loaded, export)
             say(f"Wrote {export}")
-    comparison = present_run(loaded, problem, scoring_options(method, episodes, seed), as_json)
+    options = scoring_options(method, episodes, seed) | {"spread": spread, "cvar": cvar}
+    comparison = present_run(loaded, problem, options, as_json)
     report_run(loaded, out, comparison)
     if not as_json:
         _show_rule(agent, problem)
@@ -179,7 +196,7 @@ def _present(
     comparison: "Comparison", extra: Json, as_json: bool, opening: Sequence[str] = ()
 ) -> None:
     from osud_env.baselines import left_out_of_tables
-    from osud_env.scoring import comparison_table
+    from osud_env.scoring import comparison_tables
 
     if as_json:
         for note in left_out_of_tables(
@@ -191,4 +208,5 @@ def _present(
         show_problem(comparison.problem)
         for line in opening:
             show(line)
-        show_table(comparison_table(comparison))
+        for table in comparison_tables(comparison):
+            show_table(table)

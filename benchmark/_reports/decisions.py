@@ -7,9 +7,9 @@ from typing import Any
 from osud_env._digits import money
 from osud_env._files import is_file, make_folder, replacing, user_path
 from osud_env._problem import Problem
-from osud_env.baselines import as_policy, frontier, make_policy
+from osud_env.baselines import Policy, as_policy, frontier, make_policy
 from osud_env.benchmark._reports.style import canvas, drawing, legend, picture, styles
-from osud_env.scoring import Comparison, RankRule, Rule, Score, rule_of
+from osud_env.scoring import AnyRule, Comparison, Score, bad_window, rule_of
 
 _MARKERS = "osD^vP<>X"
 _ROWS_AT_ONCE = 2**16
@@ -23,9 +23,12 @@ def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> N
     - `step`: which arrival this is, from 1.
     - `accepted` or `best`: how many values you have accepted since any repair, or the largest that
       you have kept. Use the step's last row that is not above your own figure.
+    - `total`: for `cvar_policy`, what you have earned so far. Of the rows for your step and count,
+      use the last that is not above it.
     - `threshold`: accept a value of at least this much. `inf` means that nothing is accepted.
     - `threshold_per_belief`: under an unknown scale, the threshold is this times the belief.
     - `ceiling`: reject any value above this, since penalties make it a loss.
+    - `threshold_2`, `ceiling_2` and so on: a further range of values to accept.
     - `chance_at_threshold` and `chance_at_ceiling`: accept a value that equals that limit only
       with this probability.
     - `chance`: follow the row only with this probability, and otherwise reject.
@@ -50,7 +53,7 @@ def write_rule(policy: Any, problem: Problem, path: str | os.PathLike[str]) -> N
     save_rule(rule_of(as_policy(policy, problem), problem), path)
 
 
-def save_rule(rule: Rule | RankRule, path: Path) -> None:
+def save_rule(rule: AnyRule, path: Path) -> None:
     """To a place that `check_rule_file` has passed."""
     columns = rule.columns()
     with replacing(path) as file:
@@ -75,10 +78,11 @@ def check_rule_file(path: Path) -> Path:
     return path
 
 
-def answer_lines(name: str, rule: Rule | RankRule, comparison: Comparison) -> list[str]:
+def answer_lines(name: str, policy: Policy, comparison: Comparison) -> list[str]:
     """The rule, what it earns and how risky it is. Then the same for one fixed threshold."""
     problem, scores = comparison.problem, comparison.scores
-    lines = [*rule.lines(name), f"It {_prospects(scores[name], problem)}."]
+    lines = [*rule_of(policy, problem).lines(name), f"It {_prospects(scores[name], problem)}."]
+    lines += bad_window(policy, problem, comparison.laws.get(name))
     if "best-single" in scores and scores["best-single"].value > 0:
         fixed = rule_of(make_policy("best-single", problem), problem).in_words(0)
         lines.append(f"For one fixed threshold (best-single), accept {fixed}.")
