@@ -15,6 +15,7 @@ from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._simulate import simulate
 
 _SAMPLERS = {"regret": by_regret, "simulate": simulate}
+_BY_REGRET, _SIMULATED = 2000, 100_000  # episodes, by default
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def score(
         value, counts = exact_figures(Scanner(policy, problem, checked_resolution(resolution)))
     else:
         sampler = _SAMPLERS[method]
-        usual = usual_episodes(policy) if method == "simulate" else 2000
+        usual = usual_episodes(policy) if method == "simulate" else _BY_REGRET
         episodes = usual if episodes is None else integer("episodes", episodes, 2)
         seed = None if seed is None else integer("seed", seed, 0)
         value, interval, counts = sampler(policy, problem, episodes, seed)
@@ -143,7 +144,8 @@ def refuse_unused(method: str, episodes: Any, seed: Any, resolution: Any) -> Non
 def usual_episodes(policy: Policy) -> int:
     """How many a simulation plays."""
     player, _ = unwrapped(policy)
-    return 10_000 if isinstance(player, ExternalPolicy) and player.plays_row_by_row else 100_000
+    is_slow = isinstance(player, ExternalPolicy) and player.plays_row_by_row
+    return _SIMULATED // 10 if is_slow else _SIMULATED
 
 
 def usual_method(policy: Policy, problem: Problem) -> str:

@@ -11,8 +11,6 @@ import textwrap
 import pytest
 from cases import ROOT
 
-from osud_env.scoring import _score
-
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
     "train": ["--steps", "1024", "--set", "evaluations=1"],
@@ -35,7 +33,7 @@ def test_a_pages_code_runs(page, osud, tmp_path, monkeypatch):
     monkeypatch.setattr("osud_env.benchmark._reports.pages.MAX_DRAWN_TASKS", 1)
     # Other tests check the figures. This one checks that the code runs, so small samples will do.
     monkeypatch.setattr("osud_env.scoring._compare._TABLE_EPISODES", 500)
-    monkeypatch.setitem(_score._SAMPLERS, "simulate", (_score.simulate, 2000))
+    monkeypatch.setattr("osud_env.scoring._score._SIMULATED", 2000)
     monkeypatch.setattr("osud_env.scoring._diagnosis._MAP_STEPS", 5)
     (tmp_path / "prices.csv").write_text(dict(blocks(ROOT / "docs/data.md"))["csv"])
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

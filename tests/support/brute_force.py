@@ -1,8 +1,19 @@
 """Small discrete problems solved by enumeration, sharing no code with the library."""
 
+import collections
 import functools
 import itertools
 import math
+
+
+class Chances(collections.Counter):
+    """A law, which can be mixed with others as a number can."""
+
+    def __rmul__(self, weight):
+        return Chances({total: weight * chance for total, chance in self.items()})
+
+    def __add__(self, other):
+        return Chances(super().__add__(other))
 
 
 class Enumeration:
@@ -49,6 +60,42 @@ class Enumeration:
             share = accept > reject if rule is None else rule(step, statistic, value)
             total += chance * (share * accept + (1 - share) * reject)
         return total
+
+    def law(self, rule, gamma=1.0, step=0, taken=(), count=0):
+        """The chance of each discounted total, under `rule` as for `online`."""
+        if step >= self.n:
+            return Chances({0.0: 1.0})
+
+        def rest(step, now, count):
+            reward = self.payoff(now) - self.payoff(taken)
+            later = self.law(rule, gamma, step, now, count)
+            return sum((Chances({reward + gamma * x: p}) for x, p in later.items()), Chances())
+
+        statistic = self.payoff(taken) if self.is_max else count * ("p_by_accepts" in self.fields)
+        reject, found = rest(step + 1, taken, count), Chances()
+        for value, chance in self.atoms[step]:
+            share, accept = (
+                rule(step, statistic, value),
+                self.accept(step, taken, count, value, rest),
+            )
+            found += chance * (share * accept + (1 - share) * reject)
+        return found
+
+    def best_cvar(self, alpha):
+        """Each total that can occur is tried as the target, with every way to play for it."""
+
+        def shortfall(target, step=0, taken=(), count=0):
+            if step >= self.n:
+                return max(target - sum(taken), 0.0)
+            rest = functools.partial(shortfall, target)
+            reject = rest(step + 1, taken, count)
+            return sum(
+                chance * min(reject, self.accept(step, taken, count, value, rest))
+                for value, chance in self.atoms[step]
+            )
+
+        targets = {round(total, 9) for total in self.law(lambda *_: 0.5) if total >= 0}
+        return max(target - shortfall(target) / alpha for target in targets)
 
     def clairvoyant(self):
         """It picks each value as it goes, and also those that a disruption loses."""
