@@ -26,9 +26,11 @@ from osud_env.baselines._dp import DPPolicy, solve
 from osud_env.baselines._dp_largest import levels_of
 from osud_env.baselines._solution import check_states, count_levels
 
-MAX_STATES = 20_000  # pairs of a step and a count
+_MAX_STATES = 20_000  # pairs of a step and a count
 _ROUGH_GRID, _FINE_GRID = 96, 1024  # amounts still missing, from 0 to the largest target
 _VALUE_CELLS = 320
+_MAX_WORK = _MAX_STATES * _FINE_GRID * _VALUE_CELLS
+_TOLERANCE = 4e-4  # of the CVaR, between a grid and one that is half as fine
 _TIE_BREAK = 1e-9  # the weight of the DP's advantage, which decides where the shortfalls tie
 _OFF_THE_VALUES = 1e-3  # a limit keeps this share of the gap from each, to survive float32
 
@@ -46,10 +48,10 @@ def cvar_policy(problem: Problem, alpha: float) -> Policy:
         alpha: The share of the episodes that count, above 0 and at most 1.
 
     Returns:
-        The policy. It is the DP itself at α = 1, and where nothing can lift that mean above 0.
+        The policy. It is the DP itself at α = 1, and where the DP's own CVaR of 0 is the best.
 
     Raises:
-        ValueError: If the problem has another variant, or over 20,000 pairs of a step and a count.
+        ValueError: If the problem has another variant, or is too large.
     """
     model, alpha = check_problem(problem).model, positive_share("alpha", alpha)
     if model.has_belief or model.recovery.resumes or not model.payoff.is_additive:
@@ -58,9 +60,9 @@ def cvar_policy(problem: Problem, alpha: float) -> Policy:
             f"and not for the {problem.variant!r} variant. Any policy's own CVaR is in "
             "scoring.return_distribution, and --spread shows its percentiles."
         )
-    if alpha == 1 or solve(problem).value == 0:
+    if alpha == 1:
         return DPPolicy(problem)
-    check_states(model.n, count_levels(model), MAX_STATES, "Lower n, for the best CVaR.")
+    check_states(model.n, count_levels(model), _MAX_STATES, "Lower n, for the best CVaR.")
     return _best(problem, alpha)
 
 
@@ -68,28 +70,59 @@ def cvar_policy(problem: Problem, alpha: float) -> Policy:
 def _best(problem: Problem, alpha: float) -> Policy:
     # The target is a quantile of totals whose CVaR is at least 0, so Markov's inequality bounds it.
     # The odd factor keeps the grid off round totals, where float32 could tip a decision.
-    reach = solve(problem).value / (1 - alpha) * math.pi / 3
-    for _ in range(8):
-        missing = np.linspace(0, reach, _ROUGH_GRID + 1)
-        bounds = missing - _least_shortfalls(problem, missing)[0] / alpha
-        is_near = bounds >= bounds.max() - missing[1]
-        wider, reach = reach, min(reach, missing[is_near][-1] + 2 * missing[1])
-        if reach > wider / 3:
-            break
+    most = max(solve(problem).value, 1e-9 * problem.model.total_scale)
+    furthest = most / (1 - alpha) * math.pi / 3
+    reach, cells = _rough_reach(problem, alpha, furthest), _FINE_GRID
 
-    grid = np.linspace(0, reach, _FINE_GRID + 1)
-    surplus = _surpluses(problem.model, grid[1])
-    shortfalls, limits = _least_shortfalls(
-        problem, np.append(-surplus[::-1], grid), keeps_rule=True
-    )
-    bounds = grid - shortfalls[len(surplus) :] / alpha
-    target = int(np.argmax(bounds >= bounds.max() - 1e-9 * solve(problem).value))
+    # Each acceptance blurs W by a cell of the grid, so halve the cells until that stops mattering.
+    best = _bounds(problem, alpha, np.linspace(0, reach, cells // 2 + 1)).max()
+    while True:
+        _check_size(problem.model, cells)
+        grid, surplus = np.linspace(0, reach, cells + 1), _surpluses(problem.model, reach / cells)
+        missing = np.append(-surplus[::-1], grid)
+        shortfalls, limits = _least_shortfalls(problem, missing, keeps_rule=True)
+        bounds = grid - shortfalls[len(surplus) :] / alpha
+        before, best = best, bounds.max()
+        target = int(np.argmax(bounds >= best - 1e-9 * most))
+        if target == cells and reach < furthest:
+            reach *= 2
+        elif best - before <= _TOLERANCE * max(best, most / 100):
+            break
+        cells *= 2
+
     if target == 0 and not len(surplus):
         return DPPolicy(problem)
     # Below the target, a total takes the nearest row. Above it, the last row that it has reached.
     totals = np.append((grid[: target + 1] - grid[1] / 2).clip(0), grid[target] + surplus)
     by_total = limits[:, :, len(surplus) + target :: -1].copy()
     return TotalPolicy(problem, float(grid[target]), totals, by_total)
+
+
+def _bounds(problem: Problem, alpha: float, targets: Floats) -> Floats:
+    """The CVaR that aiming at each target is sure to reach. They rise evenly from 0."""
+    return targets - _least_shortfalls(problem, targets)[0] / alpha
+
+
+def _rough_reach(problem: Problem, alpha: float, reach: float) -> float:
+    """Narrow the range of targets down. A rough grid puts the best one too low, so leave room."""
+    for _ in range(8):
+        targets = np.linspace(0, reach, _ROUGH_GRID + 1)
+        bounds = _bounds(problem, alpha, targets)
+        highest = targets[bounds >= bounds.max() - targets[1]][-1]
+        wider, reach = reach, min(reach, 1.3 * highest + 2 * targets[1])
+        if reach > wider / 3:
+            break
+    return reach
+
+
+def _check_size(model: Model, amounts: int) -> None:
+    sizes = (len(it.tops) if it.is_discrete else _VALUE_CELLS for it in model.arrivals.dists)
+    values = np.clip(max(sizes), _VALUE_CELLS // 8, _VALUE_CELLS)
+    if model.n * count_levels(model) * amounts * values > _MAX_WORK:
+        raise ValueError(
+            f"An episode adds up so many values here that the best CVaR needs {amounts:,} totals "
+            "or more in each state, which is too many. Lower n, or raise the risk."
+        )
 
 
 def _surpluses(model: Model, least: float) -> Floats:
