@@ -1,7 +1,7 @@
 """The value of any policy, by playing the real vector environment."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -60,10 +60,12 @@ def played_totals(
     seed: int | None,
     tally: Floats,
     gamma: float = 1.0,
+    watch: Callable[[Transition], None] | None = None,
 ) -> Iterator[Floats]:
     """Batches of totals. Each copy has a quota: the first to finish would be the short ones.
 
-    The disruptions and acceptances of those episodes are added to `tally`.
+    The disruptions and acceptances of those episodes are added to `tally`, and `watch` sees
+    every step.
     """
     size = min(episodes, _ENVS)
     generator, coins = np.random.default_rng(seed).spawn(2)
@@ -86,6 +88,8 @@ def played_totals(
                 decisions = np.maximum(transition.state.step - lost, 0)
                 totals += transition.reward * (gamma**decisions if gamma < 1 else 1.0)
                 lost += transition.disrupted * problem.model.recovery.downtime
+                if watch:
+                    watch(transition)
                 tally += [
                     np.count_nonzero(quota[it]) for it in (transition.disrupted, transition.accept)
                 ]
