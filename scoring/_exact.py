@@ -53,8 +53,8 @@ def exact_figures(scanner: Scanner) -> tuple[float, Counts]:
     """The value, and the expected disruptions and acceptances."""
     policy, problem = scanner.policy, scanner.problem
     if follows_its_total(policy, problem):
-        histogram, _, totals_counts = law_of_sum(scanner, gamma=1.0)
-        return float(histogram.mass @ histogram.mean), totals_counts
+        totals = law_of_sum(scanner, gamma=1.0)
+        return totals.histogram.overall_mean, totals.counts
     value = known_value(policy, problem)
     if value is not None and (counts := policy.known_counts()):
         return value, counts

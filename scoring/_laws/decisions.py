@@ -9,7 +9,8 @@ import numpy as np
 from osud_env._policies import Segments, unwrapped
 from osud_env._types import Floats
 from osud_env.baselines import TotalPolicy
-from osud_env.scoring._laws.histogram import Histogram, convolved
+from osud_env.scoring._laws.convolution import convolved
+from osud_env.scoring._laws.histogram import Histogram
 from osud_env.scoring._laws.value_bins import ValueBins
 from osud_env.scoring._scan import Scanner
 
@@ -24,6 +25,7 @@ class Decision(NamedTuple):
     unseen_variance: float
     independent: list[tuple[Histogram, Histogram]]  # any of the values may join any of the totals
     paired: list[tuple[Histogram, Histogram]]  # each value joins the total in its own place
+    doubt: float = 0.0  # the mass whose decision is unsure, since its total is blurred
 
     def totals_after(self, factor: float, shift: float, bits: int) -> Histogram:
         """The totals once factor·X + shift is paid for the accepted value X."""
@@ -80,9 +82,15 @@ def _by_total(
     policy: TotalPolicy, step: int, count: int, bins: ValueBins, totals: Histogram
 ) -> Decision:
     """Each bin of the totals has segments of its own."""
-    segments = policy.segments_by_total(bins.dist, step, count, totals.mean)
-    shares = segments.total(segments.high - segments.low, len(totals.mass))
-    decision = Decision(shares, bins.unseen_variance(segments, totals.mass), [], [])
+
+    def read(blurs: float) -> tuple[Segments, Floats]:
+        at = totals.mean + blurs * np.sqrt(totals.variance)
+        found = policy.segments_by_total(bins.dist, step, count, at.clip(0))
+        return found, found.total(found.high - found.low, len(totals.mass))
+
+    (_, below), (segments, shares), (_, above) = map(read, (-2, 0, 2))
+    doubt = float(totals.mass @ np.abs((below + above) / 2 - shares))
+    decision = Decision(shares, bins.unseen_variance(segments, totals.mass), [], [], doubt)
     for first, last, whole, partly in _stretches(segments, bins.edges, 0, len(bins.edges) - 1):
         if len(whole.state):
             values = bins.whole.take(np.arange(first, last))

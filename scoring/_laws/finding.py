@@ -48,8 +48,8 @@ def return_distribution(
 
     The exact method plays no episode. It reads the policy as `score` does, and carries a histogram
     of the total through the steps. The mean and the standard deviation are as accurate as a score,
-    and so is the chance of a total of 0. Quantiles are within 3e-3 of the mean size of a total, or
-    of themselves if they are larger, and are refused where they would not be.
+    and without penalties so is the chance of a total of 0. Quantiles are within 3e-3 of the mean
+    size of a total, or of themselves if they are larger, and are refused where they would not be.
 
     Args:
         policy: Anything that `score` takes.
@@ -155,7 +155,7 @@ class _Exact:
             later = self._from_state(step, statistic)
             parts.append(later.histogram.scaled(gamma, reward).weighted(chance))
             unseen_variance += gamma and chance * gamma**2 * later.unseen_variance
-        totals = Totals(Histogram.join(parts).in_order(), unseen_variance)
+        totals = Totals(Histogram.join(parts), unseen_variance)
         return ReturnDistribution(totals, gamma, self._given)
 
     def _from_state(self, step: int, statistic: float) -> Totals:

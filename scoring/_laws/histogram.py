@@ -1,27 +1,25 @@
-"""The law of a total as a histogram, and the sum of two independent ones.
+"""The law of a total as a histogram.
 
 Each bin keeps its mass, and the mean and variance of the totals that fell in it. So merging bins
-loses no mass, mean or variance, an atom that has a bin to itself stays exact, and a bin's standard
-deviation measures how far it blurs the law.
+loses no mass, mean or variance, and a bin's standard deviation measures how far it blurs the law.
+A likely atom is merged with nothing, and so stays exact.
 
 Bins widen with their totals as floating-point numbers do: each doubling has 2^bits of them. That
 gives a heavy tail the same relative accuracy as the rest. A total of exactly 0 has its own bin.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from osud_env._types import Array, Batch, Floats
 
+BITS = 10  # enough where an episode has room for about ten acceptances
 RARE = 1e-11  # the largest totals, of this much mass, get only two bins for each doubling
 _MANTISSA = 52  # the bits of a float64 below its exponent
-_FEW_PAIRS = 2**13  # which are added up one by one more quickly than by a transform
 _MOST_UNMERGED = 2**15
-_FFT_NOISE = 1e-14  # as a share of the whole mass
 
 
 class Histogram(NamedTuple):
@@ -40,6 +38,10 @@ class Histogram(NamedTuple):
         """All of their bins, unmerged."""
         return cls(*map(np.concatenate, zip(_EMPTY, *parts, strict=True)))
 
+    @property
+    def overall_mean(self) -> float:
+        return float(self.mass @ self.mean)
+
     def take(self, bins: Array) -> "Histogram":
         return Histogram(self.mass[bins], self.mean[bins], self.variance[bins])
 
@@ -50,11 +52,11 @@ class Histogram(NamedTuple):
 
     def scaled(self, factor: float, shift: Batch = 0.0) -> "Histogram":
         """The law of factor·total + shift."""
-        return Histogram(self.mass, factor * self.mean + shift, factor**2 * self.variance)
+        return Histogram(self.mass, added(factor * self.mean, shift), factor**2 * self.variance)
 
     def plus(self, other: "Histogram") -> "Histogram":
         """The sums of each bin and the other's bin in the same place."""
-        mass, mean = self.mass * other.mass, self.mean + other.mean
+        mass, mean = self.mass * other.mass, added(self.mean, other.mean)
         return Histogram(mass, mean, self.variance + other.variance).weighted(1.0)
 
     def grouped(self, group: Array) -> "Histogram":
@@ -66,16 +68,26 @@ class Histogram(NamedTuple):
         return Histogram(mass, mean, np.bincount(group, squares) / divisor).take(mass > 0)
 
     def merged(self, bits: int) -> "Histogram":
-        """The same law in at most one bin for each place, in rising order."""
-        return self.grouped(self.places(bits)) if len(self.mass) > 1 else self
+        """The same law in one bin for each place, and then one for each likely atom."""
+        if len(self.mass) <= 1:
+            return self
+        places, atoms = self.places(bits), self.likely_atoms(bits)
+        places[atoms] = places.max() + 1 + _ranks(self.mean[atoms])
+        return self.grouped(places)
+
+    def likely_atoms(self, bits: int) -> Array:
+        """The indices of those bins."""
+        likely = np.flatnonzero(self.mass > likely_mass(bits))
+        atoms: Array = likely[self.variance[likely] <= (1e-7 * self.mean[likely]) ** 2]
+        return atoms
 
     def in_order(self) -> "Histogram":
         """The same bins in rising order, with only equal ones merged."""
-        return self.grouped(np.unique(self.mean, return_inverse=True)[1])
+        return self.grouped(_ranks(self.mean))
 
     def places(self, bits: int, rare_mass: float = RARE, least_unit: float = 0.0) -> Array:
         """The number of the place that each bin belongs in. It rises with the total, from 0."""
-        unit, rare = _magnitudes(self, rare_mass)
+        unit, rare = magnitudes(self, rare_mass)
         if least_unit > unit:
             unit = 2.0 ** math.floor(math.log2(least_unit))
         # A positive float's bits rise with it: first its exponent, and then its leading digits.
@@ -106,41 +118,20 @@ class Mixture:
         return Histogram.join(self._parts).merged(self._bits)
 
 
-def convolved(first: Histogram, second: Histogram, bits: int) -> Histogram:
-    """Return the law of the sum of two independent totals, unmerged.
-
-    A transform needs bins of one width. So each pair of bins is added in the band of sizes that
-    holds the larger of the two, at that band's width. Each band is four times as wide as the last.
-    """
-    if len(second.mass) and not (np.ptp(second.mean) or second.variance.any()):  # a constant
-        second = Histogram.point(second.mean[0], second.mass.sum())
-    sizes = len(first.mass), len(second.mass)
-    if min(sizes) <= 1 or sizes[0] * sizes[1] <= _FEW_PAIRS:
-        return _every_pair(first, second)
-    unit, rare = map(max, _magnitudes(first), _magnitudes(second))
-    last = _band(np.array([rare]), unit).item() + 1  # it has all the rare totals
-    first_band, second_band = (
-        np.where(np.abs(it.mean) < rare, _band(it.mean, unit), last) for it in (first, second)
-    )
-
-    def sums(band: int) -> Iterator[Histogram]:
-        for rows, columns in (
-            (first_band == band, second_band <= band),
-            (first_band < band, second_band == band),
-        ):
-            if rows.any() and columns.any():
-                both = first.take(rows), second.take(columns)
-                if band == last:
-                    yield _every_pair(*(it.merged(1) for it in both))
-                elif band < 0 or len(both[0].mass) * len(both[1].mass) <= _FEW_PAIRS:
-                    yield _every_pair(*both)
-                else:
-                    yield _by_transform(*both, width=unit * 4.0**band / 2**bits)
-
-    return Histogram.join(part for band in range(-1, last + 1) for part in sums(band))
+def added(first: Floats, second: Batch) -> Floats:
+    """Their sum. Where a gain and a loss cancel but for rounding, it is exactly 0."""
+    total: Floats = first + second
+    if min(np.min(first, initial=0), np.min(second, initial=0)) < 0:
+        total[np.abs(total) < 1e-10 * np.abs(first)] = 0.0
+    return total
 
 
-def _magnitudes(law: Histogram, rare_mass: float = RARE) -> tuple[float, float]:
+def likely_mass(bits: int) -> float:
+    """Above this, an atom keeps a bin to itself. A rough histogram spares few."""
+    return 1e-4 * 4.0 ** max(0, BITS - bits)
+
+
+def magnitudes(law: Histogram, rare_mass: float = RARE) -> tuple[float, float]:
     """Return two powers of 2: the unit, below which bins are even, and where rare totals start.
 
     The unit is near the lower quartile of the totals' sizes, leaving out those that are 0.
@@ -152,46 +143,12 @@ def _magnitudes(law: Histogram, rare_mass: float = RARE) -> tuple[float, float]:
     return 2.0**unit, 2.0 ** max(unit, rare)
 
 
+def _ranks(totals: Floats) -> Array:
+    """From 0 for the least. Those that are equal but for rounding share one."""
+    digits = _rounded(np.abs(totals).view(np.int64), dropped_bits=20)
+    return np.unique(np.where(totals < 0, -digits, digits), return_inverse=True)[1]
+
+
 def _rounded(number: Array, dropped_bits: int) -> Array:
     rounded: Array = (number + (1 << (dropped_bits - 1))) >> dropped_bits
     return rounded
-
-
-def _band(totals: Floats, unit: float) -> Array:
-    """0 below 3 units, 1 below 15, 2 below 63, and so on. A total of 0 has the band −1."""
-    return np.where(totals == 0, -1, (np.frexp(np.abs(totals) / unit + 1)[1] - 1) // 2)
-
-
-def _every_pair(first: Histogram, second: Histogram) -> Histogram:
-    mass = np.outer(first.mass, second.mass).ravel()
-    mean, variance = (
-        np.add.outer(*both).ravel() for both in zip(first[1:], second[1:], strict=True)
-    )
-    return Histogram(mass, mean, variance).weighted(1.0)
-
-
-def _by_transform(first: Histogram, second: Histogram, width: float) -> Histogram:
-    """Convolve the moments of each bin's offset from the nearest multiple of `width`."""
-    (start, moments), (other_start, other_moments) = (_on_grid(it, width) for it in (first, second))
-    length = moments.shape[1] + other_moments.shape[1] - 1
-    padded = fft.next_fast_len(length, real=True)
-    (a0, a1, a2), (b0, b1, b2) = (fft.rfft(it, padded) for it in (moments, other_moments))
-    products = [a0 * b0, a1 * b0 + a0 * b1, a2 * b0 + 2 * a1 * b1 + a0 * b2]
-    found = fft.irfft(products, padded)[:, :length]
-
-    place = np.flatnonzero(found[0] > _FFT_NOISE * found[0].sum())
-    mass = found[0][place]
-    offset, square = found[1][place] / mass, found[2][place] / mass
-    mean = (start + other_start + place + offset) * width
-    # Rounding must not turn a tiny gain into a loss, or into nothing.
-    mean = mean.clip(first.mean.min() + second.mean.min(), first.mean.max() + second.mean.max())
-    return Histogram(mass, mean, np.maximum(square - offset**2, 0.0) * width**2)
-
-
-def _on_grid(law: Histogram, width: float) -> tuple[float, Floats]:
-    """The first multiple of `width` in use. From there on, the moments 0 to 2 of the offsets."""
-    nearest = np.rint(law.mean / width)
-    offset, start = law.mean / width - nearest, float(nearest.min())
-    place = (nearest - start).astype(np.intp)
-    powers = 1.0, offset, offset**2 + law.variance / width**2
-    return start, np.array([np.bincount(place, law.mass * power) for power in powers])

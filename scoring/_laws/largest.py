@@ -13,8 +13,8 @@ from osud_env._policies import Segments
 from osud_env._progress import track
 from osud_env._types import Array, Floats
 from osud_env.baselines import Levels, levels_of
-from osud_env.scoring._laws.histogram import Histogram, Mixture
-from osud_env.scoring._laws.sums import BITS, Totals
+from osud_env.scoring._laws.histogram import BITS, Histogram, Mixture
+from osud_env.scoring._laws.sums import Totals
 from osud_env.scoring._laws.value_bins import ValueBins
 from osud_env.scoring._occupancy_largest import ACCEPTED, LEAVING, LEVELS, read_policy, spread
 from osud_env.scoring._scan import Scanner

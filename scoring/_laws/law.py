@@ -47,19 +47,17 @@ class ReturnDistribution:
         self.accuracy = None if episodes else accuracy
         self.band = math.sqrt(math.log(2 / 0.05) / (2 * episodes)) if episodes else None
 
-        self._bins, self._unseen_variance = totals.histogram, totals.unseen_variance
+        self._bins, self._unseen_variance = totals.histogram.in_order(), totals.unseen_variance
         mass, mean, variance = self._bins
         self._size, self._shares = float(mass @ np.abs(mean)), np.append(0.0, np.cumsum(mass))
-        if mean[0] < 0:  # a gain and a loss may have cancelled, but for rounding
-            mean = np.where(np.abs(mean) < 1e-9 * self._size, 0.0, mean)
         self._totals, self._blurs = mean, np.sqrt(variance)
 
         # A bin's mass is spread evenly, as far as its blur and its neighbours allow. One that is
-        # far narrower than that room is mostly an atom, and stays a point.
-        gaps = np.diff(mean, prepend=-np.inf, append=np.inf)
-        self._room = np.minimum(gaps[:-1], gaps[1:]) / 2
-        even = math.sqrt(3) * self._blurs
-        self._radii = np.where(even > self._room / 2, np.minimum(even, self._room), 0.0)
+        # far narrower than the room between blurred bins is mostly an atom, and stays a point.
+        is_spread = self._blurs > _FLOAT32 * np.where(mean == 0, self._size, np.abs(mean))
+        self._is_blurred, even = is_spread.copy(), math.sqrt(3) * self._blurs
+        is_spread[is_spread] = even[is_spread] > _room(mean[is_spread]) / 2
+        self._radii = np.minimum(even, _room(mean)) * is_spread
 
     def __repr__(self) -> str:
         how = f"exact, with quantiles to a relative {self.accuracy}"
@@ -73,7 +71,7 @@ class ReturnDistribution:
         Returns:
             The mean. Without a discount, it is the policy's score.
         """
-        return float(self._bins.mass @ self._bins.mean)
+        return self._bins.overall_mean
 
     def std(self) -> float:
         """Give the standard deviation of the total.
@@ -103,24 +101,22 @@ class ReturnDistribution:
             The chances, in the shape of `x`.
 
         Raises:
-            ValueError: If one is not a number, or lies among many totals that are all too near 0
-                to be told apart, as under a steep discount.
+            ValueError: If one is not a number, or lies among many totals that are too close
+                together to be told apart, as those near 0 are under a steep discount.
         """
-        x = _numbers("x", x)
-        is_lump = (self._blurs > np.abs(self._totals) / 10) & (self._bins.mass > ACCURACY)
-        for total, blur in zip(self._totals[is_lump], self._blurs[is_lump], strict=True):
-            if (is_in := (x * total > 0) & (np.abs(x) < abs(total) + 3 * blur)).any():
-                raise ValueError(
-                    f"The cdf at {x[is_in].flat[0]:g} cannot be resolved, since many totals are "
-                    "that near 0. Ask for 0 itself or for a larger total, or use method='simulate'."
-                )
-        # An atom counts from a little below its mean, so that an `x` at it takes all of it in.
-        early = np.minimum(self._blurs + _FLOAT32 * np.abs(self._totals), self._room)
-        centres = self._totals - np.where(self._radii > 0, 0.0, early)
-        ends = np.maximum.accumulate(np.ravel([centres - self._radii, centres + self._radii], "F"))
-        return _plain(
-            np.interp(x, ends, np.repeat(self._shares, 2)[1:-1], left=0, right=1).clip(0, 1)
-        )
+        x, mass = _numbers("x", x), self._bins.mass
+        self._refuse_lumps(x)
+        is_point = self._radii == 0
+        # A point counts from a little below its mean, so that an `x` at its atom takes it all in.
+        starts = (self._totals - self._blurs - _FLOAT32 * np.abs(self._totals))[is_point]
+        order = starts.argsort()
+        found = np.append(0.0, np.cumsum(mass[is_point][order]))[
+            starts[order].searchsorted(x, "right")
+        ]
+        ends = np.ravel([self._totals - self._radii, self._totals + self._radii], "F")
+        spread_shares = np.append(0.0, np.cumsum(mass * ~is_point))
+        found = found + np.interp(x, np.maximum.accumulate(ends), spread_shares.repeat(2)[1:-1])
+        return _plain(np.where(x == np.inf, 1.0, found.clip(0, 1)))
 
     def ppf(self, share: ArrayLike) -> Any:
         """Give the least total that this share of the episodes do not pass.
@@ -149,7 +145,7 @@ class ReturnDistribution:
             The means, in the shape of `alpha`.
 
         Raises:
-            ValueError: If α is so small that `ppf` refuses it.
+            ValueError: If α is not 1, and `ppf` refuses it.
         """
         alpha = _numbers("alpha", alpha)
         means, part = np.full(alpha.shape, self.mean()), alpha[alpha != 1]
@@ -177,6 +173,21 @@ class ReturnDistribution:
         assert self._after
         return self._after(observation, action)
 
+    def _refuse_lumps(self, x: Floats) -> None:
+        """Within a bin the cdf is a guess, and a poor one near 0, where totals differ by factors."""
+        is_near_zero = self._blurs > np.abs(self._totals) / 10
+        is_heavy = self._bins.mass > np.where(is_near_zero, ACCURACY, 10 * ACCURACY)
+        is_lump = self._is_blurred & is_heavy & (is_near_zero | (self._radii > 0))
+        is_known = (x <= 0) & (
+            self._totals[0] >= 0
+        )  # without losses, 0 is kept apart from the rest
+        for total, blur in zip(self._totals[is_lump], self._blurs[is_lump], strict=True):
+            if (is_in := (np.abs(x - total) < 3 * blur) & ~is_known).any():
+                raise ValueError(
+                    f"The cdf at {x[is_in].flat[0]:g} cannot be resolved, since many totals lie "
+                    "too close to it. Use ppf, or method='simulate'."
+                )
+
     @property
     def _rarest(self) -> float:
         return _FEWEST_EPISODES / self.episodes if self.episodes else _RAREST_SHARE
@@ -186,10 +197,11 @@ class ReturnDistribution:
             raise ValueError(f"{name} must be from 0 to 1, not {share[is_outside].flat[0]:g}.")
         beyond = np.minimum(share, 1 - share)
         if (is_rare := beyond < self._rarest * (1 - 1e-9)).any():
-            advice = "Play more episodes, or ask" if self.episodes else "Ask"
+            advice = f"Ask for a share that is at least {_RAREST_SHARE:g} from 0 and from 1."
+            if self.episodes:
+                advice = f"Play more episodes, so that {_FEWEST_EPISODES} lie on each side of it."
             raise ValueError(
-                f"The quantile at {share[is_rare].flat[0]!s} cannot be resolved. {advice} for a "
-                f"share that is at least {self._rarest:g} from 0 and from 1."
+                f"The quantile at {share[is_rare].flat[0]} cannot be resolved. {advice}"
             )
         # A share that an atom meets exactly, as p does that of 0, must not slip past by rounding.
         place: Array = self._shares[1:-1].searchsorted(share - 1e-6 * beyond)
@@ -200,6 +212,13 @@ class ReturnDistribution:
                 f"{self.accuracy}. Use method='simulate' (--method simulate) for it."
             )
         return place
+
+
+def _room(totals: Floats) -> Floats:
+    """Half the distance from each to its nearer neighbour."""
+    gaps = np.diff(totals, prepend=-np.inf, append=np.inf)
+    room: Floats = np.minimum(gaps[:-1], gaps[1:]) / 2
+    return room
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

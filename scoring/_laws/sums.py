@@ -10,12 +10,15 @@ from typing import NamedTuple
 from osud_env._model import Model
 from osud_env._progress import track
 from osud_env.scoring._laws.decisions import decider_of
-from osud_env.scoring._laws.histogram import Histogram, Mixture
+from osud_env.scoring._laws.histogram import BITS, Histogram, Mixture
 from osud_env.scoring._laws.value_bins import value_bins
 from osud_env.scoring._occupancy import Counts
 from osud_env.scoring._scan import Scanner
 
-BITS = 10  # of the histograms, where an episode has room for about ten acceptances
+_MOST_BITS, _MOST_VALUE_BINS = 18, 4096  # up to which narrow values get narrower bins
+# A doubt puts the mean off by up to about a fiftieth of itself, and by less where one decision is
+# among many. A larger doubt than this calls for narrower bins, until two passes agree.
+_MOST_DOUBT, _AGREEMENT = 0.015, 1e-3
 _UNREACHED = 1e-14
 
 
@@ -25,6 +28,7 @@ class Totals(NamedTuple):
     histogram: Histogram
     unseen_variance: float = 0.0  # of the values past their table's end; it may be infinite
     counts: Counts = (0.0, 0.0)
+    doubt: float = 0.0  # that of all the decisions
 
 
 def states_of_sum(model: Model, gamma: float = 1.0) -> int:
@@ -46,16 +50,46 @@ def _finer(model: Model) -> int:
     return max(0, round(math.log(model.capacity / 10, 4)))
 
 
-def law_of_sum(
-    scanner: Scanner, gamma: float, first: int = 0, first_count: float = 0, bits: int = BITS
-) -> Totals:
+def _usual_bits(model: Model) -> int:
+    """Values that lie close together, such as prices from 1000 to 1001, need narrower bins."""
+    for bits in range(BITS, _MOST_BITS, 2):
+        is_lumpy = False
+        for dist in model.arrivals.dists:
+            if len((bins := value_bins(dist, bits)).edges) > _MOST_VALUE_BINS:
+                return bits
+            is_lumpy |= bins.are_lumpy(model.capacity_share)
+        if not is_lumpy:
+            return bits
+    return _MOST_BITS
+
+
+def law_of_sum(scanner: Scanner, gamma: float, first: int = 0, first_count: float = 0) -> Totals:
     """The law of the discounted total from this step and count, before its value arrives."""
+    model, before = scanner.problem.model, math.nan
+    usual, most_doubt = _usual_bits(model), _MOST_DOUBT * max(1.0, model.capacity / 20)
+    for bits in range(usual, usual + 5, 2):
+        found = forward_by_total(scanner, bits, gamma, first, int(first_count))
+        mean = found.histogram.overall_mean
+        if found.doubt <= most_doubt or abs(mean - before) <= _AGREEMENT * abs(mean):
+            return found
+        before = mean
+    raise ValueError(
+        "This policy's decisions turn on totals that lie too close together to be told apart. Use "
+        "method='simulate' (--method simulate)."
+    )
+
+
+def forward_by_total(
+    scanner: Scanner, bits: int, gamma: float = 1.0, first: int = 0, first_count: int = 0
+) -> Totals:
+    """The same in one pass, with bins of this many bits where an episode has few acceptances."""
     model, decide = scanner.problem.model, decider_of(scanner)
-    value_bits, bits, payoff = bits, bits + _finer(model), model.payoff
+    # Where it has many, a single value counts for less.
+    value_bits, bits, payoff = bits - min(_finer(model), 2), bits + _finer(model), model.payoff
     # By step, and then by the count and by the discount that the step's reward gets.
     waiting: dict[int, dict[tuple[int, float], Mixture]] = defaultdict(dict)
     ended = Mixture(bits)
-    unseen_variance = disruptions = acceptances = 0.0
+    unseen_variance = disruptions = acceptances = doubt = 0.0
 
     def send(totals: Histogram, step: int, count: int, discount: float) -> None:
         if step < model.n and totals.mass.sum() > _UNREACHED:
@@ -63,12 +97,13 @@ def law_of_sum(
         else:
             ended.add(totals)
 
-    send(Histogram.point(0.0), first, int(first_count), 1.0)
+    send(Histogram.point(0.0), first, first_count, 1.0)
     for step in track("Finding the law", range(first, model.n)):
         bins = value_bins(model.arrivals.dist_at(step), value_bits)
         for (count, discount), arriving in waiting.pop(step, {}).items():
             totals, risk = arriving.merged(), float(model.risk.at(step, count))
             decision, later = decide(step, count, bins, totals), gamma * discount
+            doubt += decision.doubt
             send(totals.weighted(1 - decision.shares), step + 1, count, later)
             if risk < 1:
                 safe = decision.totals_after(discount, 0.0, bits).weighted(1 - risk)
@@ -82,4 +117,4 @@ def law_of_sum(
             acceptances, disruptions = acceptances + accepted, disruptions + risk * accepted
             if mean_square := discount**2 * (1 - risk + risk * payoff.salvage**2):
                 unseen_variance += mean_square * decision.unseen_variance
-    return Totals(ended.merged(), unseen_variance, (disruptions, acceptances))
+    return Totals(ended.merged(), unseen_variance, (disruptions, acceptances), doubt)

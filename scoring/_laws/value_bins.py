@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from osud_env._distributions import Distribution
 from osud_env._policies import Segments
 from osud_env._types import Array, Floats
-from osud_env.scoring._laws.histogram import RARE, Histogram
+from osud_env.scoring._laws.histogram import RARE, Histogram, likely_mass
 
 _NODES, _WEIGHTS = legendre.leggauss(3)
 _SINGLE_ATOMS = 2**20  # SciPy's distributions on the integers have more only in a long tail
@@ -29,6 +29,12 @@ class ValueBins:
         values = dist.quantile(np.minimum(cuts[:-1, None] + half * (nodes + 1), 1.0)).ravel()
         fine = Histogram((half * weights).ravel(), values, np.zeros(len(values)))
         self.whole = fine.grouped(np.repeat(edges.searchsorted(cuts[1:]) - 1, len(nodes)))
+
+    def are_lumpy(self, share: float) -> bool:
+        """Whether a bin blurs together much of this top share, or of all the values from it up."""
+        mass, mean, variance = self.whole
+        is_lump = mass > 0.02 * np.maximum(self.edges[1:], share)
+        return bool((is_lump & (variance > (1e-8 * mean) ** 2)).any())
 
     def cut(self, segments: Segments) -> tuple[Array, Array, Histogram]:
         """The pieces of these segments in each bin: their states, their bins, and their values."""
@@ -67,17 +73,19 @@ class ValueBins:
         if end > 1e-8 or (dist.is_discrete and len(dist.tops) <= _SINGLE_ATOMS):
             return 0.0
         near = end * (2**14 if dist.is_discrete else 4)  # clear of that atom's own mass
-        values = dist.quantile(np.minimum(near * np.array([1, 16, 256]), 1.0))
-        if not values[0] > 2 * values[1] > 4 * values[2] > 0:  # a is under 1/4
+        values = dist.quantile(np.minimum(near * 16.0 ** np.arange(4), 1.0))
+        rises = values[:-1] - values[1:]  # which no shift of the values can hide
+        if not rises[0] > 2 * rises[1] > 4 * rises[2] > 0:  # a is under 1/4
             return 0.0
-        power, earlier = np.log2(values[:-1] / values[1:]) / 4
+        power, earlier = np.log2(rises[:-1] / rises[1:]) / 4
         is_steady = power > earlier - 1e-3
-        if power > 0.5 - 1e-4:
+        if power > 0.5 - (1e-3 if dist.is_discrete or end > 1e-20 else 1e-7):  # SciPy's own error
             return math.inf if is_steady else math.nan
-        mass = near * (values[0] / dist.tops[1]) ** (1 / power)
-        squares = mass * dist.tops[1] ** 2 / (1 - 2 * power)
+        shift = values[0] - rises[0] / (1 - 16**-power)
+        mass = near * ((values[0] - shift) / (dist.tops[1] - shift)) ** (1 / power)
+        squares = mass * (dist.tops[1] - shift) ** 2 / (1 - 2 * power)
         is_sure = is_steady or squares < 1e-2 * self.whole.mass @ self.whole.mean**2
-        return float(squares - end * dist.tops[0] ** 2) if is_sure else math.nan
+        return float(squares - end * (dist.tops[0] - shift) ** 2) if is_sure else math.nan
 
 
 @functools.lru_cache(maxsize=8)
@@ -86,8 +94,11 @@ def value_bins(dist: Distribution, bits: int) -> ValueBins:
     positive = float(dist.survival(0.0))
     unit, rare = dist.quantile([0.75 * positive, RARE / 1000])
     unit = max(unit, 1e-30 * rare) or 1.0
-    doublings = np.arange(0, math.log2(1 + rare / unit), 0.5**bits)
+    lowest, highest = np.log2(1 + np.array([dist.bottoms[-1], rare]) / unit)
+    doublings = np.arange(lowest, highest, 0.5**bits)
     end = min(dist.edges[1], RARE / 1000)
     tail = np.geomspace(end, RARE / 1000, 1 + int(4 * math.log2(RARE / 1000 / end)))
-    edges = [np.arange(2.0), tail, dist.survival(unit * (2**doublings - 1))]
+    is_atom = (dist.tops == dist.bottoms) & (np.diff(dist.edges) > likely_mass(bits))
+    atoms = dist.edges[:-1][is_atom], dist.edges[1:][is_atom]
+    edges = [np.arange(2.0), tail, *atoms, dist.survival(unit * (2**doublings - 1))]
     return ValueBins(dist, np.unique(np.concatenate(edges)))
