@@ -25,7 +25,6 @@ from osud_env.scoring._knowledge import believed_by, warn_if_told, what_is_told
 from osud_env.scoring._laws.finding import return_distribution, why_no_exact_law
 from osud_env.scoring._laws.law import ReturnDistribution
 from osud_env.scoring._score import Score, score, usual_method
-from osud_env.scoring._spreads import resolved
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 
 _TABLE_EPISODES = 50_000  # for a policy that has no exact score: about three digits of it
@@ -126,7 +125,7 @@ def compare(
     if alpha:
         is_known = assumed == problem and law_methods["cvar"] == "exact"
         best_law = laws["cvar"] if is_known else law_of(cvar_policy(problem, alpha), "exact")
-        best_cvar = resolved(best_law.cvar, alpha)
+        best_cvar = best_law.cvar(alpha)
     return Comparison(
         problem=problem,
         clairvoyant=clairvoyant_value(problem),

@@ -203,6 +203,8 @@ def _on_cvar(comparison: Comparison) -> list[str]:
         notes.append("The row cvar is the best policy for it, which remembers its total so far.")
     if comparison.best_cvar == 0:
         notes.append("No policy lifts it above 0, so try a larger share.")
+    if any(resolved(law.cvar, comparison.alpha) is None for law in comparison.laws.values()):
+        notes.append("One that cannot be resolved, as from too few episodes, is left out.")
     return [" ".join(notes), how_found(comparison.laws, "CVaRs")]
 
 

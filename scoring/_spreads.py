@@ -13,7 +13,7 @@ from osud_env._tables import NONE, Table, digits, share
 from osud_env._types import Json
 from osud_env.scoring._laws.finding import why_no_exact_law
 from osud_env.scoring._laws.law import ACCURACY, ReturnDistribution
-from osud_env.scoring._laws.sums import law_of_sum, states_of_sum
+from osud_env.scoring._laws.sums import forward_by_total, states_of_sum
 from osud_env.scoring._scan import Scanner
 
 Laws = Mapping[str, ReturnDistribution]
@@ -81,19 +81,18 @@ def spread_table(laws: Laws) -> Table:
 
 
 def how_found(laws: Laws, figures: str) -> str:
-    """A note on the accuracy of these figures."""
-    simulated: dict[int, list[str]] = {}
-    for name, law in laws.items():
-        simulated.setdefault(law.episodes or 0, []).append(str(name))
-    if len(simulated) == 1 and (episodes := next(iter(simulated))):
-        return f"{figures} are simulated, from {episodes:,} episodes."
-    notes = [
-        f"Those of {', '.join(names)} are simulated, from {episodes:,} episodes."
-        for episodes, names in simulated.items()
-        if episodes
-    ]
-    exact = f"are within {ACCURACY:.1%} of a total's mean size, or of themselves if larger."
-    return " ".join([f"{figures} {exact if 0 in simulated else 'are simulated.'}", *notes])
+    """A note on the accuracy of these figures, and on any law that is simulated."""
+    notes = []
+    if any(law.accuracy for law in laws.values()):
+        notes.append(
+            f"{figures} are within {ACCURACY:.1%} of a total's mean size, "
+            "or of themselves if larger."
+        )
+    for episodes in sorted({law.episodes for law in laws.values() if law.episodes}):
+        names = [str(name) for name, law in laws.items() if law.episodes == episodes]
+        whose = "Every law" if len(names) == len(laws) else f"The law of {', '.join(names)}"
+        notes.append(f"{whose} is simulated, from {episodes:,} episodes.")
+    return " ".join(notes)
 
 
 def bad_window(policy: Policy, problem: Problem, law: ReturnDistribution | None) -> list[str]:
@@ -103,14 +102,16 @@ def bad_window(policy: Policy, problem: Problem, law: ReturnDistribution | None)
     if not law and is_quick and all(dist.is_discrete for dist in model.arrivals.dists):
         if why_no_exact_law(policy, problem):
             return []
-        totals = law_of_sum(Scanner(policy, problem), gamma=1.0, bits=_ROUGH_BITS)
+        totals = forward_by_total(Scanner(policy, problem), _ROUGH_BITS)
         law = ReturnDistribution(totals, gamma=1.0, accuracy=_ROUGH_ACCURACY)
-    if not law or (total := _percentile(law, 10)) is None:
+    total = _percentile(law, 10) if law else None
+    if not law or total is None or (chance := resolved(law.cdf, total)) is None:
         return []
-    window = f"A bad window of {problem.n:,} arrivals"
-    if total != 0:
-        rounded = money(float(f"{total:.2g}"))
-        return [f"{window} earns about {rounded} or less, and one window in ten is that bad."]
-    loses = " or less" if model.payoff.penalty or model.payoff.salvage < 0 else ""
-    chance = ("about " if law.episodes else "") + money(100 * law.cdf(0), 2 if loses else 3)
-    return [f"{window} earns nothing{loses}, and {chance}% of all windows are that bad."]
+    earned = f"about {money(float(f'{total:.2g}'))} or less" if total else "nothing"
+    if not total and (model.payoff.penalty or model.payoff.salvage < 0):
+        earned += " or less"
+    how_many = ("about " if law.episodes else "") + money(100 * chance, 2 if chance < 0.99 else 4)
+    return [
+        f"A bad window of {problem.n:,} arrivals earns {earned}, and {how_many}% of all windows "
+        "are that bad."
+    ]
