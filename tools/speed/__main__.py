@@ -11,6 +11,7 @@ GROUPS = (
     "environments",
     "functional",
     "scores",
+    "laws",
     "commands",
     "backtests",
     "training",
