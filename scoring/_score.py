@@ -62,7 +62,8 @@ def score(
     value, past 256 atoms). It can miss a stretch of other decisions that lies wholly between two
     grid points; those are at most 1/resolution apart, and above u = 1/(1000n) at most a factor
     of e^(20/resolution). For the largest value, the same holds for a narrow stretch of the best
-    so far, of which at least resolution/2 levels are read.
+    so far, of which at least resolution/2 levels are read. The score of `cvar_policy` comes from
+    its law, and is accurate to about 1e-3.
 
     The regret method plays episodes and prices each decision with the DP's action values. It
     takes any policy, and needs far fewer episodes than "simulate", which averages plain returns.

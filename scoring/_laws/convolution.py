@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from osud_env._types import Array, Floats
-from osud_env.scoring._laws.histogram import BITS, Histogram, added, magnitudes
+from osud_env.scoring._laws.histogram import Histogram, added, magnitudes
 
 _MOST_ATOMS = 128  # of each side of a sum, whose pairs stay exact
 _FFT_NOISE = 1e-14  # as a share of the whole mass
@@ -28,7 +28,7 @@ def convolved(first: Histogram, second: Histogram, bits: int) -> Histogram:
 def _are_few(first: Histogram, second: Histogram, bits: int) -> bool:
     """Whether their pairs are added up one by one more quickly than by a transform."""
     fewer, more = sorted([len(first.mass), len(second.mass)])
-    return fewer <= 1 or fewer * more <= 8 << max(bits, BITS)
+    return fewer <= 1 or fewer * more <= 8 << max(bits, 7)
 
 
 def _split(law: Histogram, bits: int) -> tuple[Histogram, Histogram]:

@@ -174,7 +174,7 @@ class ReturnDistribution:
         return self._after(observation, action)
 
     def _refuse_lumps(self, x: Floats) -> None:
-        """Within a bin the cdf is a guess, and a poor one near 0, where totals differ by factors."""
+        """Within a bin the cdf is a guess, and a poor one near 0, where totals vary widely."""
         is_near_zero = self._blurs > np.abs(self._totals) / 10
         is_heavy = self._bins.mass > np.where(is_near_zero, ACCURACY, 10 * ACCURACY)
         is_lump = self._is_blurred & is_heavy & (is_near_zero | (self._radii > 0))
