@@ -32,6 +32,7 @@ nav:
       - bounds.md
       - wrong-model.md
       - ranks.md
+      - beyond-the-mean.md
       - debugging.md
       - estimators.md
       - decisions.md

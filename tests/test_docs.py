@@ -115,6 +115,20 @@ def test_the_study_of_samples_draws_certificates_below_the_best(capsys, tmp_path
 
 
 @pytest.mark.long
+def test_qr_dqn_learns_the_true_spread_only_from_large_rewards(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = runpy.run_path(str(ROOT / "examples/beyond_the_mean.py"))
+    study["trained"].__globals__.update(SEEDS=(0,), AIMS=(0.25, 0.5, 0.8))
+    study["draw_the_trade"]()
+    study["draw_the_quantiles"]()
+    printed = capsys.readouterr().out
+    plain, scaled = map(float, re.findall(r"off by (.*)", printed))
+    assert "alpha 0.25: mean 14.43, CVaR 2.68" in printed
+    assert scaled < 0.15 < 0.4 < plain
+    assert {file.name for file in tmp_path.iterdir()} == {"trade.svg", "quantiles.svg"}
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "printed"), [(None, "1 passed"), ("myopic", "plans: the probe fails")]
 )
