@@ -16,10 +16,10 @@ PACKAGES = ["", ".wrappers", ".wrappers.vector", ".baselines", ".scoring", ".age
 PACKAGES += [".benchmark", ".functional"]
 # The members that are promised to users. A class's other plain names are for this library alone.
 MEMBERS = """
-    action_values believed best ceilings changes cutoffs default_params drift_matters findings
-    finished from_dict from_file from_json from_suite gap mean memory_levels ok passed predict
-    problem q quantile render_mode replace spec state_values survival thresholds to_dict to_json
-    top_sum v variant verdict view visits
+    action_values believed best cdf ceilings changes cutoffs cvar default_params drift_matters
+    findings finished from_dict from_file from_json from_suite gap given mean memory_levels ok
+    passed ppf predict problem q quantile render_mode replace spec state_values std survival
+    thresholds to_dict to_json top_sum v variant verdict view visits
 """
 TOP = {
     "README.md": "index.md",
