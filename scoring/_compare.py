@@ -81,10 +81,8 @@ def compare(
     own_samples = {samples_of(policy) for policy in everyone.values()} - {None}
     if samples is None and len(own_samples) == 1 and not everyone.keys() & BY_RANKS.keys():
         (samples,) = own_samples
-    spread, alpha = (
-        boolean("spread", spread),
-        None if cvar is None else positive_share("cvar", cvar),
-    )
+    spread = boolean("spread", spread)
+    alpha = None if cvar is None else positive_share("cvar", cvar)
     best = {"cvar": cvar_policy(assumed, alpha)} if alpha else {}
     for name, baseline in (best | every_baseline(assumed, samples)).items():
         if name in everyone:
@@ -98,12 +96,11 @@ def compare(
         for name, policy in everyone.items()
         if spread or alpha
     }
+    methods = {*usual.values(), *law_methods.values(), given.get("method", "exact")}
 
     def suited(method: str | None) -> Json:
         """Where only some figures are exact, each gets the options that suit its method."""
-        if not method or {*usual.values(), *law_methods.values(), given.get("method", "exact")} == {
-            "exact"
-        }:
+        if not method or methods == {"exact"}:
             return given
         unused = ("episodes", "seed") if method == "exact" else ("resolution",)
         return {key: value for key, value in given.items() if key not in unused}
@@ -115,9 +112,9 @@ def compare(
         return score(policy, problem, believed=believed_by(policy, problem), **own)
 
     def law_of(policy: Policy, method: str) -> ReturnDistribution:
-        own: Json = (
-            ({"seed": 0} if method == "simulate" else {}) | suited(method) | {"method": method}
-        )
+        own = suited(method) | {"method": method}
+        if method == "simulate":
+            own = {"seed": 0} | own
         return return_distribution(policy, problem, believed=believed_by(policy, problem), **own)
 
     laws = {name: law_of(everyone[name], method) for name, method in law_methods.items()}

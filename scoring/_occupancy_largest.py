@@ -7,6 +7,7 @@ those it is interpolated; more are read wherever interpolation would be off.
 import numpy as np
 from scipy import sparse
 
+from osud_env._distributions import Distribution
 from osud_env._policies import Segments
 from osud_env._progress import track
 from osud_env._types import Array, Floats
@@ -87,12 +88,10 @@ def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floa
 
     def beating(factor: float) -> tuple[Segments, Floats]:
         """Where factor·X beats the best, and E[the margin]."""
-        end = dist.survival(best / factor)[segments.state]
-        low, high = np.minimum(segments.low, end), np.minimum(segments.high, end)
-        margin = factor * (dist.top_sum(high) - dist.top_sum(low)) - best[segments.state] * (
-            high - low
-        )
-        return segments._replace(low=low, high=high), segments.total(margin, len(best))
+        part = beating_the_best(segments, dist, best, factor)
+        collected = factor * (dist.top_sum(part.high) - dist.top_sum(part.low))
+        margin = collected - best[part.state] * (part.high - part.low)
+        return part, part.total(margin, len(best))
 
     improving, gain = beating(1.0)
     reward = (1 - p) * gain + (
@@ -102,6 +101,14 @@ def _rates(scanner: Scanner, step: int, best: Floats, offset: int) -> tuple[Floa
     improved = improving.total(improving.high - improving.low, len(best))
     rates = np.array([reward, accepted, p * accepted + (1 - p) * improved])
     return rates, improving._replace(state=improving.state + offset)
+
+
+def beating_the_best(
+    segments: Segments, dist: Distribution, bests: Floats, kept: float
+) -> Segments:
+    """The parts of them on which the share that is kept still beats each state's best."""
+    end = dist.survival(bests / kept)[segments.state] if kept > 1e-100 else 0.0
+    return segments._replace(low=np.minimum(segments.low, end), high=np.minimum(segments.high, end))
 
 
 def spread(segments: Segments, weights: Floats, edges: Floats) -> Floats:

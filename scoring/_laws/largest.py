@@ -16,7 +16,14 @@ from osud_env.baselines import Levels, levels_of
 from osud_env.scoring._laws.histogram import BITS, Histogram, Mixture
 from osud_env.scoring._laws.sums import Totals
 from osud_env.scoring._laws.value_bins import ValueBins
-from osud_env.scoring._occupancy_largest import ACCEPTED, LEAVING, LEVELS, read_policy, spread
+from osud_env.scoring._occupancy_largest import (
+    ACCEPTED,
+    LEAVING,
+    LEVELS,
+    beating_the_best,
+    read_policy,
+    spread,
+)
 from osud_env.scoring._scan import Scanner
 
 # Under a discount, the work is the product of the levels and their bins, so both are fewer.
@@ -42,7 +49,9 @@ class _Playing(NamedTuple):
         return self.totals.places(bits, _RARE, least_unit=mean / 2)
 
     def merged_with(self, other: "_Playing", gamma: float) -> "_Playing":
-        both = _Playing(np.append(self.level, other.level), Histogram.join([self[1], other[1]]))
+        both = _Playing(
+            np.append(self.level, other.level), Histogram.join([self.totals, other.totals])
+        )
         column = both.columns(gamma, _DISCOUNTED_BITS)
         width = column.max(initial=0) + 1
         group = both.level * width + column
@@ -59,7 +68,8 @@ def law_of_largest(scanner: Scanner, gamma: float, first: int = 0, best: float =
     model = scanner.problem.model
     dist, p, zeta = model.arrivals.dist, model.p, model.payoff.salvage
     bins, levels = _ladder(model, best, LEVELS if gamma == 1 else _DISCOUNTED_LEVELS)
-    gains, variances = levels.values - best, np.append(bins.whole.variance, 0.0)[: len(levels[0])]
+    gains = levels.values - best
+    variances = np.append(bins.whole.variance[: len(gains) - 1], 0.0)
     playing = _Playing(np.array([len(gains) - 1]), Histogram.point(0.0))
     ended, unseen_variance = Mixture(BITS + 3), 0.0
 
@@ -70,20 +80,12 @@ def law_of_largest(scanner: Scanner, gamma: float, first: int = 0, best: float =
         occupancy = np.bincount(level, totals.mass, len(gains)).astype(np.float64)
         read, rates, improving = read_policy(scanner, step, levels, occupancy)
         near = _Neighbours.of(levels.values, read, level)
-        salvaged = dist.survival(levels.values[read] / max(zeta, 1e-200))[improving.state] * (
-            zeta > 0
-        )
-        salvaging = improving._replace(
-            low=np.minimum(improving.low, salvaged), high=np.minimum(improving.high, salvaged)
-        )
+        salvaging = beating_the_best(improving, dist, levels.values[read], zeta)
 
         # A record x turns a total into that total, less the old best's gain, plus x's.
-        without_best = playing._replace(totals=totals.scaled(1.0, -discount * gains[level]))
-        if gamma == 1:  # then nothing is left, and the old best's blur goes with it
-            without_best = playing._replace(totals=totals.scaled(0.0))
-        moments = near.moments(
-            without_best.totals, without_best.columns(gamma, _DISCOUNTED_BITS - 1)
-        )
+        # Without a discount nothing is left of it, and the old best's blur goes too.
+        rest = totals.scaled(1.0, -discount * gains[level]) if gamma < 1 else totals.scaled(0.0)
+        moments = near.moments(rest, _Playing(level, rest).columns(gamma, _DISCOUNTED_BITS - 1))
         records = _arrivals(improving, moments, levels, discount * gains, discount**2 * variances)
         if zeta > 0:
             paid = discount * (zeta * levels.values - best), (discount * zeta) ** 2 * variances

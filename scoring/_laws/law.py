@@ -106,13 +106,12 @@ class ReturnDistribution:
         """
         x, mass = _numbers("x", x), self._bins.mass
         self._refuse_lumps(x)
-        is_point = self._radii == 0
         # A point counts from a little below its mean, so that an `x` at its atom takes it all in.
-        starts = (self._totals - self._blurs - _FLOAT32 * np.abs(self._totals))[is_point]
-        order = starts.argsort()
-        found = np.append(0.0, np.cumsum(mass[is_point][order]))[
-            starts[order].searchsorted(x, "right")
-        ]
+        is_point, sizes = self._radii == 0, np.abs(self._totals)
+        starts = (self._totals - np.minimum(self._blurs + _FLOAT32 * sizes, sizes / 2))[is_point]
+        point_shares = np.append(0.0, np.cumsum(mass[is_point][starts.argsort()]))
+        found = point_shares[np.sort(starts).searchsorted(x, "right")]
+
         ends = np.ravel([self._totals - self._radii, self._totals + self._radii], "F")
         spread_shares = np.append(0.0, np.cumsum(mass * ~is_point))
         found = found + np.interp(x, np.maximum.accumulate(ends), spread_shares.repeat(2)[1:-1])
@@ -178,9 +177,8 @@ class ReturnDistribution:
         is_near_zero = self._blurs > np.abs(self._totals) / 10
         is_heavy = self._bins.mass > np.where(is_near_zero, ACCURACY, 10 * ACCURACY)
         is_lump = self._is_blurred & is_heavy & (is_near_zero | (self._radii > 0))
-        is_known = (x <= 0) & (
-            self._totals[0] >= 0
-        )  # without losses, 0 is kept apart from the rest
+        has_losses = self._totals[0] < 0
+        is_known = (x <= 0) & ~has_losses  # since 0 is kept apart from the gains
         for total, blur in zip(self._totals[is_lump], self._blurs[is_lump], strict=True):
             if (is_in := (np.abs(x - total) < 3 * blur) & ~is_known).any():
                 raise ValueError(
@@ -208,7 +206,7 @@ class ReturnDistribution:
         allowed = (self.accuracy or np.inf) * np.maximum(np.abs(self._totals[place]), self._size)
         if self.accuracy and (is_blurred := self._blurs[place] > allowed).any():
             raise ValueError(
-                f"The quantile at {share[is_blurred].flat[0]!s} cannot be resolved to a relative "
+                f"The quantile at {share[is_blurred].flat[0]} cannot be resolved to a relative "
                 f"{self.accuracy}. Use method='simulate' (--method simulate) for it."
             )
         return place

@@ -28,7 +28,7 @@ class Totals(NamedTuple):
     histogram: Histogram
     unseen_variance: float = 0.0  # of the values past their table's end; it may be infinite
     counts: Counts = (0.0, 0.0)
-    doubt: float = 0.0  # that of all the decisions
+    doubt: float = 0.0  # the mass of all decisions that were unsure, since a total is blurred
 
 
 def states_of_sum(model: Model, gamma: float = 1.0) -> int:

@@ -42,6 +42,7 @@ RUNS = {
     "robust": f"{SMALL} --robust --set batch_size=128",
     "a2c-repair": f"{SMALL} --algo a2c --downtime 1 --penalty 0.5",
     "recurrent": f"{SMALL} --env OSUD-Memory-v0 --algo recurrent-ppo --set lstm_size=4",
+    "ranks": f"{SMALL} --samples 2",
     "stacked": f"{SMALL} --env OSUD-Memory-v0 --algo ppo-frames --set frames=3",
 }
 _MODES = ("NextStep", "SameStep", "Disabled")
@@ -77,6 +78,9 @@ COMMANDS = {
     ),
     "solve-wear": ("solve --n 5 --p-by-accepts 0.1,0.5 --rule wear.csv", ["wear.csv"]),
     "solve-repair": ("solve --n 5 --downtime 1", []),
+    "solve-ranks": ("solve --n 5 --samples 2 --rule ranks.csv", ["ranks.csv"]),
+    "solve-spread": ("solve --n 5 --spread --cvar 0.5 --rule total.csv", ["total.csv"]),
+    "evaluate-believed": ("evaluate robust --dist discrete:1=0.5,3=0.5", []),
     "check": (
         "check --agent averaging:learner --steps 200 --workers 0 --out checkup",
         ["checkup/check.json"],
