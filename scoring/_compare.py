@@ -112,7 +112,7 @@ def compare(
         return score(policy, problem, believed=believed_by(policy, problem), **own)
 
     def law_of(policy: Policy, method: str) -> ReturnDistribution:
-        own = suited(method) | {"method": method}
+        own: Json = suited(method) | {"method": method}
         if method == "simulate":
             own = {"seed": 0} | own
         return return_distribution(policy, problem, believed=believed_by(policy, problem), **own)
