@@ -63,7 +63,7 @@ def faults(thing):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_every_public_name_is_described(package):
     found = {name: list(faults(thing)) for name, thing in public(package)}
-    for name in ("Distribution", "TrueValues"):  # their constructors are not public
+    for name in ("Distribution", "TrueValues", "ReturnDistribution"):  # users build none of these
         found.pop(name, None)
     assert found
     assert {name: listed for name, listed in found.items() if listed} == {}

@@ -73,8 +73,8 @@ def return_distribution(
 
     Examples:
         >>> law = return_distribution(lambda obs: obs[:, 0] > 0, Problem(2, 0.5, dist=[1, 3]))
-        >>> law.mean(), law.cdf(0), law.ppf(0.75), law.cvar(0.75)
-        (1.5, 0.5, 3.0, 0.625)
+        >>> law.mean(), law.cdf(0), law.ppf(0.75), law.cvar(0.625)
+        (1.5, 0.5, 3.0, 0.2)
     """
     source, policy = policy, as_policy(policy, problem, view, greedy=greedy, believed=believed)
     warn_if_told(source, policy, problem, believed)

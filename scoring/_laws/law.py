@@ -21,7 +21,7 @@ _FLOAT32 = 1e-6  # a total that was added up from observations is this close to 
 class ReturnDistribution:
     """The law of an episode's discounted total. `return_distribution` returns one.
 
-    Its methods have SciPy's names, and take a number or an array.
+    Its methods have SciPy's names, and take a number or an array. Its constructor is not public.
 
     Attributes:
         method: "exact", which means without sampling, or "simulate".

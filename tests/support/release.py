@@ -132,7 +132,10 @@ def names(module_name):
         found[name] = parameters(thing)
         if not inspect.isclass(thing):
             continue
-        if name == "Distribution":  # its constructor is documented as not public
+        if name in (
+            "Distribution",
+            "ReturnDistribution",
+        ):  # each constructor is documented as not public
             found[name] = None
         ours = [base for base in thing.__mro__ if base.__module__.startswith("osud_env")]
         members = {key for base in ours for key in vars(base) if not key.startswith("_")}
