@@ -40,11 +40,12 @@ class TotalPolicy(RememberingPolicy):
         self, dist: Distribution, step: int, count: int, totals: Floats
     ) -> Segments:
         """The quantiles of `dist` that it accepts at each of these totals."""
-        limits = self._limits_at(step, count, totals)
+        rows, row = np.unique(self.totals.searchsorted(totals, "right") - 1, return_inverse=True)
+        limits = self._limits_at(step, count, self.totals[rows])
         # A value a little below a limit is shown as that limit.
         lowest = (limits.astype(np.float64) + np.nextafter(limits, np.float32(-1))) / 2
         shares = dist.at_least(np.where(limits < np.inf, lowest, np.inf))
-        shares = np.pad(shares, ((0, 0), (0, shares.shape[1] % 2)))
+        shares = np.pad(shares, ((0, 0), (0, shares.shape[1] % 2)))[row]
         state, _ = np.indices(shares[:, ::2].shape).reshape(2, -1)
         return Segments(state, shares[:, 1::2].ravel(), shares[:, ::2].ravel(), np.ones(len(state)))
 

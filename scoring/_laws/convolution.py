@@ -14,8 +14,6 @@ _FFT_NOISE = 1e-14  # as a share of the whole mass
 
 def convolved(first: Histogram, second: Histogram, bits: int) -> Histogram:
     """The law of the sum of two independent totals, unmerged."""
-    if len(second.mass) and not (np.ptp(second.mean) or second.variance.any()):  # a constant
-        second = Histogram.point(second.mean[0], second.mass.sum())
     if _are_few(first, second, bits):
         return _every_pair(first, second)
     (atoms, rest), (other_atoms, other_rest) = (_split(it, bits) for it in (first, second))

@@ -21,6 +21,7 @@ _FEW_PAIRS = 2**15
 class Decision(NamedTuple):
     """Each part of what is accepted is some totals so far, and the values that join them."""
 
+    totals: Histogram
     shares: Floats  # the chance of accepting, for each bin of the totals or for all of them
     unseen_variance: float
     independent: list[tuple[Histogram, Histogram]]  # any of the values may join any of the totals
@@ -29,6 +30,8 @@ class Decision(NamedTuple):
 
     def totals_after(self, factor: float, shift: float, bits: int) -> Histogram:
         """The totals once factor·X + shift is paid for the accepted value X."""
+        if not factor:
+            return self.totals.weighted(self.shares).scaled(1.0, shift)
         return Histogram.join(
             [convolved(totals, it.scaled(factor, shift), bits) for totals, it in self.independent]
             + [totals.plus(it.scaled(factor, shift)) for totals, it in self.paired]
@@ -61,7 +64,7 @@ class _WithoutMemory:
         _, places, pieces = bins.cut(segments)
         values = pieces.grouped(places) if len(segments.low) > 1 else pieces
         unseen = bins.unseen_variance(segments, totals.mass.sum(keepdims=True))
-        return Decision(values.mass.sum(keepdims=True), unseen, [(totals, values)], [])
+        return Decision(totals, values.mass.sum(keepdims=True), unseen, [(totals, values)], [])
 
     def _block_from(self, first: int, count: int) -> dict[tuple[int, int], Segments]:
         model = self._scanner.problem.model
@@ -90,7 +93,7 @@ def _by_total(
 
     (_, below), (segments, shares), (_, above) = map(read, (-2, 0, 2))
     doubt = float(totals.mass @ np.abs((below + above) / 2 - shares))
-    decision = Decision(shares, bins.unseen_variance(segments, totals.mass), [], [], doubt)
+    decision = Decision(totals, shares, bins.unseen_variance(segments, totals.mass), [], [], doubt)
     for first, last, whole, partly in _stretches(segments, bins.edges, 0, len(bins.edges) - 1):
         if len(whole.state):
             values = bins.whole.take(np.arange(first, last))

@@ -3,12 +3,16 @@
 A rejection leaves that law as it is, and an acceptance convolves it with the accepted values.
 """
 
+import functools
 import math
 from collections import defaultdict
 from typing import NamedTuple
 
 from osud_env._model import Model
+from osud_env._policies import unwrapped
+from osud_env._problem import Problem
 from osud_env._progress import track
+from osud_env.baselines import TotalPolicy
 from osud_env.scoring._laws.decisions import decider_of
 from osud_env.scoring._laws.histogram import BITS, Histogram, Mixture
 from osud_env.scoring._laws.value_bins import value_bins
@@ -65,10 +69,19 @@ def _usual_bits(model: Model) -> int:
 
 def law_of_sum(scanner: Scanner, gamma: float, first: int = 0, first_count: float = 0) -> Totals:
     """The law of the discounted total from this step and count, before its value arrives."""
-    model, before = scanner.problem.model, math.nan
-    usual, most_doubt = _usual_bits(model), _MOST_DOUBT * max(1.0, model.capacity / 20)
+    policy, _ = unwrapped(scanner.policy)
+    if isinstance(policy, TotalPolicy):  # it has a law only from the start, and without a discount
+        return _law_by_total(policy, scanner.problem)
+    bits = _usual_bits(scanner.problem.model)
+    return forward_by_total(scanner, bits, gamma, first, int(first_count))
+
+
+@functools.lru_cache(maxsize=1)  # a table asks for its law, and then for its score
+def _law_by_total(policy: TotalPolicy, problem: Problem) -> Totals:
+    usual, before = _usual_bits(problem.model), math.nan
+    most_doubt = _MOST_DOUBT * max(1.0, problem.model.capacity / 10)
     for bits in range(usual, usual + 5, 2):
-        found = forward_by_total(scanner, bits, gamma, first, int(first_count))
+        found = forward_by_total(Scanner(policy, problem), bits)
         mean = found.histogram.overall_mean
         if found.doubt <= most_doubt or abs(mean - before) <= _AGREEMENT * abs(mean):
             return found
@@ -82,7 +95,7 @@ def law_of_sum(scanner: Scanner, gamma: float, first: int = 0, first_count: floa
 def forward_by_total(
     scanner: Scanner, bits: int, gamma: float = 1.0, first: int = 0, first_count: int = 0
 ) -> Totals:
-    """The same in one pass, with bins of this many bits where an episode has few acceptances."""
+    """Such a law in one pass, with bins of this many bits where an episode has few acceptances."""
     model, decide = scanner.problem.model, decider_of(scanner)
     # Where it has many, a single value counts for less.
     value_bits, bits, payoff = bits - min(_finer(model), 2), bits + _finer(model), model.payoff
