@@ -77,14 +77,16 @@ class ReturnDistribution:
         """Give the standard deviation of the total.
 
         Returns:
-            It is infinite if the policy accepts the tail of values whose variance is infinite.
+            It is infinite if the policy accepts the tail of values whose variance is infinite. A
+            simulation takes it to do so unless it rejected the twenty largest that it was shown.
 
         Raises:
-            ValueError: If values too rare to be tabulated decide it, as for `lognorm:s=6`.
+            ValueError: If it is decided by values too rare to be tabulated, as for `lognorm:s=6`,
+                or to be met in the simulated episodes.
         """
         if math.isnan(self._unseen_variance):
             raise ValueError(
-                "The standard deviation is decided by values too rare to be computed, so it is "
+                "The standard deviation is decided by values too rare to be seen, so it may be "
                 "huge or infinite. Use the percentiles, or a lighter tail."
             )
         mass, mean, variance = self._bins

@@ -15,7 +15,7 @@ from osud_env.scoring._laws.value_bins import value_bins
 from osud_env.scoring._simulate import played_totals
 
 _AT_ONCE = 2**15  # episodes
-_ALWAYS_REJECTED = 300  # of the largest values shown, which tells that the tail is rejected
+_ALL_REJECTED = 20  # so many of the largest values in a row show that a policy rejects the tail
 
 
 def played_from_the_start(
@@ -72,16 +72,21 @@ class _Tails:
         np.maximum.at(self._largest_paid, step[is_paid], value[is_paid])
 
     def unseen_variance(self) -> float:
-        """Infinite or unknown, where that of the paid values is. Else 0."""
-        arrivals, unseen = self._model.arrivals, 0.0
+        """Infinite if such a tail is paid, NaN if the episodes cannot tell, and else 0."""
+        arrivals, unseen, doubts = self._model.arrivals, 0.0, 0
         if isinstance(arrivals, UnknownScale):
             evidence = arrivals.weight + np.flatnonzero(self._shown)[:1]  # at the first draw
             return math.inf if (evidence <= 1).any() and self._largest_paid.any() else 0.0
         for dist, steps in arrivals.by_dist(np.arange(self._model.n)):
-            shown, largest = self._shown[:-1][steps].sum(), self._largest_paid[:-1][steps].max()
-            if largest > 0 and shown * dist.survival(largest) < _ALWAYS_REJECTED:
-                unseen += value_bins(dist, BITS).past_the_table
-        return 0.0 if math.isfinite(unseen) else unseen
+            shown, largest = self._shown[:-1][steps], self._largest_paid[:-1][steps]
+            if not largest.any() or math.isfinite(loss := value_bins(dist, BITS).past_the_table):
+                continue
+            # About how many values were shown that are above all the paid ones.
+            if shown.sum() * dist.survival(largest.max()) < _ALL_REJECTED:
+                unseen += loss
+            elif (shown * dist.survival(largest) < _ALL_REJECTED / 2)[largest > 0].any():
+                doubts += 1  # at some step, the tail may be paid
+        return math.nan if doubts and unseen != math.inf else unseen
 
 
 def _law_of(totals: Floats, tails: _Tails) -> Totals:

@@ -168,6 +168,15 @@ def test_the_variance_is_infinite_only_if_the_tail_is_paid(method):
     assert return_distribution(accept_all, Problem(2, 1.0, dist=problem.dist), **options).std() == 0
 
 
+def test_a_simulation_that_cannot_tell_whether_the_tail_is_paid_gives_no_std():
+    def late(seen):
+        return (seen[:, 0] < 3) | (seen[:, 2] < 0.03)
+
+    problem = Problem(dist="pareto:b=1.5")
+    with pytest.raises(ValueError, match="may be huge or infinite"):
+        return_distribution(late, problem, method="simulate", episodes=3000, seed=0).std()
+
+
 def test_an_unknown_scale_can_have_an_infinite_variance():
     for weight in (1, 2):
         problem = Problem(3, scale_prior=weight)
@@ -184,6 +193,11 @@ def test_the_chance_of_nothing_is_a_quantile_of_its_own():
     assert law.cvar([[1.0]]).tolist() == [[law.mean()]]
     assert law.cdf([-np.inf, np.inf]).tolist() == [0, 1]
     assert pickle.loads(pickle.dumps(law)).given([1, 0.4, 1], 1).cdf(0) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("dist", ["gamma:a=0.3", "weibull_min:c=0.3"])
+def test_a_tiny_gain_is_more_than_nothing(dist):
+    assert return_distribution(accept_all, Problem(3, dist=dist)).cdf(0) == pytest.approx(0.1, 1e-3)
 
 
 def test_an_atom_among_continuous_totals_counts_at_its_own_value():
