@@ -123,7 +123,7 @@ def evaluate(
     """Score a stored run again. Given a problem's flags, it plays that one, believing its own."""
     from osud_env import agents
     from osud_env.agents import is_pretrained, open_run, resume_advice
-    from osud_env.baselines import as_policy
+    from osud_env.baselines import as_policy, cvar_policy
 
     with progress():
         loaded, folder = open_run(run), user_path(run)
@@ -136,6 +136,8 @@ def evaluate(
             as_policy(loaded.agent, problem, believed=loaded.problem),
             problem == loaded.problem,
         )
+        if cvar is not None:
+            cvar_policy(problem, cvar)  # it is kept for later, and any refusal comes before a file
         if out:
             is_taken = (out / "cells").is_dir() or (out / "run.json").is_file()
             if is_taken and not (is_own and out.resolve() == folder.resolve()):

@@ -8,6 +8,8 @@ from contextvars import ContextVar
 
 from osud_env._checks import printable
 
+QUIET_SECONDS = 10.0  # after which a function that is called from Python shows its progress
+
 Listener = Callable[[str, float], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)

@@ -14,8 +14,8 @@ from osud_env.scoring._knowledge import USUALLY_TOLD as USUALLY_TOLD
 from osud_env.scoring._knowledge import believed_by as believed_by
 from osud_env.scoring._knowledge import is_the_belief as is_the_belief
 from osud_env.scoring._knowledge import what_is_told as what_is_told
-from osud_env.scoring._laws.finding import return_distribution
-from osud_env.scoring._laws.law import ReturnDistribution
+from osud_env.scoring._laws import ReturnDistribution
+from osud_env.scoring._return_distribution import return_distribution
 from osud_env.scoring._rule import Rule as Rule
 from osud_env.scoring._rule import rule_of as rule_of
 from osud_env.scoring._rule import thresholds_of as thresholds_of

@@ -22,8 +22,8 @@ from osud_env.baselines import (
 )
 from osud_env.scoring._comparison import Comparison
 from osud_env.scoring._knowledge import believed_by, warn_if_told, what_is_told
-from osud_env.scoring._laws.finding import return_distribution, why_no_exact_law
-from osud_env.scoring._laws.law import ReturnDistribution
+from osud_env.scoring._laws import ReturnDistribution
+from osud_env.scoring._return_distribution import return_distribution, why_no_exact_law
 from osud_env.scoring._score import Score, score, usual_method
 from osud_env.scoring._worst_case import why_no_worst_case, worst_case_ratio
 

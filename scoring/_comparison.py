@@ -23,7 +23,7 @@ from osud_env.scoring._knowledge import (
     is_the_belief,
     only_ranks,
 )
-from osud_env.scoring._laws.law import ReturnDistribution
+from osud_env.scoring._laws import ReturnDistribution
 from osud_env.scoring._score import Score
 from osud_env.scoring._spreads import how_found, resolved, spread_of, spread_table
 

@@ -12,14 +12,14 @@ from osud_env._checks import number
 from osud_env._inspection import reward_unit_of
 from osud_env._policies import Critic, Policy, sb3_owner_of
 from osud_env._problem import Problem, check_problem
-from osud_env._progress import showing_progress
+from osud_env._progress import QUIET_SECONDS, showing_progress
 from osud_env._types import Array, Floats
 from osud_env.baselines import DPPolicy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass
 from osud_env.scoring._reached import check_size, reached_states
 from osud_env.scoring._scan import Scanner
 from osud_env.scoring._true_values import scanner_for_values
-from osud_env.scoring._visits import QUIET_SECONDS, visits
+from osud_env.scoring._visits import visits
 
 _LARGEST_ERROR = 1e150
 

@@ -5,7 +5,7 @@ import dataclasses
 from osud_env._policies import Policy, unwrapped
 from osud_env._problem import Problem
 from osud_env.baselines import DPPolicy, TotalPolicy
-from osud_env.scoring._laws.sums import law_of_sum
+from osud_env.scoring._laws import law_of_sum
 from osud_env.scoring._occupancy import (
     Counts,
     StepMeans,

@@ -11,9 +11,8 @@ from osud_env._policies import Policy
 from osud_env._problem import Problem
 from osud_env._tables import NONE, Table, digits, share
 from osud_env._types import Json
-from osud_env.scoring._laws.finding import why_no_exact_law
-from osud_env.scoring._laws.law import ACCURACY, ReturnDistribution
-from osud_env.scoring._laws.sums import forward_by_total, states_of_sum
+from osud_env.scoring._laws import ACCURACY, ReturnDistribution, forward_by_total, states_of_sum
+from osud_env.scoring._return_distribution import why_no_exact_law
 from osud_env.scoring._scan import Scanner
 
 Laws = Mapping[str, ReturnDistribution]
@@ -105,12 +104,15 @@ def bad_window(policy: Policy, problem: Problem, law: ReturnDistribution | None)
         totals = forward_by_total(Scanner(policy, problem), _ROUGH_BITS)
         law = ReturnDistribution(totals, gamma=1.0, accuracy=_ROUGH_ACCURACY)
     total = _percentile(law, 10) if law else None
-    if not law or total is None or (chance := resolved(law.cdf, total)) is None:
+    if not law or total is None:
         return []
+    chance = resolved(law.cdf, total) or 0.1  # which is more where many windows earn just that
     earned = f"about {money(float(f'{total:.2g}'))} or less" if total else "nothing"
     if not total and (model.payoff.penalty or model.payoff.salvage < 0):
         earned += " or less"
-    how_many = ("about " if law.episodes else "") + money(100 * chance, 2 if chance < 0.99 else 4)
+    how_many = ("about " if law.episodes or total else "") + money(
+        100 * chance, 2 if law.episodes or total else 3
+    )
     return [
         f"A bad window of {problem.n:,} arrivals earns {earned}, and {how_many}% of all windows "
         "are that bad."

@@ -33,11 +33,12 @@ class TotalRule(AnyRule):
         return found
 
     def lines(self, name: str) -> list[str]:
-        _, *steps = super().lines(name)
-        aim = (
-            f"  It aims at a total of {money(self.policy.target, 4)}, so these change as you earn."
-        )
-        return [f"The rule of {name}, before any acceptance:", *steps, aim]
+        _, *lines = super().lines(name)
+        if target := self.policy.target:
+            lines.append(
+                f"  It aims at a total of {money(target, 4)}, so these change as you earn."
+            )
+        return [f"The rule of {name}, before any acceptance:", *lines]
 
     def in_words(self, step: int) -> str:
         dist, limits = self.problem.model.arrivals.dist_at(step), self.policy.limits[step, 0, 0]

@@ -17,13 +17,13 @@ from osud_env._policies import (
     unwrapped,
 )
 from osud_env._problem import Problem
-from osud_env._progress import showing_progress
+from osud_env._progress import QUIET_SECONDS, showing_progress
 from osud_env._types import Array, Floats
 from osud_env.baselines import Policy, StateValues, as_policy
 from osud_env.scoring._backward import backward_pass
 from osud_env.scoring._scan import Scanner, checked_resolution
 from osud_env.scoring._states import Witnesses, checked_states
-from osud_env.scoring._visits import QUIET_SECONDS, visits
+from osud_env.scoring._visits import visits
 
 
 class TrueValues:

@@ -9,7 +9,6 @@ from osud_env.baselines import StateValues
 from osud_env.scoring._reached import Functions, check_size, reached_states
 from osud_env.scoring._scan import Scanner
 
-QUIET_SECONDS = 10.0  # after which a caller shows its progress
 _MAX_VISITS = 25_000_000
 _ACCURACY = 1e-3
 _LEAST_SLOPE = 1e-4  # so that the rounding of a nearly sure policy is not followed

@@ -40,10 +40,11 @@ def test_the_first_line_counts_what_was_left_out(command, osud):
 def test_the_answer_worked_by_hand(osud):
     """The values are 0 and 3. The last step is worth 0.75, and the first 0.5·(1.875 + 0.75)."""
     flags = f"solve --data a.csv --n 2 --p 0.5 {CHOICE} --last 2".split()
-    assert osud(*flags).out.splitlines()[2:7] == [
+    assert osud(*flags).out.splitlines()[2:8] == [
         "The rule of dp:",
         "  at step 1, accept at least 0.75",
         "It earns 1.3125 on average from 2 arrivals, and its chance of a disruption is 62.5%.",
+        "A bad window of 2 arrivals earns nothing, and 62.5% of all windows are that bad.",
         "For one fixed threshold (best-single), accept at least 3.",
         "That earns 1.3125 on average from 2 arrivals, and its chance of a disruption is 43.8%.",
     ]

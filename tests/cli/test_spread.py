@@ -89,9 +89,14 @@ def test_the_opening_answer_says_what_a_bad_window_earns(osud):
     problem = Problem(8, 0.05, 0.5, f"file:{PRICES[1]}#price")
     tenth = return_distribution(make_policy("dp", problem), problem).ppf(0.1)
     (said,) = sentence("--n", 8, "--p", 0.05, "--zeta", 0.5)
-    assert f"8 arrivals earns about {round(tenth, -1):.0f} or less, and 10% of all windows" in said
+    assert (
+        f"8 arrivals earns about {round(tenth, -1):.0f} or less, and about 10% of all windows"
+        in said
+    )
     assert "earns nothing, and 30% of all windows" in sentence("--n", 8, "--p", 0.3)[0]
-    assert "about -50 or less, and 40% of" in sentence("--n", 8, "--p", 0.4, "--penalty", 50)[0]
+    assert (
+        "about -50 or less, and about 40% of" in sentence("--n", 8, "--p", 0.4, "--penalty", 50)[0]
+    )
     assert not sentence("--n", 65)  # it would take too long
     assert not sentence("--n", 8, "--samples", 2)
 
