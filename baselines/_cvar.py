@@ -24,7 +24,7 @@ from osud_env._types import Array, Floats
 from osud_env.baselines._by_total import TotalPolicy
 from osud_env.baselines._dp import DPPolicy, solve
 from osud_env.baselines._dp_largest import levels_of
-from osud_env.baselines._solution import check_states, count_levels
+from osud_env.baselines._solution import count_levels
 
 _MAX_STATES = 20_000  # pairs of a step and a count
 _ROUGH_GRID, _FINE_GRID = 96, 1024  # amounts still missing, from 0 to the largest target
@@ -62,7 +62,12 @@ def cvar_policy(problem: Problem, alpha: float) -> Policy:
         )
     if alpha == 1:
         return DPPolicy(problem)
-    check_states(model.n, count_levels(model), _MAX_STATES, "Lower n, for the best CVaR.")
+    if (states := model.n * count_levels(model)) > _MAX_STATES:
+        raise ValueError(
+            f"The best CVaR would need {states:,} pairs of a step and a count of acceptances, and "
+            f"the limit is {_MAX_STATES:,}. Lower n."
+        )
+    _check_size(model, int(2 * alpha * model.capacity))  # a cell should be smaller than a value
     return _best(problem, alpha)
 
 

@@ -162,6 +162,7 @@ def test_it_is_exact_on_another_distribution_but_not_under_repair():
         (variant("max"), 0.5, "'max' variant"),
         (variant("repair"), 1, "no repair"),
         (UNKNOWN["unknown-scale"], 0.5, "known scale"),
+        (Problem(20_000, 0.0), 0.5, "too many"),
         (Problem(20_001), 0.5, "limit is 20,000"),
     ],
 )
