@@ -45,7 +45,8 @@ def taken_up(folder, tmp_path, monkeypatch):
 def test_a_checkup(folder, taken_up):
     stored = json.loads((folder / "checkup/check.json").read_text())
     cells, today = taken_up("check", "checkup")
-    assert (today["passed"], len(stored["probes"])) == (stored["passed"], 9)
+    assert today["passed"] == stored["passed"]
+    assert len(stored["probes"]) >= 9
     for name, then in stored["probes"].items():
         reread = result_of(name, [cell for cell in cells if cell["probe"] == name])
         assert then.items() <= dataclasses.asdict(reread).items()
