@@ -5,7 +5,7 @@ import numpy as np
 from osud_env._distributions.continuous import Law
 from osud_env._types import Floats
 
-_SINGLE_ATOMS = 2**20
+SINGLE_ATOMS = 2**20
 _RUN_WIDTH = 2e-5
 _NEGLIGIBLE = 1e-20
 
@@ -22,10 +22,10 @@ def integer_atoms(law: Law) -> tuple[Floats, Floats]:
     assert law.mass is not None
     mean = law.finite_mean()
     first, last = _span(law, mean)
-    starts = np.arange(first, min(last + 1, first + _SINGLE_ATOMS))
+    starts = np.arange(first, min(last + 1, first + SINGLE_ATOMS))
     if last > starts[-1]:
-        count = int(np.log((last + 1 - first) / _SINGLE_ATOMS) / _RUN_WIDTH) + 2
-        offsets = np.geomspace(_SINGLE_ATOMS, last + 1 - first, count)
+        count = int(np.log((last + 1 - first) / SINGLE_ATOMS) / _RUN_WIDTH) + 2
+        offsets = np.geomspace(SINGLE_ATOMS, last + 1 - first, count)
         starts = np.append(starts, first + np.unique(np.round(offsets))[:-1])
     widths = np.diff(np.append(starts, last + 1))
     values = starts + (widths - 1) / 2

@@ -6,13 +6,12 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from osud_env._distributions import Distribution
+from osud_env._distributions import SINGLE_ATOMS, Distribution
 from osud_env._policies import Segments
 from osud_env._types import Array, Floats
 from osud_env.scoring._laws.histogram import RARE, Histogram, likely_mass
 
 _NODES, _WEIGHTS = legendre.leggauss(3)
-_SINGLE_ATOMS = 2**20  # SciPy's distributions on the integers have more only in a long tail
 
 
 class ValueBins:
@@ -70,7 +69,8 @@ class ValueBins:
         infinite. It is NaN, for unknown, where a is still falling and the loss matters.
         """
         dist, end = self.dist, self.dist.edges[1]
-        if end > 1e-8 or (dist.is_discrete and len(dist.tops) <= _SINGLE_ATOMS):
+        # SciPy's distributions on the integers have more atoms than that only in a long tail.
+        if end > 1e-8 or (dist.is_discrete and len(dist.tops) <= SINGLE_ATOMS):
             return 0.0
         near = end * (2**14 if dist.is_discrete else 4)  # clear of that atom's own mass
         values = dist.quantile(np.minimum(near * 16.0 ** np.arange(4), 1.0))
