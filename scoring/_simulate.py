@@ -85,9 +85,13 @@ def played_totals(
             observations, _, terminated, _, _ = envs.step(actor.act(observations, terminated))
             # A view may join several steps into one, and each has its own discount.
             for transition in (event for event in journal if isinstance(event, Transition)):
-                decisions = np.maximum(transition.state.step - lost, 0)
-                totals += transition.reward * (gamma**decisions if gamma < 1 else 1.0)
-                lost += transition.disrupted * problem.model.recovery.downtime
+                if gamma < 1:
+                    totals += transition.reward * gamma ** np.maximum(
+                        transition.state.step - lost, 0
+                    )
+                    lost += transition.disrupted * problem.model.recovery.downtime
+                else:
+                    totals += transition.reward
                 if watch:
                     watch(transition)
                 tally += [
