@@ -71,7 +71,7 @@ def cvar_policy(problem: Problem, alpha: float) -> Policy:
     return _best(problem, alpha)
 
 
-@functools.lru_cache(maxsize=1)  # a command asks for its scores, and then for its rule
+@functools.lru_cache(maxsize=2)  # a command asks again for the true problem's and a believed one's
 def _best(problem: Problem, alpha: float) -> Policy:
     # The target is a quantile of totals whose CVaR is at least 0, so Markov's inequality bounds it.
     # The odd factor keeps the grid off round totals, where float32 could tip a decision.

@@ -15,7 +15,7 @@ from osud_env.scoring import bad_window, return_distribution, score
 from tools.speed.commands import osud
 from tools.speed.measure import Row, beside, seconds
 
-_ALPHAS = itertools.cycle([0.25, 0.2501])  # in turns, since the last policy is cached
+_ALPHAS = itertools.count(0.25, 1e-6)  # a new one each time, since policies are cached
 
 
 def _law(n: int) -> None:
