@@ -29,11 +29,9 @@ def why_not_exact(policy: Policy, problem: Problem) -> str:
 def follows_its_total(policy: Policy, problem: Problem) -> bool:
     """Whether its only memory is the total so far, which the pass for the law carries."""
     own, model = unwrapped(policy)[0], problem.model  # it reads no quantile, so no belief matters
-    has_its_states = (own.problem.n, own.problem.model.history_columns) == (
-        model.n,
-        model.history_columns,
-    )
-    return isinstance(own, TotalPolicy) and has_its_states and not model.recovery.resumes
+    if not isinstance(own, TotalPolicy) or model.recovery.resumes:
+        return False
+    return own.problem.n == model.n and own.problem.model.history_columns == model.history_columns
 
 
 def known_value(policy: Policy, problem: Problem) -> float | None:

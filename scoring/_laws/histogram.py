@@ -30,8 +30,8 @@ class Histogram(NamedTuple):
     variance: Floats
 
     @classmethod
-    def point(cls, total: float, mass: float = 1.0) -> "Histogram":
-        return cls(np.array([mass]), np.array([total]), np.zeros(1))
+    def point(cls, total: float) -> "Histogram":
+        return cls(np.ones(1), np.array([total]), np.zeros(1))
 
     @classmethod
     def join(cls, parts: Iterable["Histogram"]) -> "Histogram":

@@ -67,10 +67,10 @@ class ExactLaws:
 
     def _given(self, observation: ArrayLike, action: Any) -> ReturnDistribution:
         (state, accept), gamma = self._start(observation, action), self._gamma
-        parts, unseen_variance = [] if state else [Histogram.point(0.0)], 0.0
-        for chance, reward, step, statistic in _outcomes(
-            self._scanner.problem.model, state, accept
-        ):
+        if state is None:
+            return ReturnDistribution(Totals(Histogram.point(0.0)), gamma, self._given)
+        model, parts, unseen_variance = self._scanner.problem.model, [], 0.0
+        for chance, reward, step, statistic in _outcomes(model, state, accept):
             later = self._from_state(step, statistic)
             parts.append(later.histogram.scaled(gamma, reward).weighted(chance))
             unseen_variance += gamma and chance * gamma**2 * later.unseen_variance
@@ -91,12 +91,8 @@ class ExactLaws:
         return self._known[step, statistic]
 
 
-def _outcomes(
-    model: Model, state: State | None, accept: bool
-) -> list[tuple[float, float, int, float]]:
+def _outcomes(model: Model, state: State, accept: bool) -> list[tuple[float, float, int, float]]:
     """Each outcome of a decision: its chance, its reward, and the next step and statistic."""
-    if state is None:
-        return []
     risk = float(np.ravel(model.risk.at(state.step, state.statistic))[0]) * accept
     both = State(*(np.repeat(field, 2) for field in state))
     # The first coin is always disrupted and the second never, unless their chance is 0.
